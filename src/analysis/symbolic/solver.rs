@@ -1,0 +1,137 @@
+//! Operations on decision diagrams, under a budget that a hostile policy cannot exceed.
+
+use std::cell::Cell;
+
+use biodivine_lib_bdd::{Bdd, BddVariable, BddVariableSet, op_function};
+
+use super::Axis;
+
+/// The analysis ran out of its budget. Whatever was being decided is withheld.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("the policies are too complex to analyse")]
+pub struct TooComplex;
+
+pub type Solved<T> = Result<T, TooComplex>;
+
+/// Counts steps, not time, so that a verdict does not depend on the machine or its load.
+pub struct Solver {
+    bits: BddVariableSet,
+    fuel: Cell<usize>,
+}
+
+type Operation = fn(Option<bool>, Option<bool>) -> Option<bool>;
+
+impl Solver {
+    /// The budget of one verdict.
+    pub const STEPS: usize = 4_000_000;
+    pub const MAX_BITS: usize = 2048;
+    /// What any operation costs besides its nodes.
+    const OVERHEAD: usize = 8;
+    /// Up to this many pairs of nodes, an operation is too small to be worth a dry run.
+    const SMALL: usize = 50_000;
+
+    pub fn new(bits: usize) -> Solved<Self> {
+        let bits = u16::try_from(bits).ok().filter(|_| bits <= Self::MAX_BITS).ok_or(TooComplex)?;
+        Ok(Self { bits: BddVariableSet::new_anonymous(bits), fuel: Cell::new(Self::STEPS) })
+    }
+
+    /// Starts a new budget.
+    pub fn refuel(&self, steps: usize) {
+        self.fuel.set(steps);
+    }
+
+    pub fn spend(&self, steps: usize) -> Solved<()> {
+        self.fuel.set(self.fuel.get().checked_sub(steps).ok_or(TooComplex)?);
+        Ok(())
+    }
+
+    pub fn constant(&self, truth: bool) -> Bdd {
+        if truth { self.bits.mk_true() } else { self.bits.mk_false() }
+    }
+
+    pub fn and(&self, left: &Bdd, right: &Bdd) -> Solved<Bdd> {
+        self.apply(left, right, op_function::and)
+    }
+
+    pub fn or(&self, left: &Bdd, right: &Bdd) -> Solved<Bdd> {
+        self.apply(left, right, op_function::or)
+    }
+
+    pub fn and_not(&self, left: &Bdd, right: &Bdd) -> Solved<Bdd> {
+        self.apply(left, right, op_function::and_not)
+    }
+
+    pub fn all(&self, parts: Vec<Bdd>) -> Solved<Bdd> {
+        self.fold(parts, true, op_function::and)
+    }
+
+    pub fn any(&self, parts: Vec<Bdd>) -> Solved<Bdd> {
+        self.fold(parts, false, op_function::or)
+    }
+
+    /// The region in which an axis takes one of the chosen cells.
+    pub fn select(&self, axis: &Axis, chosen: impl Fn(usize) -> bool) -> Solved<Bdd> {
+        self.spend(axis.cells() / 8)?;
+        let mut codes: Vec<bool> = (0..axis.cells()).map(chosen).collect();
+        // Spare codes stand for the last cell, so every setting of the bits means something.
+        codes.resize(1 << axis.bits().len(), codes.last().copied().unwrap_or(false));
+        self.select_codes(axis.bits().start, &codes)
+    }
+
+    /// The cross-section of a region at one cell of an axis.
+    pub fn restrict(&self, region: &Bdd, axis: &Axis, cell: usize) -> Solved<Bdd> {
+        self.spend(region.size() + Self::OVERHEAD)?;
+        let bits: Vec<_> =
+            axis.bits().map(|bit| (BddVariable::from_index(bit), axis.bit_of(cell, bit))).collect();
+        Ok(region.restrict(&bits))
+    }
+
+    /// The points from which some move along `axes` reaches the region.
+    pub fn exists<'a>(
+        &self,
+        region: &Bdd,
+        axes: impl IntoIterator<Item = &'a Axis>,
+    ) -> Solved<Bdd> {
+        let support = region.support_set();
+        let bits = axes.into_iter().flat_map(Axis::bits).map(BddVariable::from_index);
+        bits.filter(|bit| support.contains(bit)).try_fold(region.clone(), |region, bit| {
+            self.spend(2 * region.size())?;
+            self.or(&region.var_restrict(bit, false), &region.var_restrict(bit, true))
+        })
+    }
+
+    fn select_codes(&self, bit: usize, codes: &[bool]) -> Solved<Bdd> {
+        if codes.windows(2).all(|pair| pair[0] == pair[1]) {
+            return Ok(self.constant(codes.first() == Some(&true)));
+        }
+        let (low, high) = codes.split_at(codes.len() / 2);
+        let (low, high) = (self.select_codes(bit + 1, low)?, self.select_codes(bit + 1, high)?);
+        self.spend(low.size() + high.size() + Self::OVERHEAD)?;
+        Ok(Bdd::if_then_else(&self.bits.mk_var(BddVariable::from_index(bit)), &high, &low))
+    }
+
+    /// Joins neighbours in rounds, which keeps the operands small.
+    fn fold(&self, mut parts: Vec<Bdd>, neutral: bool, operation: Operation) -> Solved<Bdd> {
+        parts.retain(|part| part.as_bool() != Some(neutral));
+        while parts.len() > 1 {
+            let odd = if parts.len() % 2 == 1 { parts.pop() } else { None };
+            let pairs = parts.chunks_exact(2).map(|pair| self.apply(&pair[0], &pair[1], operation));
+            parts = pairs.chain(odd.map(Ok)).collect::<Solved<_>>()?;
+        }
+        Ok(parts.pop().unwrap_or_else(|| self.constant(neutral)))
+    }
+
+    fn apply(&self, left: &Bdd, right: &Bdd, operation: Operation) -> Solved<Bdd> {
+        if let Some(truth) = operation(left.as_bool(), right.as_bool()) {
+            return Ok(self.constant(truth));
+        }
+        if left.size().saturating_mul(right.size()) > Self::SMALL {
+            let (_, steps) =
+                Bdd::check_binary_op(self.fuel.get(), left, right, operation).ok_or(TooComplex)?;
+            self.spend(2 * steps)?;
+        }
+        let result = Bdd::binary_op(left, right, operation);
+        self.spend(result.size().max(left.size() + right.size()) + Self::OVERHEAD)?;
+        Ok(result)
+    }
+}

@@ -1,0 +1,75 @@
+//! The command line: arguments, output and exit codes.
+
+mod check;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use jiff::Timestamp;
+
+/// A privacy sidecar for identity providers.
+///
+/// pactgate releases an attribute only when it can prove that the partner's declared handling stays inside
+/// the home organisation's policy and the user's preferences.
+#[derive(Parser)]
+#[command(name = "pactgate", version, max_term_width = 100)]
+#[command(after_help = "Exit status: 0 fine, 1 a finding, 2 bad input or usage.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+/// The options that every command takes.
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+struct Global {
+    /// Report as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    /// Judge expiry as at this time (RFC 3339)
+    #[arg(long, global = true, value_name = "TIME")]
+    at: Option<Timestamp>,
+    /// Admit old signatures: SHA-1, and RSA keys of 1024 bits
+    #[arg(long, global = true)]
+    allow_sha1: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compare a partner's policy with the home policy, data term by data term
+    Check(check::Arguments),
+}
+
+/// How a command that ran to its end turned out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Status {
+    Fine,
+    Finding,
+}
+
+/// Bad input or usage, in words for whoever ran the command.
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+pub fn main() -> ExitCode {
+    let Cli { command, global } = Cli::parse();
+    let result = match command {
+        Command::Check(arguments) => check::run(&arguments, &global),
+    };
+    match result {
+        Ok(Status::Fine) => ExitCode::SUCCESS,
+        Ok(Status::Finding) => ExitCode::from(1),
+        Err(failure) => {
+            output::note(&format!("error: {failure}\n"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+impl Status {
+    fn finding_if(found: bool) -> Self {
+        if found { Self::Finding } else { Self::Fine }
+    }
+}

@@ -1,0 +1,9 @@
+//! Reading the files that people write: decoding, YAML with line numbers, and errors that point at a line.
+
+mod error;
+mod text;
+mod toml;
+pub mod yaml;
+
+pub use error::{InputError, did_you_mean};
+pub use text::{Source, decode, printable, read_limited};

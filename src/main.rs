@@ -1,0 +1,5 @@
+//! The `pactgate` command.
+
+fn main() -> std::process::ExitCode {
+    pactgate::cli::main()
+}

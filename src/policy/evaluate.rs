@@ -1,0 +1,108 @@
+//! The plain evaluator: what a policy says of one use, with no symbolic reasoning.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Bindings, Dimension, Effect, Obligation, Policy, Rule, Ruling, Vocabulary};
+
+/// One thing done with data. A part that is `None` is something that no term names.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Use {
+    pub data: Option<String>,
+    pub purpose: Option<String>,
+    pub recipient: Option<String>,
+    pub action: Option<String>,
+}
+
+/// A ruling, and the rules that gave it. No rules means that the default applied.
+#[derive(Debug)]
+pub struct Evaluation<'p> {
+    pub ruling: Ruling,
+    pub rules: Vec<&'p Rule>,
+}
+
+impl Use {
+    pub fn term(&self, dimension: Dimension) -> Option<&str> {
+        match dimension {
+            Dimension::Data => self.data.as_deref(),
+            Dimension::Purpose => self.purpose.as_deref(),
+            Dimension::Recipient => self.recipient.as_deref(),
+            Dimension::Action => self.action.as_deref(),
+        }
+    }
+
+    pub fn set(&mut self, dimension: Dimension, term: Option<String>) {
+        *match dimension {
+            Dimension::Data => &mut self.data,
+            Dimension::Purpose => &mut self.purpose,
+            Dimension::Recipient => &mut self.recipient,
+            Dimension::Action => &mut self.action,
+        } = term;
+    }
+}
+
+impl Policy {
+    /// The rules that a data term has or inherits, once `overrides` has had its say.
+    pub fn rules_for(&self, vocabulary: &Vocabulary, data: Option<&str>) -> Vec<&Rule> {
+        let lineage: Vec<_> =
+            data.into_iter().flat_map(|data| vocabulary.data.lineage(data)).collect();
+        let reaches = |listed: &&String| lineage.contains(&listed.as_str());
+        let mut overriding: Vec<_> = self
+            .rules
+            .iter()
+            .filter(|rule| rule.overrides)
+            .flat_map(|rule| &rule.data)
+            .filter(reaches)
+            .collect();
+        overriding.sort_unstable();
+        overriding.dedup();
+        let is_cut_off = |listed: &String| {
+            overriding
+                .iter()
+                .any(|below| *below != listed && vocabulary.data.is_within(below, listed))
+        };
+        let applies = |rule: &&Rule| match rule.effect {
+            Effect::Deny => rule.data.is_empty() || rule.data.iter().any(|listed| reaches(&listed)),
+            Effect::Allow if rule.data.is_empty() => overriding.is_empty(),
+            Effect::Allow => rule.data.iter().filter(reaches).any(|listed| !is_cut_off(listed)),
+        };
+        self.rules.iter().filter(applies).collect()
+    }
+
+    /// Rules on a use. `None` means that a rule which could decide it turns on an unknown variable.
+    pub fn evaluate(
+        &self,
+        vocabulary: &Vocabulary,
+        used: &Use,
+        values: &dyn Bindings,
+    ) -> Option<Evaluation<'_>> {
+        let mut matching: Vec<_> = self
+            .rules_for(vocabulary, used.data.as_deref())
+            .into_iter()
+            .filter(|rule| {
+                Dimension::HANDLING.into_iter().all(|it| rule.covers(vocabulary, it, used.term(it)))
+            })
+            .map(|rule| (rule, rule.when.evaluate(values)))
+            .filter(|(_, holds)| *holds != Some(false))
+            .collect();
+        let Some(highest) = matching.iter().map(|(rule, _)| rule.priority).max() else {
+            return Some(Evaluation { ruling: self.default, rules: Vec::new() });
+        };
+        matching.retain(|(rule, _)| rule.priority == highest);
+        let mut rules: Vec<_> =
+            matching.into_iter().map(|(rule, holds)| holds.map(|_| rule)).collect::<Option<_>>()?;
+        if rules.iter().all(|rule| rule.effect == Effect::Allow) {
+            return Some(Evaluation { ruling: Ruling::Allow, rules });
+        }
+        rules.retain(|rule| rule.effect == Effect::Deny);
+        Some(Evaluation { ruling: Ruling::Deny, rules })
+    }
+}
+
+impl<'p> Evaluation<'p> {
+    /// The obligations of the deciding rules, but for those whose own condition is false.
+    pub fn obligations(&self, values: &dyn Bindings) -> Vec<(&'p Rule, &'p Obligation)> {
+        let all =
+            self.rules.iter().flat_map(|rule| rule.obligations.iter().map(move |it| (*rule, it)));
+        all.filter(|(_, obligation)| obligation.when.evaluate(values) != Some(false)).collect()
+    }
+}

@@ -1,0 +1,233 @@
+//! Reads a policy file.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::declarations::{self, Author, check_name};
+use super::{
+    Atom, Condition, Dimension, Effect, Obligation, Operand, Party, Policy, Rule, Ruling, Type,
+    Version, Vocabulary,
+};
+use crate::input::yaml::{self, Fields, Node};
+use crate::input::{InputError, Source};
+
+const MAX_RULES: usize = 5000;
+const MAX_OBLIGATIONS: usize = 32;
+const MAX_PATTERNS: usize = 256;
+
+pub fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputError> {
+    let root = yaml::parse(&source.text)?;
+    let fields = root.fields(&[
+        "pactgate",
+        "party",
+        "description",
+        "vocabulary",
+        "preferences",
+        "rules",
+        "default",
+    ])?;
+    let format = fields
+        .require("pactgate")
+        .map_err(|error| error.help("start with `pactgate: 1`".to_owned()))?;
+    if format.text()? != "1" {
+        return Err(
+            format.error(format!("this release reads policy format 1, not `{}`", format.text()?))
+        );
+    }
+    let party = fields.require("party")?;
+    if party.text()?.is_empty() {
+        return Err(party.error("`party` is empty"));
+    }
+
+    let mut vocabulary = home.map_or(Vocabulary::built_in(), |home| &home.vocabulary).clone();
+    let author = if home.is_some() { Author::Partner } else { Author::Home };
+    let new_terms =
+        fields.read("vocabulary", |block| declarations::extend(&mut vocabulary, block, author))?;
+    let rulings =
+        [("deny", Ruling::Deny), ("allow", Ruling::Allow), ("dont-care", Ruling::DontCare)];
+    let mut policy = Policy {
+        party: party.text()?.to_owned(),
+        vocabulary,
+        new_terms: new_terms.unwrap_or_default(),
+        preferences: fields
+            .read("preferences", |block| declarations::preferences(block, home))?
+            .unwrap_or_default(),
+        rules: Vec::new(),
+        default: fields
+            .read("default", |node| node.choice("default", &rulings))?
+            .unwrap_or(Ruling::Deny),
+        version: Version::default(),
+        text: source.text.as_str().into(),
+    };
+    let reader = Reader { vocabulary: &policy.vocabulary, types: policy.variable_types() };
+    policy.rules = reader.rules(fields.get("rules").map_or(&[], Node::items))?;
+    policy.stamp();
+    Ok(policy)
+}
+
+impl Policy {
+    /// Sets `version` from the content. Whoever builds or changes a policy calls this last.
+    pub fn stamp(&mut self) {
+        let Self { vocabulary, new_terms, preferences, rules, default, .. } = &*self;
+        self.version = Version::of(&(
+            &vocabulary.variables,
+            &vocabulary.conflicts,
+            new_terms,
+            preferences,
+            rules,
+            default,
+        ));
+    }
+}
+
+struct Reader<'a> {
+    vocabulary: &'a Vocabulary,
+    types: BTreeMap<String, Type>,
+}
+
+impl Reader<'_> {
+    fn rules(&self, nodes: &[Node]) -> Result<Vec<Rule>, InputError> {
+        let (mut rules, mut ids, mut patterns) = (Vec::new(), HashSet::new(), 0);
+        for node in nodes {
+            if rules.len() == MAX_RULES {
+                return Err(node.error(format!("a policy may have at most {MAX_RULES} rules")));
+            }
+            let rule = self.rule(node, rules.len() + 1)?;
+            if !ids.insert(rule.id.clone()) {
+                return Err(node.error(format!("two rules have the id `{}`", rule.id)));
+            }
+            patterns += rule
+                .conditions()
+                .flat_map(Condition::atoms)
+                .filter(|it| matches!(it, Atom::Matches(..)))
+                .count();
+            if patterns > MAX_PATTERNS {
+                return Err(node.error(format!(
+                    "a policy may have at most {MAX_PATTERNS} regular expressions"
+                )));
+            }
+            rules.push(rule);
+        }
+        Ok(rules)
+    }
+
+    fn rule(&self, node: &Node, number: usize) -> Result<Rule, InputError> {
+        let fields = node.fields(&[
+            "id",
+            "description",
+            "effect",
+            "priority",
+            "overrides",
+            "data",
+            "purposes",
+            "recipients",
+            "actions",
+            "when",
+            "obligations",
+        ])?;
+        let obligations = fields.get("obligations").map_or(&[][..], Node::items);
+        if obligations.len() > MAX_OBLIGATIONS {
+            return Err(
+                node.error(format!("a rule may have at most {MAX_OBLIGATIONS} obligations"))
+            );
+        }
+        let priority = |node: &Node| {
+            node.text()?.parse().map_err(|_| node.error("`priority` must be a whole number"))
+        };
+        let rule = Rule {
+            id: fields.read("id", id)?.unwrap_or_else(|| format!("#{number}")),
+            line: node.line,
+            effect: fields
+                .require("effect")?
+                .choice("effect", &[("allow", Effect::Allow), ("deny", Effect::Deny)])?,
+            priority: fields.read("priority", priority)?.unwrap_or(0),
+            overrides: fields.read("overrides", Node::boolean)?.unwrap_or(false),
+            data: self.terms(&fields, Dimension::Data)?,
+            purposes: self.terms(&fields, Dimension::Purpose)?,
+            recipients: self.terms(&fields, Dimension::Recipient)?,
+            actions: self.terms(&fields, Dimension::Action)?,
+            when: self.condition(&fields)?,
+            obligations: obligations
+                .iter()
+                .map(|node| self.obligation(node))
+                .collect::<Result<_, _>>()?,
+        };
+        if rule.overrides && rule.effect == Effect::Deny {
+            let help = "give a deny rule a higher `priority` instead".to_owned();
+            return Err(node.error("`overrides` applies only to allow rules").help(help));
+        }
+        Ok(rule)
+    }
+
+    fn terms(&self, fields: &Fields<'_>, dimension: Dimension) -> Result<Vec<String>, InputError> {
+        let Some(list) = fields.get(dimension.key()) else { return Ok(Vec::new()) };
+        if list.items().is_empty() {
+            let help = "name at least one term, or leave the key out to mean any".to_owned();
+            return Err(list.error(format!("`{}` is empty", dimension.key())).help(help));
+        }
+        let (mut terms, mut seen) = (Vec::new(), HashSet::new());
+        for item in list.items() {
+            let name = item.text()?;
+            self.vocabulary.require(dimension, name).map_err(|error| error.at(item.line))?;
+            if seen.insert(name) {
+                terms.push(name.to_owned());
+            }
+        }
+        Ok(terms)
+    }
+
+    fn condition(&self, fields: &Fields<'_>) -> Result<Condition, InputError> {
+        let parse = |node: &Node| {
+            Condition::parse(node.text()?, &self.types).map_err(|error| error.at(node.line))
+        };
+        Ok(fields.read("when", parse)?.unwrap_or(Condition::ALWAYS))
+    }
+
+    fn obligation(&self, node: &Node) -> Result<Obligation, InputError> {
+        let fields = node.fields(&["do", "event", "within", "on_violation", "when", "by"])?;
+        let action = |node: &Node| {
+            let name = node.text()?;
+            super::vocabulary::require(
+                &self.vocabulary.obligations,
+                "obligation",
+                "obligations",
+                name,
+            )
+            .map_err(|error| error.at(node.line))?;
+            Ok::<_, InputError>(name.to_owned())
+        };
+        let event = |node: &Node| {
+            check_name(node.text()?).map_err(|error| error.at(node.line))?;
+            Ok(node.text()?.to_owned())
+        };
+        let within = |node: &Node| {
+            Operand::parse(node.text()?, Type::Duration, &self.types)
+                .map_err(|error| error.at(node.line))
+        };
+        let by = |node: &Node| {
+            node.choice("party", &[("partner", Party::Partner), ("home", Party::Home)])
+        };
+        Ok(Obligation {
+            action: action(fields.require("do")?)?,
+            event: fields
+                .read("event", event)?
+                .unwrap_or_else(|| Obligation::ON_RELEASE.to_owned()),
+            within: fields.read("within", within)?,
+            on_violation: fields
+                .get("on_violation")
+                .map_or(&[][..], Node::items)
+                .iter()
+                .map(action)
+                .collect::<Result<_, _>>()?,
+            when: self.condition(&fields)?,
+            by: fields.read("by", by)?.unwrap_or(Party::Partner),
+        })
+    }
+}
+
+fn id(node: &Node) -> Result<String, InputError> {
+    let id = node.text()?;
+    if id.is_empty() || id.len() > 200 || id.contains(char::is_control) {
+        return Err(node.error("a rule's `id` is one line of 1 to 200 characters"));
+    }
+    Ok(id.to_owned())
+}

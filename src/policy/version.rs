@@ -1,0 +1,36 @@
+//! Content hashes that name a version of a policy.
+
+use std::fmt;
+
+use aws_lc_rs::digest::{SHA256, digest};
+use serde::{Serialize, Serializer};
+
+/// 128 bits of SHA-256 over some content.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Version([u8; 16]);
+
+impl Version {
+    pub fn of(content: &impl Serialize) -> Self {
+        #[expect(clippy::expect_used, reason = "callers pass plain data with string keys")]
+        let json = serde_json::to_vec(content).expect("the content is plain data");
+        Self::of_bytes(&json)
+    }
+
+    pub fn of_bytes(bytes: &[u8]) -> Self {
+        let mut version = [0; 16];
+        version.copy_from_slice(&digest(&SHA256, bytes).as_ref()[..16]);
+        Self(version)
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
+impl Serialize for Version {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}

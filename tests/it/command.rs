@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each group of tests uses only a part")]
 #![allow(clippy::unwrap_used, reason = "a command that cannot be run fails the test")]
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -64,7 +65,9 @@ impl Output {
 pub fn shared(path: &str) -> Option<PathBuf> {
     let found = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path);
     if !found.exists() {
-        eprintln!("skipped: ../shared/{path} is absent");
+        // The test harness would capture `eprintln!`.
+        let notice = format!("skipped: ../shared/{path} is absent\n");
+        std::io::stderr().write_all(notice.as_bytes()).unwrap();
     }
     found.exists().then_some(found)
 }

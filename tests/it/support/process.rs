@@ -27,6 +27,7 @@ pub fn installed(packages: &str, files: &[&str]) -> bool {
 }
 
 /// Says that the test is skipped and returns false, or fails it when `PACTGATE_TEST_PEERS=1`.
+#[expect(clippy::explicit_write, reason = "the test harness would capture `eprintln!`")]
 pub fn skip(reason: &str) -> bool {
     assert!(env::var("PACTGATE_TEST_PEERS").as_deref() != Ok("1"), "{reason}");
     // The test runner would hide `eprintln!` in a passing test.

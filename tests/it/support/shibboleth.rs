@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
-use std::os::unix::net::UnixStream;
 
 use reqwest::Method;
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
@@ -140,8 +139,11 @@ impl ReservedSp {
         command.args(["-X", "-f"]).arg(dir.path().join("httpd.conf"));
         let mut apache = Process::spawn("apache2", &mut command, &dir);
 
-        shibd.wait_until(|| UnixStream::connect(dir.path().join("shibd.sock")).is_ok());
+        shibd.wait_until(|| dir.path().join("shibd.sock").exists());
         apache.wait_until(|| self.port.is_listening());
+        // Ask through Apache: shibd has crashed after a bare connect and close on its socket.
+        let probe = Browser::new();
+        shibd.wait_until(|| probe.get(&self.handler_url("Status")).body.contains("<OK/>"));
         // shibd carries on without metadata or keys that it cannot load.
         let log = shibd.log();
         let errors: Vec<_> = log

@@ -3,12 +3,14 @@
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
-use super::symbolic::{Bdd, Solved, Solver, Space, TooComplex};
+use super::symbolic::{Bdd, Solved, Solver, Space, TooComplex, cost};
 use super::verdict::Residual;
 use super::wording::{self, Scene};
 use super::{Outcome, Reason, Verdict, Witness};
 use crate::input::InputError;
-use crate::policy::{Bindings, Condition, Context, Obligation, Party, Policy, Rule, Vocabulary};
+use crate::policy::{
+    Bindings, Condition, Context, Dimension, Obligation, Party, Policy, Rule, Vocabulary,
+};
 
 /// The most pairs of a home and a partner obligation that one verdict compares.
 const MAX_OBLIGATION_PAIRS: usize = 100_000;
@@ -71,39 +73,47 @@ impl Pair {
 
     /// The verdict on a data term, over all values of the release-time variables that `fixed` leaves open.
     pub fn verdict(&self, data: &str, fixed: &dyn Bindings) -> Verdict {
-        let cases = self.cases(data);
-        let relied_on =
-            cases.iter().flat_map(|case| &case.partner).flat_map(|rule| rule.variables());
-        let preferences: BTreeSet<_> =
-            relied_on.map(|it| &it.name).filter(|it| it.starts_with("pref.")).collect();
-        let verdict =
-            self.analyse(data, &cases, &AtRelease(fixed)).unwrap_or_else(|TooComplex| Verdict {
-                witness: Some(Arc::new(Witness::bare(
-                    Reason::TooComplex,
-                    data,
-                    wording::too_complex(),
-                ))),
-                ..plain(Outcome::Withhold)
-            });
-        Verdict { preferences: preferences.into_iter().cloned().collect(), ..verdict }
+        let analysed = self.cases(data).and_then(|cases| {
+            let verdict = self.analyse(data, &cases, &AtRelease(fixed))?;
+            let rules = distinct(cases.iter().flat_map(|case| &case.partner).copied());
+            let relied_on = rules.into_iter().flat_map(Rule::variables).map(|it| &it.name);
+            let preferences: BTreeSet<_> = relied_on.filter(|it| it.starts_with("pref.")).collect();
+            Ok(Verdict { preferences: preferences.into_iter().cloned().collect(), ..verdict })
+        });
+        analysed.unwrap_or_else(|TooComplex| {
+            let witness = Witness::bare(Reason::TooComplex, data, wording::too_complex());
+            Verdict { witness: Some(Arc::new(witness)), ..plain(Outcome::Withhold) }
+        })
     }
 
     /// The term, and one of its descendants for each other set of rules that applies below it.
-    fn cases<'p>(&'p self, data: &'p str) -> Vec<Case<'p>> {
+    fn cases<'p>(&'p self, data: &'p str) -> Solved<Vec<Case<'p>>> {
+        let all = || self.home.rules.iter().chain(&self.partner.rules);
+        let mut terms: Vec<_> = self.vocabulary.data.descendants(data).collect();
+        if terms.len() > 1 {
+            // Terms that lie under the same listed terms have the same rules.
+            let listed: HashSet<_> = all().flat_map(|it| &it.data).map(String::as_str).collect();
+            let mut seen = HashSet::new();
+            terms.retain(|term| {
+                let above = self.vocabulary.data.lineage(term).filter(|it| listed.contains(it));
+                seen.insert(above.collect::<BTreeSet<_>>())
+            });
+        }
+        if terms.len() * all().map(|rule| 1 + rule.data.len()).sum::<usize>() > Solver::STEPS {
+            return Err(TooComplex);
+        }
         let rules = |policy: &'p Policy, data| policy.rules_for(&self.vocabulary, Some(data));
         let addresses = |rules: &[&Rule]| {
             rules.iter().map(|rule| std::ptr::from_ref(*rule)).collect::<Vec<_>>()
         };
         let mut seen = HashSet::new();
-        let terms = self.vocabulary.data.descendants(data);
-        terms
-            .map(|data| Case {
-                data,
-                home: rules(&self.home, data),
-                partner: rules(&self.partner, data),
-            })
-            .filter(|case| seen.insert((addresses(&case.home), addresses(&case.partner))))
-            .collect()
+        let case = |data| Case {
+            data,
+            home: rules(&self.home, data),
+            partner: rules(&self.partner, data),
+        };
+        let is_new = |it: &Case<'_>| seen.insert((addresses(&it.home), addresses(&it.partner)));
+        Ok(terms.into_iter().map(case).filter(is_new).collect())
     }
 
     fn analyse(&self, data: &str, cases: &[Case<'_>], fixed: &dyn Bindings) -> Solved<Verdict> {
@@ -132,12 +142,24 @@ impl Pair {
         let scene = Scene { pair: self, fixed, asked: data };
         let witnesses = causes.into_iter().take(MAX_CAUSES).filter_map(|cause| {
             let example = space.example(&cause.examples, &self.defaults).ok()??;
+            // Confirming and wording it goes through the rules several times.
+            for rule in cause.case.home.iter().chain(&cause.case.partner) {
+                let terms: usize = Dimension::ALL.map(|it| rule.terms(it).len()).iter().sum();
+                let values = [fixed, &example.1, &self.defaults];
+                solver.spend(terms + 3 * cost::rule(rule, &values)).ok()?;
+            }
             Some((cause.possibly, Arc::new(scene.witness(cause.case, cause.fault, example)?)))
         });
         let witnesses: Vec<_> = witnesses.take(if never { 1 } else { MAX_CAUSES }).collect();
-        let undecided = || Arc::new(Witness::bare(Reason::Undecided, data, wording::undecided()));
+        let unexplained = || {
+            Arc::new(if solver.fuel() > 0 {
+                Witness::bare(Reason::Undecided, data, wording::undecided())
+            } else {
+                Witness::bare(Reason::TooComplex, data, wording::too_complex())
+            })
+        };
         let witness =
-            Some(witnesses.first().map_or_else(undecided, |(_, witness)| witness.clone()));
+            Some(witnesses.first().map_or_else(unexplained, |(_, witness)| witness.clone()));
         if never {
             return Ok(Verdict { witness, ..plain(Outcome::Withhold) });
         }
@@ -195,7 +217,7 @@ impl Pair {
         for (asked, imposed) in
             home.obligations.iter().filter(|(asked, _)| asked.by == Party::Partner)
         {
-            solver.spend(partner.obligations.len())?;
+            solver.spend(partner.obligations.len() * (1 + 4 * asked.on_violation.len()))?;
             let promises = partner
                 .obligations
                 .iter()

@@ -54,7 +54,14 @@ impl Witness {
 }
 
 impl RuleRef {
+    /// The most rules that a witness cites on one side.
+    pub const MAX: usize = 32;
+
     pub fn all(rules: &[&Rule]) -> Vec<Self> {
-        rules.iter().map(|rule| Self { id: rule.id.clone(), line: rule.line }).collect()
+        rules
+            .iter()
+            .take(Self::MAX)
+            .map(|rule| Self { id: rule.id.clone(), line: rule.line })
+            .collect()
     }
 }

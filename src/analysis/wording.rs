@@ -1,11 +1,17 @@
 //! Confirms a counterexample with the plain evaluator, and puts it into words for a privacy officer.
 
+use std::collections::BTreeSet;
+
 use super::subsumption::{Case, Fault};
 use super::{Pair, Reason, RuleRef, Witness};
+use crate::input::abridge;
 use crate::policy::{
     Bindings, Condition, Context, Dimension, Effect, Evaluation, Obligation, Operand, Rule, Ruling,
     Type, Use, Value, Variable,
 };
+
+/// A witness goes into every record, so the conditions that it quotes must not make it large.
+const MAX_SENTENCE: usize = 2000;
 
 /// What is wrong, and what would mend it.
 type Words = (String, String);
@@ -74,6 +80,7 @@ impl Scene<'_> {
             message = format!("It includes `{}`. {message}", case.data);
         }
         let (home_rules, partner_rules) = (RuleRef::all(&home_rules), RuleRef::all(&partner_rules));
+        let [message, mend] = [message, mend].map(|text| abridge(&text, MAX_SENTENCE));
         Some(Witness { reason, used, values: shown, home_rules, partner_rules, message, mend })
     }
 
@@ -83,7 +90,8 @@ impl Scene<'_> {
         let is_shown = |it: &&Variable| !it.is_partner_fact() || it.value(self.fixed).is_none();
         let known: &dyn Bindings = &[self.fixed, chosen, &self.pair.defaults];
         let value = |it: &Variable| it.value(known).cloned().unwrap_or_else(|| any_value(it.kind));
-        variables.filter(is_shown).map(|it| (it.name.clone(), value(it))).collect()
+        let variables: BTreeSet<_> = variables.filter(is_shown).collect();
+        variables.into_iter().map(|it| (it.name.clone(), value(it))).collect()
     }
 
     /// Blames a deny rule, or else the allow rule that comes closest to covering the use.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::printable;
+use super::{abridge, printable};
 
 /// A fault in a file that a person can mend.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -19,7 +19,9 @@ struct Details {
 
 impl InputError {
     pub fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { message: message.into(), ..Details::default() }))
+        // A message quotes the input, which may be as long as the file.
+        let message = abridge(&message.into(), 1000);
+        Self(Box::new(Details { message, ..Details::default() }))
     }
 
     /// Sets the line (from 1), unless a more exact one is already known.
@@ -31,7 +33,7 @@ impl InputError {
 
     #[must_use]
     pub fn help(mut self, help: impl Into<Option<String>>) -> Self {
-        self.0.help = help.into();
+        self.0.help = help.into().map(|help| abridge(&help, 1000));
         self
     }
 
@@ -88,10 +90,18 @@ impl std::error::Error for InputError {}
 /// Suggests the closest of `known` to a mistyped `word`.
 pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let word: String = word.chars().take(128).flat_map(char::to_lowercase).collect();
+    let allowed = (word.len() / 3).max(1);
+    // Each comparison is quadratic, so a hostile vocabulary gets only so many bytes of them.
+    let mut budget = 1_usize << 23;
     known
         .into_iter()
-        .map(|candidate| (strsim::damerau_levenshtein(&word, &candidate.to_lowercase()), candidate))
-        .filter(|(distance, _)| *distance <= (word.len() / 3).max(1))
+        .filter(|candidate| candidate.len().abs_diff(word.len()) <= allowed)
+        .take_while(|candidate| {
+            budget = budget.saturating_sub(candidate.len() * word.len());
+            budget > 0
+        })
+        .map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate))
+        .filter(|(distance, _)| *distance <= allowed)
         .min_by_key(|(distance, _)| *distance)
         .map(|(_, candidate)| format!("did you mean `{candidate}`?"))
 }

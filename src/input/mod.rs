@@ -6,4 +6,4 @@ mod toml;
 pub mod yaml;
 
 pub use error::{InputError, did_you_mean};
-pub use text::{Source, decode, printable, read_limited};
+pub use text::{Source, abridge, decode, printable, read_limited};

@@ -98,6 +98,15 @@ pub fn printable(text: &str) -> String {
         .collect()
 }
 
+/// At most about `limit` bytes of a text: its start and its end.
+pub fn abridge(text: &str, limit: usize) -> String {
+    if text.len() <= limit {
+        return text.to_owned();
+    }
+    let head = &text[..text.floor_char_boundary(limit / 2)];
+    format!("{head} ... {}", &text[text.ceil_char_boundary(text.len() - limit / 2)..])
+}
+
 fn not_unicode(what: &str) -> InputError {
     InputError::new(format!("the file {what}")).help("save it as UTF-8".to_owned())
 }

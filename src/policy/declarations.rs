@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::{Dimension, Hierarchy, NewTerm, Policy, Preference, Term, Type, Vocabulary};
+use super::{Dimension, Hierarchy, NewTerm, Policy, Preference, Term, Type, Value, Vocabulary};
 use crate::input::yaml::{Content, Entry, Node};
 use crate::input::{InputError, did_you_mean};
 
@@ -56,9 +56,13 @@ pub fn preferences(
                 format!("`{}` is {} in the home policy", entry.key, known.kind.with_article());
             return Err(InputError::new(message));
         }
+        let default = fields.read("default", |node| kind.read(node))?;
+        if default.as_ref().is_some_and(|value| value.bytes() > Value::MAX_BYTES) {
+            return Err(Value::too_long());
+        }
         let preference = Preference {
             kind,
-            default: fields.read("default", |node| kind.read(node))?,
+            default,
             required: fields.read("required", Node::boolean)?.unwrap_or(false),
             label: fields.read("label", Node::text)?.map(str::to_owned),
             line: entry.line,

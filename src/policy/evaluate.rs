@@ -1,5 +1,7 @@
 //! The plain evaluator: what a policy says of one use, with no symbolic reasoning.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Bindings, Dimension, Effect, Obligation, Policy, Rule, Ruling, Vocabulary};
@@ -43,27 +45,19 @@ impl Use {
 impl Policy {
     /// The rules that a data term has or inherits, once `overrides` has had its say.
     pub fn rules_for(&self, vocabulary: &Vocabulary, data: Option<&str>) -> Vec<&Rule> {
-        let lineage: Vec<_> =
-            data.into_iter().flat_map(|data| vocabulary.data.lineage(data)).collect();
-        let reaches = |listed: &&String| lineage.contains(&listed.as_str());
-        let mut overriding: Vec<_> = self
-            .rules
-            .iter()
-            .filter(|rule| rule.overrides)
-            .flat_map(|rule| &rule.data)
-            .filter(reaches)
-            .collect();
-        overriding.sort_unstable();
-        overriding.dedup();
-        let is_cut_off = |listed: &String| {
-            overriding
-                .iter()
-                .any(|below| *below != listed && vocabulary.data.is_within(below, listed))
-        };
-        let applies = |rule: &&Rule| match rule.effect {
-            Effect::Deny => rule.data.is_empty() || rule.data.iter().any(|listed| reaches(&listed)),
-            Effect::Allow if rule.data.is_empty() => overriding.is_empty(),
-            Effect::Allow => rule.data.iter().filter(reaches).any(|listed| !is_cut_off(listed)),
+        let terms = &vocabulary.data;
+        let lineage: BTreeSet<_> = data.into_iter().flat_map(|data| terms.lineage(data)).collect();
+        let listed = self.rules.iter().filter(|rule| rule.overrides).flat_map(|rule| &rule.data);
+        let overriding: BTreeSet<_> = listed.filter(|it| lineage.contains(it.as_str())).collect();
+        let cut_off: BTreeSet<_> =
+            overriding.iter().flat_map(|it| terms.lineage(it).skip(1)).collect();
+        let applies = |rule: &&Rule| {
+            let is_firm = rule.effect == Effect::Deny;
+            let reaches = |it: &str| lineage.contains(it) && (is_firm || !cut_off.contains(it));
+            match &rule.data[..] {
+                [] => is_firm || overriding.is_empty(),
+                listed => listed.iter().any(|it| reaches(it)),
+            }
         };
         self.rules.iter().filter(applies).collect()
     }

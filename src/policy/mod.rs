@@ -103,8 +103,9 @@ impl Policy {
     /// The data terms that this policy's allow rules name, with their descendants.
     pub fn named_data(&self) -> BTreeSet<&str> {
         let allowing = self.rules.iter().filter(|rule| rule.effect == Effect::Allow);
-        let named = allowing.flat_map(|rule| &rule.data);
-        named.flat_map(|term| self.vocabulary.data.descendants(term)).collect()
+        let named: BTreeSet<_> = allowing.flat_map(|rule| &rule.data).map(String::as_str).collect();
+        let data = &self.vocabulary.data;
+        data.names().filter(|term| data.lineage(term).any(|it| named.contains(it))).collect()
     }
 
     /// Whether it can allow a use of data that none of its rules names.

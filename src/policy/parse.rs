@@ -1,7 +1,9 @@
 //! Reads a policy file.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet};
 
+use super::condition::Pattern;
 use super::declarations::{self, Author, check_name};
 use super::{
     Atom, Condition, Dimension, Effect, Obligation, Operand, Party, Policy, Rule, Ruling, Type,
@@ -12,7 +14,7 @@ use crate::input::{InputError, Source};
 
 const MAX_RULES: usize = 5000;
 const MAX_OBLIGATIONS: usize = 32;
-const MAX_PATTERNS: usize = 256;
+const MAX_CORRECTIONS: usize = 16;
 
 pub fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputError> {
     let root = yaml::parse(&source.text)?;
@@ -58,7 +60,11 @@ pub fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputErr
         version: Version::default(),
         text: source.text.as_str().into(),
     };
-    let reader = Reader { vocabulary: &policy.vocabulary, types: policy.variable_types() };
+    let reader = Reader {
+        vocabulary: &policy.vocabulary,
+        types: policy.variable_types(),
+        spent: Cell::default(),
+    };
     policy.rules = reader.rules(fields.get("rules").map_or(&[], Node::items))?;
     policy.stamp();
     Ok(policy)
@@ -82,11 +88,13 @@ impl Policy {
 struct Reader<'a> {
     vocabulary: &'a Vocabulary,
     types: BTreeMap<String, Type>,
+    /// The bytes of conditions and the size of their patterns so far.
+    spent: Cell<(usize, usize)>,
 }
 
 impl Reader<'_> {
     fn rules(&self, nodes: &[Node]) -> Result<Vec<Rule>, InputError> {
-        let (mut rules, mut ids, mut patterns) = (Vec::new(), HashSet::new(), 0);
+        let (mut rules, mut ids) = (Vec::new(), HashSet::new());
         for node in nodes {
             if rules.len() == MAX_RULES {
                 return Err(node.error(format!("a policy may have at most {MAX_RULES} rules")));
@@ -94,16 +102,6 @@ impl Reader<'_> {
             let rule = self.rule(node, rules.len() + 1)?;
             if !ids.insert(rule.id.clone()) {
                 return Err(node.error(format!("two rules have the id `{}`", rule.id)));
-            }
-            patterns += rule
-                .conditions()
-                .flat_map(Condition::atoms)
-                .filter(|it| matches!(it, Atom::Matches(..)))
-                .count();
-            if patterns > MAX_PATTERNS {
-                return Err(node.error(format!(
-                    "a policy may have at most {MAX_PATTERNS} regular expressions"
-                )));
             }
             rules.push(rule);
         }
@@ -176,10 +174,24 @@ impl Reader<'_> {
     }
 
     fn condition(&self, fields: &Fields<'_>) -> Result<Condition, InputError> {
-        let parse = |node: &Node| {
-            Condition::parse(node.text()?, &self.types).map_err(|error| error.at(node.line))
-        };
+        let parse = |node: &Node| self.parse(node.text()?).map_err(|error| error.at(node.line));
         Ok(fields.read("when", parse)?.unwrap_or(Condition::ALWAYS))
+    }
+
+    fn parse(&self, text: &str) -> Result<Condition, InputError> {
+        let (bytes, mut size) = self.spent.get();
+        if bytes + text.len() > Source::MAX_BYTES {
+            return Err(InputError::new("the conditions are too long once aliases are expanded"));
+        }
+        let condition = Condition::parse(text, &self.types)?;
+        for atom in condition.atoms() {
+            if let Atom::Matches(_, pattern) = atom {
+                size += pattern.size();
+            }
+        }
+        Pattern::check_size(size)?;
+        self.spent.set((bytes + text.len(), size));
+        Ok(condition)
     }
 
     fn obligation(&self, node: &Node) -> Result<Obligation, InputError> {
@@ -206,18 +218,18 @@ impl Reader<'_> {
         let by = |node: &Node| {
             node.choice("party", &[("partner", Party::Partner), ("home", Party::Home)])
         };
+        let corrections = fields.get("on_violation").map_or(&[][..], Node::items);
+        if corrections.len() > MAX_CORRECTIONS {
+            return Err(node
+                .error(format!("`on_violation` may list at most {MAX_CORRECTIONS} obligations")));
+        }
         Ok(Obligation {
             action: action(fields.require("do")?)?,
             event: fields
                 .read("event", event)?
                 .unwrap_or_else(|| Obligation::ON_RELEASE.to_owned()),
             within: fields.read("within", within)?,
-            on_violation: fields
-                .get("on_violation")
-                .map_or(&[][..], Node::items)
-                .iter()
-                .map(action)
-                .collect::<Result<_, _>>()?,
+            on_violation: corrections.iter().map(action).collect::<Result<_, _>>()?,
             when: self.condition(&fields)?,
             by: fields.read("by", by)?.unwrap_or(Party::Partner),
         })

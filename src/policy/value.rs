@@ -120,6 +120,22 @@ impl fmt::Display for Type {
 }
 
 impl Value {
+    /// The longest string in a condition, and the largest default of a preference.
+    pub const MAX_BYTES: usize = 1024;
+
+    pub(super) fn too_long() -> InputError {
+        InputError::new(format!("a value in a policy may have at most {} bytes", Self::MAX_BYTES))
+    }
+
+    /// The length of its text, where a member of a set counts 8 more.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::String(text) => text.len(),
+            Self::Set(members) => members.iter().map(|member| member.len() + 8).sum(),
+            _ => 0,
+        }
+    }
+
     pub fn kind(&self) -> Type {
         match self {
             Self::Boolean(_) => Type::Boolean,

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::{Bdd, Solved, Space};
+use super::{Bdd, Solved, Space, cost};
 use crate::policy::{Effect, Obligation, Rule, Ruling};
 
 /// What a policy says of every use of one data term, in every context. The rest of the space is `dont-care`.
@@ -29,6 +29,7 @@ impl Space<'_> {
                 for rule in level.iter().filter(|rule| rule.effect == effect) {
                     let region = self.rule(rule)?;
                     solver.spend(rule.obligations.len() * region.size())?;
+                    solver.spend(cost::rule(rule, self.fixed))?;
                     rule.obligations
                         .iter()
                         .for_each(|obligation| obligations.add(obligation, region.clone()));

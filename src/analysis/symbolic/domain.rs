@@ -68,7 +68,7 @@ impl Domain {
                 let literal = literals.binary_search_by(|it| it.as_str().cmp(text)).ok();
                 literal
                     .map(|index| prefixes.len() + index)
-                    .or_else(|| prefixes.iter().rposition(|it| text.starts_with(it)))
+                    .or_else(|| longest_prefix(prefixes, text))
             }
         }
     }
@@ -114,12 +114,23 @@ impl Domain {
         match &self.shape {
             Shape::Boolean => self.one_of(cells()),
             Shape::Ordered(cuts) => self.intervals(cuts, chosen),
-            Shape::Strings { prefixes, .. } => {
-                let (wide, literal) = (0..prefixes.len(), prefixes.len()..chosen.len());
-                let owner = |text: &str, end: usize| {
-                    prefixes[..end].iter().rposition(|it| text.starts_with(it))
-                };
-                let owner_of = |cell: usize| owner(self.samples[cell].as_str()?, prefixes.len());
+            Shape::Strings { prefixes, literals, .. } => {
+                // What lies directly under each prefix: longer prefixes, and literals chosen otherwise than it.
+                let mut longer = vec![Vec::new(); prefixes.len()];
+                let (mut left_out, mut alone) = (longer.clone(), Vec::new());
+                for (cell, prefix) in prefixes.iter().enumerate() {
+                    if let Some(owner) = longest_prefix(&prefixes[..cell], prefix) {
+                        longer[owner].push(cell);
+                    }
+                }
+                for (cell, literal) in (prefixes.len()..).zip(literals) {
+                    let owner = longest_prefix(prefixes, literal).unwrap_or(0);
+                    match (chosen[owner], chosen[cell]) {
+                        (true, false) => left_out[owner].push(cell),
+                        (false, true) => alone.push(cell),
+                        _ => {}
+                    }
+                }
                 let starts_with = |cell: usize| match prefixes[cell].as_str() {
                     "" => Condition::ALWAYS,
                     prefix => {
@@ -127,22 +138,15 @@ impl Domain {
                     }
                 };
                 let branch = |cell: usize| {
-                    let longer = wide.clone().filter(|it| owner(&prefixes[*it], *it) == Some(cell));
-                    let left_out =
-                        literal.clone().filter(|it| !chosen[*it] && owner_of(*it) == Some(cell));
-                    let exceptions = longer.map(starts_with).chain([self.one_of(left_out)]);
+                    let left_out = self.one_of(left_out[cell].iter().copied());
+                    let exceptions =
+                        longer[cell].iter().copied().map(starts_with).chain([left_out]);
                     Condition::all(
                         [starts_with(cell)].into_iter().chain(exceptions.map(Condition::negated)),
                     )
                 };
-                let alone = literal
-                    .clone()
-                    .filter(|it| chosen[*it] && owner_of(*it).is_none_or(|it| !chosen[it]));
-                Condition::any(
-                    [self.one_of(alone)]
-                        .into_iter()
-                        .chain(wide.clone().filter(|it| chosen[*it]).map(branch)),
-                )
+                let branches = cells().take_while(|cell| *cell < prefixes.len()).map(branch);
+                Condition::any([self.one_of(alone.into_iter())].into_iter().chain(branches))
             }
         }
     }
@@ -189,6 +193,20 @@ impl Domain {
 
     fn operand(&self) -> Operand {
         Operand::Variable(self.variable.clone())
+    }
+}
+
+/// The position of the longest of the sorted `prefixes` that `text` starts with.
+fn longest_prefix(prefixes: &[String], text: &str) -> Option<usize> {
+    let mut text = text.as_bytes();
+    loop {
+        let position = prefixes.partition_point(|it| it.as_bytes() <= text).checked_sub(1)?;
+        let nearest = prefixes[position].as_bytes();
+        if text.starts_with(nearest) {
+            return Some(position);
+        }
+        // Any prefix of the text that sorts before `nearest` is a prefix of both.
+        text = &text[..text.iter().zip(nearest).take_while(|(a, b)| a == b).count()];
     }
 }
 

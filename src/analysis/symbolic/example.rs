@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Axis, Bdd, Meaning, Solved, Space, TooComplex};
+use super::{Axis, Bdd, Meaning, Solved, Space, TooComplex, cost};
 use crate::policy::{Atom, Bindings, Context, Operand, Type, Use, Value, Variable};
 
 /// How many combinations of values are tried for the variables of opaque atoms.
@@ -35,6 +35,7 @@ impl Space<'_> {
             if let Some(variable) =
                 axis.variables().first().filter(|it| values.get(&it.name).is_none())
             {
+                self.solver.spend(chosen.len())?;
                 values.set(&variable.name, realise(variable, &chosen, preferred));
             }
         }
@@ -61,6 +62,7 @@ impl Space<'_> {
             return Ok((!region.is_false()).then(Context::default));
         }
         let pools = self.pools(&variables, preferred);
+        self.solver.spend(pools.values().flatten().map(cost::value).sum())?;
         let mut state = 1_u64;
         for attempt in 0..ATTEMPTS {
             self.solver.spend(region.size() / 8 + variables.len())?;
@@ -76,8 +78,15 @@ impl Space<'_> {
                 Some((variable.name.clone(), value.clone()))
             };
             let values: Option<Context> = variables.iter().map(|variable| pick(variable)).collect();
-            if values.as_ref().is_some_and(|values| self.axes.reaches(region, true, values)) {
-                return Ok(values);
+            let Some(values) = values else { continue };
+            self.solver.spend(values.iter().map(|(_, value)| cost::value(value)).sum())?;
+            for axis in self.axes.iter() {
+                if let Meaning::Flag(atom) = &axis.meaning {
+                    self.solver.spend(cost::atom(atom, &values))?;
+                }
+            }
+            if self.axes.reaches(region, true, &values) {
+                return Ok(Some(values));
             }
         }
         Ok(None)
@@ -121,7 +130,10 @@ impl Space<'_> {
         };
         let mut values: BTreeSet<_> = seeds.iter().flat_map(neighbours).flatten().collect();
         values.extend(texts.iter().map(|text| Value::Set([text.clone()].into())));
-        values.extend([Value::Set(BTreeSet::new()), Value::Set(texts.clone())]);
+        values.extend([
+            Value::Set(BTreeSet::new()),
+            Value::Set(texts.iter().take(128).cloned().collect()),
+        ]);
         values.extend(seeds.into_iter().chain(texts.into_iter().map(Value::String)));
         let mut pools = BTreeMap::<_, Vec<_>>::new();
         values.into_iter().for_each(|value| pools.entry(value.kind()).or_default().push(value));

@@ -1,6 +1,6 @@
 //! Turns a region back into a short condition that a person can read.
 
-use super::{Axis, Bdd, Meaning, Solved, Space, TooComplex};
+use super::{Axis, Bdd, Meaning, Solved, Space, TooComplex, cost};
 use crate::policy::Condition;
 
 /// The most alternatives that a condition is written with.
@@ -55,6 +55,14 @@ impl Space<'_> {
                 return Ok(None);
             }
             let cells = self.grow(self.point(&remaining, &axes)?, &outside)?;
+            // Whoever asked for the boxes will write them out.
+            for (axis, _) in &cells {
+                solver.spend(match &axis.meaning {
+                    Meaning::Terms(..) => 0,
+                    Meaning::Values(domain) => domain.samples.iter().map(cost::value).sum(),
+                    Meaning::Flag(atom) => cost::atom(atom, self.fixed),
+                })?;
+            }
             let covered = self.box_region(&cells)?;
             remaining = solver.and_not(&remaining, &covered)?;
             boxes.push((cells, covered));

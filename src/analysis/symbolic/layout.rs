@@ -3,8 +3,10 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::domain::Domain;
-use super::{Axes, Meaning, Solved, Solver, TooComplex};
-use crate::policy::{Atom, Comparison, Condition, Dimension, Operand, Rule, Variable, Vocabulary};
+use super::{Axes, Meaning, Solved, Solver, TooComplex, cost};
+use crate::policy::{
+    Atom, Comparison, Condition, Context, Dimension, Operand, Rule, Value, Variable, Vocabulary,
+};
 
 /// Building the cells and their constraints is quadratic in the atoms of one variable.
 const MAX_ATOMS: usize = 20_000;
@@ -20,7 +22,12 @@ pub struct Layout {
 impl Layout {
     /// Purpose, recipient and action come first, because they split the rules into small groups. Variables follow
     /// in the order in which they appear, which keeps those of one rule close together.
-    pub fn new(vocabulary: &Vocabulary, rules: &[&Rule], conditions: &[Condition]) -> Solved<Self> {
+    pub fn new(
+        vocabulary: &Vocabulary,
+        rules: &[&Rule],
+        conditions: &[Condition],
+        budget: &Solver,
+    ) -> Solved<Self> {
         let mut layout = Self::default();
         for dimension in Dimension::HANDLING {
             layout.axes.push(Meaning::Terms(dimension, classes(vocabulary, dimension, rules)));
@@ -42,12 +49,12 @@ impl Layout {
             return Err(TooComplex);
         }
         for variable in order {
-            layout.add(variable, &groups[variable])?;
+            layout.add(variable, &groups[variable], budget)?;
         }
         Ok(layout)
     }
 
-    fn add(&mut self, variable: &Variable, atoms: &[&Atom]) -> Solved<()> {
+    fn add(&mut self, variable: &Variable, atoms: &[&Atom], budget: &Solver) -> Solved<()> {
         let flags: Vec<_> = atoms
             .iter()
             .filter(|atom| !Domain::decides(atom))
@@ -56,7 +63,15 @@ impl Layout {
         if self.axes.bits() + flags.len() > Solver::MAX_BITS {
             return Err(TooComplex);
         }
+        // Each flag is tried on each prefix and literal, here and when flags are tied to cells.
+        let literals = atoms.iter().filter(|atom| Domain::decides(atom));
+        let steps: usize = literals.map(|atom| cost::atom(atom, &Context::default())).sum();
+        budget.spend(steps * flags.len())?;
         if let Some(domain) = Domain::new(variable, atoms) {
+            let bytes = domain.samples.iter().map(Value::bytes).sum();
+            for flag in flags.iter().filter(|flag| flag.variables().count() == 1) {
+                budget.spend(2 * cost::search(flag, bytes))?;
+            }
             self.domains.insert(variable.name.clone(), self.axes.push(Meaning::Values(domain)));
         }
         for flag in flags {
@@ -103,8 +118,10 @@ fn classes(vocabulary: &Vocabulary, dimension: Dimension, rules: &[&Rule]) -> Ve
                 .collect::<BTreeSet<_>>(),
         )
     };
+    let mut tried = HashSet::new();
     listed()
         .chain(crossings)
+        .filter(|term| tried.insert(*term))
         .filter(is_new)
         .map(|term| Some(term.to_owned()))
         .chain([None])

@@ -6,6 +6,7 @@
 
 mod axis;
 mod compile;
+pub mod cost;
 mod domain;
 mod example;
 mod formula;

@@ -27,8 +27,8 @@ impl Solver {
     pub const MAX_BITS: usize = 2048;
     /// What any operation costs besides its nodes.
     const OVERHEAD: usize = 8;
-    /// Up to this many pairs of nodes, an operation is too small to be worth a dry run.
-    const SMALL: usize = 50_000;
+    /// Up to this many pairs of nodes for each node that is paid for, an operation needs no dry run.
+    const SMALL: usize = 16;
 
     pub fn new(bits: usize) -> Solved<Self> {
         let bits = u16::try_from(bits).ok().filter(|_| bits <= Self::MAX_BITS).ok_or(TooComplex)?;
@@ -40,9 +40,15 @@ impl Solver {
         self.fuel.set(steps);
     }
 
+    /// What is left of the budget.
+    pub fn fuel(&self) -> usize {
+        self.fuel.get()
+    }
+
     pub fn spend(&self, steps: usize) -> Solved<()> {
-        self.fuel.set(self.fuel.get().checked_sub(steps).ok_or(TooComplex)?);
-        Ok(())
+        let left = self.fuel.get().checked_sub(steps);
+        self.fuel.set(left.unwrap_or(0));
+        left.map(drop).ok_or(TooComplex)
     }
 
     pub fn constant(&self, truth: bool) -> Bdd {
@@ -125,13 +131,13 @@ impl Solver {
         if let Some(truth) = operation(left.as_bool(), right.as_bool()) {
             return Ok(self.constant(truth));
         }
-        if left.size().saturating_mul(right.size()) > Self::SMALL {
-            let (_, steps) =
-                Bdd::check_binary_op(self.fuel.get(), left, right, operation).ok_or(TooComplex)?;
-            self.spend(2 * steps)?;
+        let nodes = left.size() + right.size();
+        if left.size().saturating_mul(right.size()) > Self::SMALL * nodes {
+            let trial = Bdd::check_binary_op(self.fuel.get() / 2, left, right, operation);
+            self.spend(trial.map_or(usize::MAX, |(_, steps)| 2 * steps))?;
         }
         let result = Bdd::binary_op(left, right, operation);
-        self.spend(result.size().max(left.size() + right.size()) + Self::OVERHEAD)?;
+        self.spend(result.size().max(nodes) + Self::OVERHEAD)?;
         Ok(result)
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::domain::Domain;
 use super::layout::{Layout, flag_of};
-use super::{Axes, Axis, Bdd, Meaning, Solved, Solver, TooComplex};
+use super::{Axes, Axis, Bdd, Meaning, Solved, Solver, TooComplex, cost};
 use crate::policy::{Atom, Bindings, Condition, Operand, Rule, Type, Value, Vocabulary};
 
 pub struct Space<'a> {
@@ -33,9 +33,14 @@ impl<'a> Space<'a> {
         fixed: &'a dyn Bindings,
     ) -> Solved<Self> {
         let conditions = rules.iter().flat_map(|rule| rule.conditions()).chain(extra);
-        let conditions: Vec<_> = conditions.map(|condition| condition.given(fixed)).collect();
-        let Layout { axes, domains, flags } = Layout::new(vocabulary, rules, &conditions)?;
+        let budget = Solver::new(0)?;
+        let given = |condition: &Condition| {
+            budget.spend(2 * cost::condition(condition, fixed)).map(|()| condition.given(fixed))
+        };
+        let conditions = conditions.map(given).collect::<Solved<Vec<_>>>()?;
+        let Layout { axes, domains, flags } = Layout::new(vocabulary, rules, &conditions, &budget)?;
         let solver = Solver::new(axes.bits())?;
+        solver.refuel(budget.fuel());
         let (feasible_now, feasible_later) = (solver.constant(true), solver.constant(true));
         let (axes, regions) = (Arc::new(axes), RefCell::default());
         let mut space = Self {
@@ -56,6 +61,7 @@ impl<'a> Space<'a> {
 
     /// The region in which a condition holds. It must be one that the space was built for.
     pub fn condition(&self, condition: &Condition) -> Solved<Bdd> {
+        self.solver.spend(cost::condition(condition, self.fixed))?;
         self.region(&condition.given(self.fixed))
     }
 
@@ -64,7 +70,7 @@ impl<'a> Space<'a> {
         let mut parts = Vec::new();
         for axis in self.axes.iter() {
             let Meaning::Terms(dimension, terms) = &axis.meaning else { break };
-            self.solver.spend(terms.len() * rule.terms(*dimension).len() / 4)?;
+            self.solver.spend(terms.len() * rule.terms(*dimension).len())?;
             parts.push(self.solver.select(axis, |cell| {
                 rule.covers(self.vocabulary, *dimension, terms[cell].as_deref())
             })?);
@@ -112,11 +118,13 @@ impl<'a> Space<'a> {
 
     fn atom(&self, atom: &Atom) -> Solved<Bdd> {
         if let Some(region) = self.regions.borrow().get(atom) {
+            self.solver.spend(region.size() / 8)?;
             return Ok(region.clone());
         }
         let region = if Domain::decides(atom) {
             let (axis, domain) = self.domain_of(atom).ok_or(TooComplex)?;
             let name = domain.variable.name.as_str();
+            self.solver.spend(axis.cells() / 2)?;
             self.solver
                 .select(axis, |cell| atom.evaluate(&(name, &domain.samples[cell])) == Some(true))?
         } else {
@@ -150,7 +158,7 @@ impl<'a> Space<'a> {
         for atom in &flags {
             let Some((axis, domain)) = self.domain_of(atom) else { continue };
             let holds = self.atom(atom)?;
-            self.solver.spend(2 * axis.cells() + flags.len())?;
+            self.solver.spend(2 * axis.cells() + flags.len() * cost::atom(atom, self.fixed) / 2)?;
             let settled =
                 |truth| self.solver.select(axis, |cell| domain.settles(cell, atom) == Some(truth));
             contradictions.push(self.solver.and_not(&settled(true)?, &holds)?);

@@ -6,6 +6,7 @@ use std::str::Chars;
 
 use super::Comparison;
 use crate::input::InputError;
+use crate::policy::Value;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Token {
@@ -61,6 +62,7 @@ fn quoted(chars: &mut Peekable<Chars<'_>>, quote: char) -> Result<String, InputE
     loop {
         match chars.next() {
             None => return Err(InputError::new(format!("a string lacks its closing {quote}"))),
+            Some(_) if text.len() > Value::MAX_BYTES => return Err(Value::too_long()),
             Some(c) if c == quote => return Ok(text),
             Some('\\') => {
                 text.push(chars.next_if(|next| *next == quote || *next == '\\').unwrap_or('\\'))

@@ -9,7 +9,6 @@ use crate::input::{InputError, did_you_mean};
 use crate::policy::{Type, Value};
 
 const MAX_NESTING: usize = 32;
-const MAX_PATTERNS: usize = 64;
 
 type Types = BTreeMap<String, Type>;
 
@@ -17,7 +16,7 @@ impl Condition {
     /// Parses a condition over the variables in `types`.
     pub fn parse(text: &str, types: &Types) -> Result<Self, InputError> {
         let mut parser =
-            Parser { tokens: tokens(text)?.into_iter().peekable(), types, patterns: 0 };
+            Parser { tokens: tokens(text)?.into_iter().peekable(), types, pattern_size: 0 };
         let condition = parser.any(0)?;
         match parser.tokens.next() {
             None => Ok(condition),
@@ -36,7 +35,7 @@ impl Operand {
 struct Parser<'a> {
     tokens: Peekable<std::vec::IntoIter<Token>>,
     types: &'a Types,
-    patterns: usize,
+    pattern_size: usize,
 }
 
 /// An operand before the other side has told a literal its type.
@@ -126,13 +125,12 @@ impl Parser<'_> {
     }
 
     fn matches(&mut self, left: Term) -> Result<Condition, InputError> {
-        self.patterns += 1;
         match (left.typed(Type::String)?, self.term()?) {
-            _ if self.patterns > MAX_PATTERNS => Err(InputError::new(format!(
-                "a condition may have at most {MAX_PATTERNS} regular expressions"
-            ))),
             (Operand::Variable(variable), Term::Quoted(source)) => {
-                Ok(Atom::Matches(variable, Pattern::new(&source)?).into())
+                let pattern = Pattern::new(&source)?;
+                self.pattern_size += pattern.size();
+                Pattern::check_size(self.pattern_size)?;
+                Ok(Atom::Matches(variable, pattern).into())
             }
             _ => Err(InputError::new(
                 "`matches` takes a variable, and a regular expression in quotes",
@@ -159,7 +157,10 @@ impl Parser<'_> {
             Some(Token::Quoted(text)) => Ok(Term::Quoted(text)),
             Some(Token::Word(mut word)) => {
                 // "30 days": a number, then a word that makes it a duration.
-                let is_unit = |it: &Token| matches!(it, Token::Word(unit) if Type::Duration.parse(&format!("{word} {unit}")).is_ok());
+                let is_unit = |it: &Token| {
+                    word.starts_with(|c: char| c.is_ascii_digit())
+                        && matches!(it, Token::Word(unit) if Type::Duration.parse(&format!("{word} {unit}")).is_ok())
+                };
                 if let Some(Token::Word(unit)) = self.tokens.next_if(is_unit) {
                     word = format!("{word} {unit}");
                 }

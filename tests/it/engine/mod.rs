@@ -4,6 +4,7 @@
 
 pub mod bridge;
 pub mod generate;
+mod hostile;
 pub mod naive;
 mod properties;
 pub mod render;

@@ -3,6 +3,7 @@
 #![allow(clippy::panic, clippy::unwrap_used, reason = "a helper that cannot go on fails the test")]
 
 pub mod bridge;
+mod check;
 pub mod generate;
 mod hostile;
 pub mod naive;

@@ -7,5 +7,6 @@ pub mod input;
 pub mod policy;
 
 pub mod analysis;
+pub mod secpal;
 
 pub mod cli;

@@ -9,7 +9,7 @@ use super::wording::{self, Scene};
 use super::{Outcome, Reason, Verdict, Witness};
 use crate::input::InputError;
 use crate::policy::{
-    Bindings, Condition, Context, Dimension, Obligation, Party, Policy, Rule, Vocabulary,
+    AtRelease, Bindings, Condition, Context, Dimension, Obligation, Party, Policy, Rule, Vocabulary,
 };
 
 /// The most pairs of a home and a partner obligation that one verdict compares.
@@ -261,15 +261,6 @@ impl Pair {
         let is_required =
             |name: &&str| self.home.preferences.get(*name).is_some_and(|it| it.required);
         mentioned.filter(is_required).find(|name| !self.partner.preferences.contains_key(*name))
-    }
-}
-
-/// Nobody knows `use.*` at release, so a value given for one must not narrow the proof.
-struct AtRelease<'a>(&'a dyn Bindings);
-
-impl Bindings for AtRelease<'_> {
-    fn get(&self, name: &str) -> Option<&crate::policy::Value> {
-        self.0.get(name).filter(|_| !name.starts_with("use."))
     }
 }
 

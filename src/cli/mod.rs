@@ -2,6 +2,8 @@
 
 mod check;
 mod output;
+mod satisfies;
+mod satisfies_partner;
 
 use std::process::ExitCode;
 
@@ -41,6 +43,8 @@ struct Global {
 enum Command {
     /// Compare a partner's policy with the home policy, data term by data term
     Check(check::Arguments),
+    /// Check a service's policy against a user's SecPAL4P preference
+    Satisfies(satisfies::Arguments),
 }
 
 /// How a command that ran to its end turned out.
@@ -57,6 +61,7 @@ pub fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
     let result = match command {
         Command::Check(arguments) => check::run(&arguments, &global),
+        Command::Satisfies(arguments) => satisfies::run(&arguments, &global),
     };
     match result {
         Ok(Status::Fine) => ExitCode::SUCCESS,

@@ -62,6 +62,15 @@ impl Bindings for Context {
     }
 }
 
+/// Nobody knows `use.*` at release, so a value given for one must not narrow a proof.
+pub struct AtRelease<'a>(pub &'a dyn Bindings);
+
+impl Bindings for AtRelease<'_> {
+    fn get(&self, name: &str) -> Option<&Value> {
+        self.0.get(name).filter(|_| !name.starts_with("use."))
+    }
+}
+
 /// One variable.
 impl Bindings for (&str, &Value) {
     fn get(&self, name: &str) -> Option<&Value> {

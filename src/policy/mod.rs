@@ -19,7 +19,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 pub use condition::{Atom, Comparison, Condition, Operand, Variable};
-pub use context::{Bindings, Context};
+pub use context::{AtRelease, Bindings, Context};
 pub use duration::Duration;
 pub use evaluate::{Evaluation, Use};
 pub use hierarchy::{Hierarchy, Term};

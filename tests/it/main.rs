@@ -2,4 +2,5 @@
 
 mod command;
 mod engine;
+mod secpal;
 mod support;

@@ -1,0 +1,115 @@
+//! The disclosure protocol of section 6: onward recipients, and policies that change after a release.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use serde::Serialize;
+
+use super::satisfaction::{Satisfaction, satisfies};
+use super::syntax::{Constant, Document, Encounter, Formula, Ground, Modal};
+use crate::input::InputError;
+
+/// The most services that one chain of disclosures may reach.
+pub const MAX_SERVICES: usize = 64;
+
+/// The verbs that hand data to whoever follows `to` or `with`.
+const DISCLOSING: [&str; 6] = ["send", "forward", "disclose", "share", "transfer", "sell"];
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Disclosure {
+    pub satisfied: bool,
+    /// The first service, then each that the data may reach, nearest first.
+    pub hops: Vec<Hop>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Hop {
+    pub service: String,
+    /// The services that the data passes through before it, in order.
+    pub via: Vec<String>,
+    /// `None` if its policy is unknown, which counts as not satisfied.
+    pub outcome: Option<Satisfaction>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct PolicyChange {
+    /// Which policy the service must follow for the data that it already has.
+    pub bound_to: Terms,
+    pub old: Satisfaction,
+    pub new: Satisfaction,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Terms {
+    Old,
+    New,
+}
+
+/// Checks a service and every recipient down the chain against the same preference. Each is checked once.
+pub fn disclose<'a>(
+    preference: &Document,
+    policy: &'a Document,
+    encounter: &Encounter,
+    policy_of: &dyn Fn(&str) -> Option<&'a Document>,
+) -> Result<Disclosure, InputError> {
+    let mut seen = BTreeSet::from([encounter.service.clone()]);
+    let mut pending = VecDeque::from([(encounter.service.clone(), Some(policy), Vec::new())]);
+    let mut hops = Vec::new();
+    while let Some((service, policy, via)) = pending.pop_front() {
+        let encounter = Encounter { service, ..encounter.clone() };
+        let service = plain(&encounter.service);
+        let outcome = policy.map(|it| satisfies(preference, it, &encounter)).transpose()?;
+        let asked = policy.iter().flat_map(|it| it.permissions(&encounter)).collect::<Vec<_>>();
+        for recipient in asked.iter().flat_map(recipients) {
+            if *recipient != encounter.user && seen.insert(recipient.clone()) {
+                let via = via.iter().chain([&service]).cloned().collect();
+                pending.push_back((recipient.clone(), policy_of(&plain(recipient)), via));
+            }
+        }
+        if seen.len() > MAX_SERVICES {
+            let message = format!("the data may reach more than {MAX_SERVICES} services");
+            return Err(InputError::new(message));
+        }
+        hops.push(Hop { service, via, outcome });
+    }
+    let satisfied = hops.iter().all(|hop| hop.outcome.as_ref().is_some_and(|it| it.satisfied));
+    Ok(Disclosure { satisfied, hops })
+}
+
+/// Checks a changed policy against the preference that was kept with a release.
+pub fn change_policy(
+    kept: &Document,
+    old: &Document,
+    new: &Document,
+    encounter: &Encounter,
+) -> Result<PolicyChange, InputError> {
+    let (old, new) = (satisfies(kept, old, encounter)?, satisfies(kept, new, encounter)?);
+    Ok(PolicyChange { bound_to: if new.satisfied { Terms::New } else { Terms::Old }, old, new })
+}
+
+impl Document {
+    /// The permissions that a policy's may-query asks for.
+    pub(super) fn permissions(&self, encounter: &Encounter) -> Vec<Ground> {
+        self.query.iter().filter_map(|part| permission(&part.formula, encounter)).collect()
+    }
+}
+
+pub(super) fn permission(formula: &Formula, encounter: &Encounter) -> Option<Ground> {
+    match formula {
+        Formula::Says(fact) if encounter.is_behaviour(Modal::May, fact) => {
+            encounter.ground(fact, &[])
+        }
+        _ => None,
+    }
+}
+
+fn recipients(permission: &Ground) -> impl Iterator<Item = &Constant> {
+    let words = permission.words();
+    let discloses = words[0].as_name().is_some_and(|verb| DISCLOSING.contains(&verb));
+    let pairs = words.windows(2).filter(move |_| discloses);
+    pairs.filter(|pair| matches!(pair[0].as_name(), Some("to" | "with"))).map(|pair| &pair[1])
+}
+
+fn plain(constant: &Constant) -> String {
+    constant.as_name().map_or_else(|| constant.to_string(), str::to_owned)
+}

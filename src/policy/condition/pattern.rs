@@ -21,9 +21,12 @@ struct Compiled {
 }
 
 const MAX_LENGTH: usize = 1024;
+const MAX_EXAMPLE: usize = 128;
 const MAX_COMPILED_BYTES: usize = 512 << 10;
 /// What any pattern adds to its size.
 const OVERHEAD: usize = 50;
+/// The size of `.` or a negated class, which has to spell out every form of UTF-8.
+const ANY_CHARACTER: usize = 10;
 /// The size of a class such as `\w`, which has hundreds of ranges, where a plain character has size 1.
 const UNICODE_CLASS: usize = 100;
 /// The size of a wide class when letter case is ignored: the regex crate then visits each of its characters.
@@ -52,7 +55,7 @@ impl Pattern {
         builder.size_limit(MAX_COMPILED_BYTES).dfa_size_limit(MAX_COMPILED_BYTES);
         let regex = builder.build().map_err(|error| bad(&error))?;
         let example = regex_syntax::parse(source).ok().as_ref().and_then(example);
-        let example = example.filter(|text| text.len() <= MAX_LENGTH && regex.is_match(text));
+        let example = example.filter(|text| text.len() <= MAX_EXAMPLE && regex.is_match(text));
         Ok(Self(Arc::new(Compiled { regex, size, example })))
     }
 
@@ -122,7 +125,10 @@ fn size(expression: &Ast, folds: &mut bool) -> usize {
             };
             size(&repetition.ast, folds).saturating_mul(times.max(1) as usize)
         }
-        Ast::ClassBracketed(class) => set_size(&class.kind, *folds),
+        Ast::Dot(_) => ANY_CHARACTER,
+        Ast::ClassBracketed(class) => {
+            set_size(&class.kind, *folds) + if class.negated { ANY_CHARACTER } else { 0 }
+        }
         Ast::ClassUnicode(_) if *folds => FOLDED_CLASS,
         Ast::ClassUnicode(_) | Ast::ClassPerl(_) => UNICODE_CLASS,
         _ => 1,
@@ -142,7 +148,9 @@ fn item_size(item: &ClassSetItem, folds: bool) -> usize {
     match item {
         ClassSetItem::Union(union) => union.items.iter().map(|it| item_size(it, folds)).sum(),
         ClassSetItem::Empty(_) | ClassSetItem::Literal(_) => 1,
-        ClassSetItem::Range(range) if range.end.c < '\u{800}' => 1,
+        ClassSetItem::Range(range) if range.end.c < '\u{800}' => {
+            1 + (range.start.c..range.end.c).count() / 32
+        }
         ClassSetItem::Ascii(class) if !class.negated => 1,
         ClassSetItem::Perl(class) if !class.negated => UNICODE_CLASS,
         ClassSetItem::Bracketed(class) => FOLDED_CLASS + set_size(&class.kind, folds),
@@ -170,7 +178,7 @@ fn example(expression: &Hir) -> Option<String> {
         HirKind::Repetition(repetition) if repetition.min == 0 => Some(String::new()),
         HirKind::Repetition(repetition) => {
             let (once, times) = (example(&repetition.sub)?, repetition.min as usize);
-            (once.len().saturating_mul(times) <= MAX_LENGTH).then(|| once.repeat(times))
+            (once.len().saturating_mul(times) <= MAX_EXAMPLE).then(|| once.repeat(times))
         }
         HirKind::Capture(capture) => example(&capture.sub),
         HirKind::Concat(parts) => parts.iter().map(example).collect(),

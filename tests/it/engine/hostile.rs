@@ -122,6 +122,8 @@ fn slow_patterns_on_long_literals() {
 fn patterns_that_are_slow_to_compile() {
     let folded = format!("value matches \"(?i){}\"", r"[\s\S]".repeat(150));
     expect("expressions are too large", &when(&many(60, " or ", |_| folded.clone())));
+    let ranges = format!("value matches \"(?i){}\"", r"[\x00-\x{7ff}]".repeat(60));
+    expect("expressions are too large", &when(&many(400, " or ", |_| ranges.clone())));
 }
 
 #[test]

@@ -4,6 +4,7 @@
 
 pub mod bridge;
 mod check;
+mod corners;
 pub mod generate;
 mod hostile;
 pub mod naive;

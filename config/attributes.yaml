@@ -1,6 +1,6 @@
 # The names under which each data term of vocabulary.yaml travels.
 #
-#   saml: values of an Attribute's Name. The canonical URI comes first, where there is one.
+#   saml: values of an Attribute's Name or a NameID's Format. The canonical URI comes first, where there is one.
 #   oidc: claim names. A dotted path names a member of a nested claim.
 #
 # A term's own name always maps to it and matching ignores letter case, so neither is listed.
@@ -86,6 +86,8 @@ mail:
     - email
     - emailAddress
     - rfc822Mailbox
+    - "urn:oasis:names:tc:SAML:1.1:nameid-format:emailAddress"
+    - "urn:oasis:names:tc:SAML:2.0:nameid-format:emailAddress"
   oidc: [email, email_verified]
 mailLocalAddress:
   saml: ["urn:oid:2.16.840.1.113730.3.1.13"]
@@ -227,6 +229,9 @@ uid:
     - username
     - userid
     - sAMAccountName
+    - "urn:oasis:names:tc:SAML:1.1:nameid-format:X509SubjectName"
+    - "urn:oasis:names:tc:SAML:1.1:nameid-format:WindowsDomainQualifiedName"
+    - "urn:oasis:names:tc:SAML:2.0:nameid-format:kerberos"
   oidc: [preferred_username, username]
 eduPersonOrcid:
   saml: ["urn:oid:1.3.6.1.4.1.5923.1.1.1.16", orcid]

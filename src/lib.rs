@@ -2,11 +2,31 @@
 //!
 //! Modules are listed in layers. Each imports only from those above it.
 
+pub mod cpu;
 pub mod input;
 
 pub mod policy;
 
 pub mod analysis;
 pub mod secpal;
+
+pub mod keys;
+
+pub mod http;
+pub mod store;
+pub mod xml;
+
+pub mod settings;
+
+pub mod federation;
+
+pub mod release;
+
+pub mod pages;
+pub mod saml;
+
+pub mod proxy;
+
+pub mod server;
 
 pub mod cli;

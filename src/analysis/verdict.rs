@@ -53,6 +53,16 @@ impl Verdict {
         }
     }
 
+    /// Whether some values of the unknown variables might lead to release.
+    pub fn could_admit(&self, values: &dyn Bindings) -> bool {
+        match &self.residual {
+            Some(Residual { axes, causes, .. }) => {
+                causes.iter().all(|(region, _)| axes.reaches(region, false, values))
+            }
+            None => self.outcome == Outcome::Release,
+        }
+    }
+
     /// False if the condition errs on the safe side, so that analysing again with more values may prove more.
     pub fn is_exact(&self) -> bool {
         self.residual.as_ref().is_none_or(|residual| residual.is_exact)

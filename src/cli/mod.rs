@@ -1,9 +1,12 @@
 //! The command line: arguments, output and exit codes.
 
 mod check;
+mod init;
 mod output;
+mod replay;
 mod satisfies;
 mod satisfies_partner;
+mod serve;
 
 use std::process::ExitCode;
 
@@ -41,8 +44,14 @@ struct Global {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write a configuration, keys and a home policy for an existing IdP
+    Init(init::Arguments),
+    /// Run the sidecar
+    Serve(serve::Arguments),
     /// Compare a partner's policy with the home policy, data term by data term
     Check(check::Arguments),
+    /// Filter a saved SAML Response and sign it again, as the proxy would
+    Replay(replay::Arguments),
     /// Check a service's policy against a user's SecPAL4P preference
     Satisfies(satisfies::Arguments),
 }
@@ -60,6 +69,9 @@ type Failure = Box<dyn std::error::Error + Send + Sync>;
 pub fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
     let result = match command {
+        Command::Init(arguments) => block_on(init::run(&arguments, &global)),
+        Command::Serve(arguments) => block_on(serve::run(&arguments, &global)),
+        Command::Replay(arguments) => block_on(replay::run(&arguments, &global)),
         Command::Check(arguments) => check::run(&arguments, &global),
         Command::Satisfies(arguments) => satisfies::run(&arguments, &global),
     };
@@ -70,6 +82,16 @@ pub fn main() -> ExitCode {
             output::note(&format!("error: {failure}\n"));
             ExitCode::from(2)
         }
+    }
+}
+
+fn block_on(command: impl Future<Output = Result<Status, Failure>>) -> Result<Status, Failure> {
+    tokio::runtime::Runtime::new()?.block_on(command)
+}
+
+impl Global {
+    fn now(&self) -> Timestamp {
+        self.at.unwrap_or_else(Timestamp::now)
     }
 }
 

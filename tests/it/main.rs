@@ -2,5 +2,6 @@
 
 mod command;
 mod engine;
+mod saml;
 mod secpal;
 mod support;

@@ -1,4 +1,4 @@
-//! Real SAML peers on loopback and a browser to drive them, all independent of pactgate's code.
+//! Real peers on loopback, a browser to drive them, and the `pactgate serve` between them.
 
 #![allow(dead_code, reason = "each group of tests uses only a part")]
 #![allow(
@@ -12,6 +12,7 @@ pub mod browser;
 pub mod keys;
 pub mod process;
 pub mod shibboleth;
+pub mod sidecar;
 pub mod simplesamlphp;
 pub mod xmlsec;
 

@@ -1,0 +1,66 @@
+//! `pactgate serve`: runs the sidecar until it is told to stop.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use clap::Args;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
+
+use super::{Failure, Global, Status};
+use crate::server::Server;
+use crate::settings::Settings;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The configuration file
+    #[arg(long, value_name = "FILE", default_value = "pactgate.toml")]
+    config: PathBuf,
+}
+
+pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+    if global.at.is_some() {
+        return Err("`serve` runs by the real clock, so it does not take --at".into());
+    }
+    start_logging(global.json, LevelFilter::INFO);
+    let mut settings = Settings::read(&arguments.config)?;
+    settings.saml.iter_mut().for_each(|saml| saml.allow_sha1 |= global.allow_sha1);
+    settings.metadata.iter_mut().for_each(|source| source.allow_sha1 |= global.allow_sha1);
+    let stop = stop_signal()?;
+    let server = Server::start(settings).await?;
+    let snapshot = server.gate.federation.snapshot();
+    let (partners, mode) = (snapshot.partners().len(), snapshot.home.settings.mode);
+    drop(snapshot);
+    tracing::info!(address = %server.public_address, partners, ?mode, "listening");
+    stop.await;
+    tracing::info!("stopping once the requests in progress are done");
+    server.shut_down().await;
+    Ok(Status::Fine)
+}
+
+/// Logs to standard error, at the level in `PACTGATE_LOG`. Libraries stay silent: their logs may quote a message.
+pub fn start_logging(json: bool, default: LevelFilter) {
+    let level =
+        std::env::var("PACTGATE_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(default);
+    let registry =
+        tracing_subscriber::registry().with(Targets::new().with_target("pactgate", level));
+    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    if json {
+        registry.with(lines.json().flatten_event(true)).init();
+    } else {
+        registry.with(lines.with_ansi(std::io::stderr().is_terminal())).init();
+    }
+}
+
+/// Resolves at SIGINT or SIGTERM. Both are caught from the moment of this call.
+pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}

@@ -1,0 +1,215 @@
+//! What SAML metadata says of one service provider.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+
+use crate::keys::{Certificate, from_base64};
+use crate::xml::ns::{DSIG, METADATA, SAML, XML};
+use crate::xml::{Cipher, Name, Node};
+
+const MDATTR: &str = "urn:oasis:names:tc:SAML:metadata:attribute";
+const MDRPI: &str = "urn:oasis:names:tc:SAML:metadata:rpi";
+const MDUI: &str = "urn:oasis:names:tc:SAML:metadata:ui";
+const CATEGORY: &str = "http://macedir.org/entity-category";
+const SUBJECT_ID_REQUIREMENT: &str = "urn:oasis:names:tc:SAML:profiles:subject-id:req";
+const EXTENSIONS: Name = (METADATA, "Extensions");
+
+/// SAML metadata limits an entityID to this.
+const MAX_ID_LENGTH: usize = 1024;
+const MAX_REQUESTS: usize = 512;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Entity {
+    pub id: String,
+    pub name: Option<String>,
+    pub categories: BTreeSet<String>,
+    /// Categories outside `mdattr:EntityAttributes`. Registrars do not vet those, so they are not honoured.
+    pub misplaced_categories: BTreeSet<String>,
+    pub registrar: Option<String>,
+    pub privacy_url: Option<String>,
+    pub feed_url: Option<String>,
+    pub requested: Vec<Requested>,
+    pub keys: Vec<Key>,
+    /// The locations of its AssertionConsumerServices and SingleLogoutServices.
+    pub consumers: Vec<String>,
+    pub logout: Vec<String>,
+    pub valid_until: Option<Timestamp>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Requested {
+    pub name: String,
+    pub required: bool,
+    /// The only values that it wants. Empty means any.
+    pub values: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Key {
+    /// `None` if the metadata holds something that is no certificate.
+    pub certificate: Option<Certificate>,
+    pub signs: bool,
+    pub encrypts: bool,
+    /// The best of the ciphers that it names.
+    pub cipher: Option<Cipher>,
+}
+
+impl Entity {
+    /// The entity attribute in which a partner gives the URL of its feed.
+    pub const FEED_ATTRIBUTE: &str = "urn:pactgate:feed";
+
+    /// What a group passes down to its members, or an entity has of its own: categories, registrar and expiry.
+    pub(super) fn inherit(&self, node: Node<'_>) -> Result<Self, String> {
+        let mut entity = self.clone();
+        entity.limit_validity(node)?;
+        entity.categories.extend(entity_attribute(node, CATEGORY));
+        let registration =
+            node.child(EXTENSIONS).and_then(|it| it.child((MDRPI, "RegistrationInfo")));
+        if let Some(authority) = registration.and_then(|it| it.attribute("registrationAuthority")) {
+            entity.registrar = Some(authority.trim().to_owned());
+        }
+        Ok(entity)
+    }
+
+    /// Reads an EntityDescriptor. `None` means that it is no service provider.
+    pub(super) fn read(node: Node<'_>, group: &Self) -> Result<Option<Self>, String> {
+        let roles: Vec<_> = node.children((METADATA, "SPSSODescriptor")).collect();
+        if roles.is_empty() {
+            return Ok(None);
+        }
+        let id = node
+            .attribute("entityID")
+            .map(str::trim)
+            .filter(|id| !id.is_empty())
+            .ok_or("it has no entityID")?;
+        if id.len() > MAX_ID_LENGTH || id.contains(char::is_control) {
+            return Err("its entityID is too long, or holds control characters".to_owned());
+        }
+        let mut entity = Self { id: id.to_owned(), ..group.inherit(node)? };
+        entity.feed_url = entity_attribute(node, Self::FEED_ATTRIBUTE).next();
+        for role in &roles {
+            entity.limit_validity(*role)?;
+            entity.read_role(*role);
+        }
+        if entity.requested.len() > MAX_REQUESTS {
+            return Err(format!("it requests more than {MAX_REQUESTS} attributes"));
+        }
+        entity.requested.extend(subject_id_request(node));
+        let organisation = node.child((METADATA, "Organization"));
+        entity.name =
+            entity.name.or_else(|| localised(organisation?, (METADATA, "OrganizationDisplayName")));
+
+        let holders = std::iter::once(node).chain(roles).filter_map(|it| it.child(EXTENSIONS));
+        let claimed = holders
+            .flat_map(Node::subtree)
+            .filter(|it| it.attribute("Name") == Some(CATEGORY))
+            .flat_map(values);
+        entity.misplaced_categories =
+            claimed.filter(|it| !entity.categories.contains(it)).collect();
+        Ok(Some(entity))
+    }
+
+    pub fn signing_certificates(&self) -> Vec<Certificate> {
+        self.keys.iter().filter(|key| key.signs).filter_map(|key| key.certificate.clone()).collect()
+    }
+
+    fn read_role(&mut self, role: Node<'_>) {
+        if let Some(info) = role.child(EXTENSIONS).and_then(|it| it.child((MDUI, "UIInfo"))) {
+            self.name = self.name.take().or_else(|| localised(info, (MDUI, "DisplayName")));
+            self.privacy_url =
+                self.privacy_url.take().or_else(|| localised(info, (MDUI, "PrivacyStatementURL")));
+        }
+        let locations = |name| {
+            role.children((METADATA, name))
+                .filter_map(|it| it.attribute("Location"))
+                .map(|it| it.trim().to_owned())
+        };
+        self.consumers.extend(locations("AssertionConsumerService"));
+        self.logout.extend(locations("SingleLogoutService"));
+        self.keys.extend(role.children((METADATA, "KeyDescriptor")).filter_map(Key::read));
+        for service in role.children((METADATA, "AttributeConsumingService")) {
+            self.name = self.name.take().or_else(|| localised(service, (METADATA, "ServiceName")));
+            self.requested.extend(service.children((METADATA, "RequestedAttribute")).map(
+                |request| Requested {
+                    name: request.attribute("Name").unwrap_or_default().trim().to_owned(),
+                    required: matches!(
+                        request.attribute("isRequired").map(str::trim),
+                        Some("true" | "1")
+                    ),
+                    values: values(request).collect(),
+                },
+            ));
+        }
+    }
+
+    fn limit_validity(&mut self, node: Node<'_>) -> Result<(), String> {
+        if let Some(text) = node.attribute("validUntil").map(str::trim) {
+            // SAML times are in UTC, and some publishers leave out the Z.
+            let time: Timestamp = text
+                .parse()
+                .or_else(|_| format!("{text}Z").parse())
+                .map_err(|_| "its validUntil is not a time")?;
+            self.valid_until = Some(self.valid_until.map_or(time, |earlier| earlier.min(time)));
+        }
+        Ok(())
+    }
+}
+
+impl Key {
+    /// `None` for a descriptor that only names a key, as old metadata does.
+    pub fn read(descriptor: Node<'_>) -> Option<Self> {
+        let info = descriptor.child((DSIG, "KeyInfo"))?;
+        let text = info
+            .children((DSIG, "X509Data"))
+            .find_map(|data| data.child((DSIG, "X509Certificate")));
+        if text.is_none() && info.child((DSIG, "KeyValue")).is_none() {
+            return None;
+        }
+        let methods = descriptor.children((METADATA, "EncryptionMethod"));
+        let purpose = descriptor.attribute("use").map(str::trim);
+        Some(Self {
+            certificate: text
+                .and_then(|it| Certificate::from_der(&from_base64(it.text().as_bytes())?)),
+            signs: purpose != Some("encryption"),
+            encrypts: purpose != Some("signing"),
+            cipher: methods
+                .filter_map(|it| Cipher::from_uri(it.attribute("Algorithm")?.trim()))
+                .min(),
+        })
+    }
+}
+
+fn entity_attribute<'d>(node: Node<'d>, name: &'static str) -> impl Iterator<Item = String> + 'd {
+    let holders =
+        node.children(EXTENSIONS).flat_map(|it| it.children((MDATTR, "EntityAttributes")));
+    let attributes = holders.flat_map(|it| it.children((SAML, "Attribute")));
+    attributes.filter(move |it| it.attribute("Name") == Some(name)).flat_map(values)
+}
+
+fn values(attribute: Node<'_>) -> impl Iterator<Item = String> {
+    attribute
+        .children((SAML, "AttributeValue"))
+        .map(Node::trimmed_text)
+        .filter(|value| !value.is_empty())
+}
+
+/// When either identifier will do, the one that reveals less is taken.
+fn subject_id_request(node: Node<'_>) -> Option<Requested> {
+    let name = match entity_attribute(node, SUBJECT_ID_REQUIREMENT).next()?.as_str() {
+        "subject-id" => "subject-id",
+        "pairwise-id" | "any" => "pairwise-id",
+        _ => return None,
+    };
+    Some(Requested { name: name.to_owned(), required: true, values: Vec::new() })
+}
+
+/// The English text if there is one, or else the first.
+fn localised(parent: Node<'_>, name: Name) -> Option<String> {
+    let english = parent
+        .children(name)
+        .find(|it| it.attribute_in(XML, "lang").is_some_and(|lang| lang.starts_with("en")));
+    let text = english.or_else(|| parent.child(name))?.text();
+    Some(text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(500).collect())
+        .filter(|it: &String| !it.is_empty())
+}

@@ -1,0 +1,114 @@
+//! One partner, as a login or a sweep sees it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::Entity;
+use crate::analysis::Pair;
+use crate::policy::{Bindings, Context, Value, Version};
+use crate::settings::PartnerSettings;
+
+#[derive(Debug, Clone)]
+pub struct Partner {
+    pub id: String,
+    pub entity: Option<Arc<Entity>>,
+    pub settings: Option<Arc<PartnerSettings>>,
+    pub source: PolicySource,
+    /// Its policy paired with home's, or why it has none that can be used.
+    pub(super) policy: Result<Arc<Pair>, String>,
+    /// When its feed runs out.
+    pub policy_expires: Option<Timestamp>,
+    /// `partner.id`, `partner.categories` and `partner.registrar`.
+    pub(super) facts: Context,
+    /// The data terms that it asks for, and whether it requires each.
+    pub requests: BTreeMap<Arc<str>, bool>,
+    /// The same for names that map to no term.
+    pub unmapped_requests: BTreeMap<String, bool>,
+    /// Equal for partners whose policies, and whose facts as far as any rule asks, are equal.
+    pub version: Version,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PolicySource {
+    Feed,
+    Local,
+    Derived,
+    /// It has declared nothing, and so gets nothing.
+    None,
+}
+
+/// The `partner.*` variables for one data term.
+pub struct TermFacts<'a> {
+    facts: &'a Context,
+    pub requests: bool,
+    pub requires: bool,
+}
+
+impl Partner {
+    /// The name to show, which is the partner's own text unless the operator gave one.
+    pub fn name(&self) -> &str {
+        let configured = self.settings.as_ref().and_then(|it| it.name.as_deref());
+        configured.or(self.entity.as_ref().and_then(|it| it.name.as_deref())).unwrap_or(&self.id)
+    }
+
+    /// Its policy as at `now`, or why it has none. An expired feed does not fall back to another source.
+    pub fn policy(&self, now: Timestamp) -> Result<&Arc<Pair>, String> {
+        match self.policy_expires {
+            Some(expiry) if expiry <= now => Err(format!("its feed expired at {expiry}")),
+            _ => self.policy.as_ref().map_err(String::clone),
+        }
+    }
+
+    /// Whether the metadata that it came from has run out.
+    pub fn is_expired(&self, now: Timestamp) -> bool {
+        self.entity
+            .as_ref()
+            .and_then(|entity| entity.valid_until)
+            .is_some_and(|expiry| expiry <= now)
+    }
+
+    /// Those in its metadata, and those that the operator assigned.
+    pub fn categories(&self) -> &BTreeSet<String> {
+        static NONE: BTreeSet<String> = BTreeSet::new();
+        match self.facts.get("partner.categories") {
+            Some(Value::Set(categories)) => categories,
+            _ => &NONE,
+        }
+    }
+
+    pub fn facts(&self, term: &str) -> TermFacts<'_> {
+        let request = self.requests.get(term);
+        TermFacts {
+            facts: &self.facts,
+            requests: request.is_some(),
+            requires: request == Some(&true),
+        }
+    }
+}
+
+impl Bindings for TermFacts<'_> {
+    fn get(&self, name: &str) -> Option<&Value> {
+        static TRUTH: [Value; 2] = [Value::Boolean(false), Value::Boolean(true)];
+        match name {
+            "partner.requests" => Some(&TRUTH[usize::from(self.requests)]),
+            "partner.requires" => Some(&TRUTH[usize::from(self.requires)]),
+            _ => self.facts.get(name),
+        }
+    }
+}
+
+impl fmt::Display for PolicySource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Feed => "feed",
+            Self::Local => "local",
+            Self::Derived => "derived",
+            Self::None => "none",
+        })
+    }
+}

@@ -1,0 +1,193 @@
+//! The accept loop, with deadlines for slow clients and a graceful end.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use arc_swap::ArcSwapOption;
+use axum::body::Body;
+use http::{Request, Response};
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto;
+use rustls::ServerConfig;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+const MAX_CONNECTIONS: usize = 8192;
+const MAX_HEADER_BYTES: u32 = 64 << 10;
+
+pub struct Listener {
+    socket: TcpListener,
+    /// It can be replaced while the listener runs, to renew a certificate.
+    pub tls: Arc<ArcSwapOption<ServerConfig>>,
+    /// How long a client may take over its handshake or its headers, and how long it may stay idle.
+    pub patience: Duration,
+}
+
+/// The address of the client, as an extension of each request.
+#[derive(Debug, Clone, Copy)]
+pub struct Peer(pub SocketAddr);
+
+/// What one connection is doing.
+#[derive(Default)]
+struct Activity {
+    started: AtomicUsize,
+    finished: AtomicUsize,
+}
+
+/// Counts a request as finished when it ends or is abandoned.
+struct InProgress(Arc<Activity>);
+
+impl Listener {
+    pub async fn bind(
+        address: SocketAddr,
+        tls: Option<Arc<ServerConfig>>,
+    ) -> std::io::Result<Self> {
+        let socket = TcpListener::bind(address).await;
+        let socket = socket.map_err(|error| {
+            std::io::Error::new(error.kind(), format!("cannot listen on {address}: {error}"))
+        })?;
+        Ok(Self {
+            socket,
+            tls: Arc::new(ArcSwapOption::new(tls)),
+            patience: Duration::from_secs(30),
+        })
+    }
+
+    pub fn address(&self) -> std::io::Result<SocketAddr> {
+        self.socket.local_addr()
+    }
+
+    /// Serves a router until `stop`.
+    pub async fn route(self, router: axum::Router, stop: CancellationToken) {
+        let answer = move |request: Request<Body>| {
+            let answer = tower_service::Service::call(&mut router.clone(), request);
+            async { axum::response::IntoResponse::into_response(answer.await) }
+        };
+        self.serve(answer, stop).await;
+    }
+
+    /// Serves until `stop`, then lets the requests in progress finish.
+    pub async fn serve<F>(
+        self,
+        answer: impl Fn(Request<Body>) -> F + Clone + Send + 'static,
+        stop: CancellationToken,
+    ) where
+        F: Future<Output = Response<Body>> + Send + 'static,
+    {
+        let Self { socket, tls, patience } = self;
+        let (tasks, slots) = (TaskTracker::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+        while let Some(accepted) = stop.run_until_cancelled(socket.accept()).await {
+            let Ok((stream, peer)) = accepted else {
+                // Most likely out of file descriptors, which closing connections will mend.
+                sleep(Duration::from_millis(50)).await;
+                continue;
+            };
+            let Ok(slot) = slots.clone().try_acquire_owned() else { continue };
+            let connection = Connection { peer, patience, stop: stop.clone() };
+            let (tls, answer) = (tls.load_full(), answer.clone());
+            tasks.spawn(async move {
+                connection.run(stream, tls, answer).await;
+                drop(slot);
+            });
+        }
+        drop(socket);
+        tasks.close();
+        tasks.wait().await;
+    }
+}
+
+struct Connection {
+    peer: SocketAddr,
+    patience: Duration,
+    stop: CancellationToken,
+}
+
+impl Connection {
+    async fn run<F>(
+        self,
+        stream: TcpStream,
+        tls: Option<Arc<ServerConfig>>,
+        answer: impl Fn(Request<Body>) -> F + Send + 'static,
+    ) where
+        F: Future<Output = Response<Body>> + Send + 'static,
+    {
+        // Without this a connection is slower, and no worse.
+        let _ = stream.set_nodelay(true);
+        let Some(config) = tls else { return self.speak(stream, answer).await };
+        let handshake = timeout(self.patience, TlsAcceptor::from(config).accept(stream));
+        if let Some(Ok(Ok(stream))) = self.stop.run_until_cancelled(handshake).await {
+            self.speak(stream, answer).await;
+        }
+    }
+
+    async fn speak<F>(
+        self,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        answer: impl Fn(Request<Body>) -> F + Send + 'static,
+    ) where
+        F: Future<Output = Response<Body>> + Send + 'static,
+    {
+        let activity = Arc::new(Activity::default());
+        let (counted, peer) = (activity.clone(), Peer(self.peer));
+        let service = service_fn(move |mut request: Request<hyper::body::Incoming>| {
+            request.extensions_mut().insert(peer);
+            counted.started.fetch_add(1, Ordering::Relaxed);
+            let (in_progress, response) =
+                (InProgress(counted.clone()), answer(request.map(Body::new)));
+            async move { Ok::<_, Infallible>((response.await, drop(in_progress)).0) }
+        });
+        let mut builder = auto::Builder::new(TokioExecutor::new());
+        builder
+            .http1()
+            .timer(TokioTimer::new())
+            .header_read_timeout(None)
+            .max_buf_size(2 * MAX_HEADER_BYTES as usize);
+        builder
+            .http2()
+            .timer(TokioTimer::new())
+            .max_header_list_size(MAX_HEADER_BYTES)
+            .max_concurrent_streams(100);
+        let mut connection =
+            std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
+        tokio::select! {
+            _ = connection.as_mut() => return,
+            () = activity.idle_for(self.patience) => {}
+            () = self.stop.cancelled() => {}
+        }
+        connection.as_mut().graceful_shutdown();
+        // One that never began a request has nothing to finish. A failed connection is the client's affair.
+        if activity.started.load(Ordering::Relaxed) > 0 {
+            let _ = timeout(2 * self.patience, connection).await;
+        }
+    }
+}
+
+impl Activity {
+    /// Returns once a whole period has passed with no request begun, ended or in progress.
+    async fn idle_for(&self, period: Duration) {
+        let counts =
+            || (self.started.load(Ordering::Relaxed), self.finished.load(Ordering::Relaxed));
+        loop {
+            let before = counts();
+            sleep(period).await;
+            if counts() == before && before.0 == before.1 {
+                return;
+            }
+        }
+    }
+}
+
+impl Drop for InProgress {
+    fn drop(&mut self) {
+        self.0.finished.fetch_add(1, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,46 @@
+//! Certificates, the private key that partners trust, and the secret behind pseudonyms and sealed data.
+
+mod certificate;
+mod private;
+mod secret;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
+pub use certificate::{Certificate, Hash, KeyKind, SignatureAlgorithm};
+pub use private::{Credential, PemPair, write_private};
+pub use secret::Secret;
+
+/// The largest key or certificate file.
+const MAX_FILE_BYTES: usize = 1 << 20;
+
+/// A cryptographic operation failed. It does not say why, so that it cannot serve as an oracle.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("a cryptographic operation failed")]
+pub struct CryptoError;
+
+impl From<aws_lc_rs::error::Unspecified> for CryptoError {
+    fn from(_: aws_lc_rs::error::Unspecified) -> Self {
+        Self
+    }
+}
+
+pub fn random<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    #[expect(clippy::expect_used, reason = "AWS-LC aborts rather than return without randomness")]
+    aws_lc_rs::rand::fill(&mut bytes).expect("the system has a random source");
+    bytes
+}
+
+pub fn base64(bytes: impl AsRef<[u8]>) -> String {
+    STANDARD_PAD_INDIFFERENT.encode(bytes)
+}
+
+/// Decodes base64 as XML and HTML carry it, with line breaks anywhere.
+pub fn from_base64(text: impl AsRef<[u8]>) -> Option<Vec<u8>> {
+    let text = text.as_ref();
+    STANDARD_PAD_INDIFFERENT.decode(text).ok().or_else(|| {
+        let mut compact = Vec::with_capacity(text.len());
+        text.split(u8::is_ascii_whitespace).for_each(|line| compact.extend_from_slice(line));
+        STANDARD_PAD_INDIFFERENT.decode(compact).ok()
+    })
+}

@@ -1,0 +1,135 @@
+//! The headers that a proxy must change, and no others.
+
+use std::net::IpAddr;
+
+use http::header::{self, HeaderMap, HeaderName, HeaderValue};
+
+use crate::settings::ProxySettings;
+
+/// RFC 9110, section 7.6.1.
+const HOP_BY_HOP: [&str; 9] = [
+    "connection",
+    "keep-alive",
+    "proxy-connection",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+/// Headers with which a client could pose as a proxy, or name another path or method than the one that was checked.
+const SPOOFABLE: [&str; 9] = [
+    "forwarded",
+    "x-real-ip",
+    "x-client-ip",
+    "true-client-ip",
+    "x-original-url",
+    "x-rewrite-url",
+    "x-original-uri",
+    "x-http-method-override",
+    "proxy",
+];
+const FORWARDED_FOR: &str = "x-forwarded-for";
+
+pub fn strip_hop_by_hop(headers: &mut HeaderMap) {
+    let named: Vec<_> = list(headers, header::CONNECTION)
+        .filter_map(|name| name.parse::<HeaderName>().ok())
+        .collect();
+    remove_where(headers, |name| HOP_BY_HOP.contains(&name.as_str()) || named.contains(name));
+}
+
+/// Prepares a request's headers for the IdP.
+pub fn forward(headers: &mut HeaderMap, peer: Option<IpAddr>, settings: &ProxySettings) {
+    let client = peer.map(|peer| client_address(headers, peer, settings));
+    strip_hop_by_hop(headers);
+    remove_where(headers, |name| {
+        // CGI reads an underscore as a hyphen.
+        let name = if name.as_str().contains('_') {
+            name.as_str().replace('_', "-").into()
+        } else {
+            std::borrow::Cow::from(name.as_str())
+        };
+        name.starts_with("x-forwarded-")
+            || SPOOFABLE.contains(&&*name)
+            || matches!(&*name, "expect" | "content-length")
+    });
+    // HTTP/2 may split cookies into several headers, which HTTP/1.1 does not allow.
+    if headers.get_all(header::COOKIE).iter().nth(1).is_some() {
+        let cookies: Vec<_> =
+            headers.get_all(header::COOKIE).iter().map(HeaderValue::as_bytes).collect();
+        set(headers, header::COOKIE, cookies.join(&b"; "[..]));
+    }
+    let is_readable =
+        |coding: &&str| super::body::is_known_coding(coding.split(';').next().unwrap_or_default());
+    if !list(headers, header::ACCEPT_ENCODING).all(|coding| is_readable(&coding)) {
+        let readable = list(headers, header::ACCEPT_ENCODING)
+            .filter(is_readable)
+            .chain(["identity"])
+            .collect::<Vec<_>>()
+            .join(", ");
+        set(headers, header::ACCEPT_ENCODING, readable);
+    }
+    let public = &settings.public_url;
+    set(headers, header::HOST, public.authority());
+    set(headers, HeaderName::from_static("x-forwarded-host"), public.authority());
+    set(headers, HeaderName::from_static("x-forwarded-proto"), public.scheme());
+    if let Some(client) = client {
+        set(headers, HeaderName::from_static(FORWARDED_FOR), client.to_string());
+    }
+}
+
+/// The client is the last address in the chain that is not one of the trusted proxies.
+pub fn client_address(headers: &HeaderMap, peer: IpAddr, settings: &ProxySettings) -> IpAddr {
+    let mut client = peer.to_canonical();
+    let mut chain: Vec<_> = list(headers, HeaderName::from_static(FORWARDED_FOR)).collect();
+    while settings.trusted_proxies.iter().any(|network| network.contains(&client)) {
+        match chain.pop().and_then(|address| address.parse::<IpAddr>().ok()) {
+            Some(address) => client = address.to_canonical(),
+            None => break,
+        }
+    }
+    client
+}
+
+/// Drops the headers that described a body which has been replaced. The new one is personal, so nothing may keep it.
+pub fn body_replaced(headers: &mut HeaderMap) {
+    const STALE: [&str; 8] = [
+        "content-length",
+        "content-encoding",
+        "etag",
+        "last-modified",
+        "content-md5",
+        "digest",
+        "content-digest",
+        "repr-digest",
+    ];
+    remove_where(headers, |name| STALE.contains(&name.as_str()));
+    headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+}
+
+/// The media type in lower case, without its parameters.
+pub fn media_type(headers: &HeaderMap) -> String {
+    let value =
+        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    value.split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
+}
+
+/// The items of a header whose value is a list with commas.
+pub fn list(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
+    let values = headers.get_all(name).into_iter().map(|value| value.to_str().unwrap_or("?"));
+    values.flat_map(|value| value.split(',')).map(str::trim).filter(|item| !item.is_empty())
+}
+
+/// A value that no header can hold removes the header instead.
+pub fn set(headers: &mut HeaderMap, name: HeaderName, value: impl AsRef<[u8]>) {
+    match HeaderValue::from_bytes(value.as_ref()) {
+        Ok(value) => headers.insert(name, value),
+        Err(_) => headers.remove(name),
+    };
+}
+
+fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&HeaderName) -> bool) {
+    let names: Vec<_> = headers.keys().filter(|name| unwanted(name)).cloned().collect();
+    names.into_iter().for_each(|name| drop(headers.remove(name)));
+}

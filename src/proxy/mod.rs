@@ -1,0 +1,118 @@
+//! The public listener: a reverse proxy for the IdP, through which no personal data passes unfiltered.
+
+mod body;
+mod headers;
+mod page;
+mod paths;
+mod residue;
+mod saml;
+mod upstream;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::Body;
+use axum::response::IntoResponse;
+use bytes::Bytes;
+use http::{Method, Request, Response, StatusCode};
+use jiff::Timestamp;
+use paths::{PathGuard, Route};
+use tokio::sync::Semaphore;
+use tower_service::Service;
+use upstream::Upstream;
+
+use crate::input::InputError;
+use crate::release::Gate;
+use crate::saml::Saml;
+use crate::settings::{ProxySettings, Settings};
+
+pub struct Proxy {
+    settings: ProxySettings,
+    gate: Arc<Gate>,
+    saml: Arc<Saml>,
+    upstream: Upstream,
+    paths: PathGuard,
+    /// pactgate's own pages, under `/pactgate/`.
+    own: Router,
+    capacity: Semaphore,
+}
+
+/// A failure of HTTP itself, before any personal data is in play.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+enum Fault {
+    #[error("This address cannot be read.")]
+    BadPath,
+    #[error("This endpoint is closed, because the personal data that it sends cannot be filtered.")]
+    RefusedPath,
+    #[error("This method is not supported.")]
+    BadMethod,
+    #[error("The request is too large.")]
+    TooLarge,
+    #[error("The request did not arrive whole and in time.")]
+    Incomplete,
+    #[error("The sign-in service is busy. Please try again in a moment.")]
+    Overloaded,
+    #[error("The sign-in service cannot be reached. Please try again in a moment.")]
+    UpstreamFailed,
+    #[error("The sign-in service did not answer in time. Please try again in a moment.")]
+    UpstreamSlow,
+}
+
+impl Proxy {
+    pub fn new(
+        all: &Settings,
+        settings: &ProxySettings,
+        gate: Arc<Gate>,
+        own: Router,
+    ) -> Result<Self, InputError> {
+        let saml =
+            all.saml.as_ref().ok_or_else(|| InputError::new("the proxy needs a [saml] section"))?;
+        Ok(Self {
+            saml: Arc::new(Saml::load(all, saml, gate.clone())?),
+            upstream: Upstream::new(all, settings)?,
+            paths: PathGuard::new(&settings.refuse_paths),
+            capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
+            settings: settings.clone(),
+            gate,
+            own,
+        })
+    }
+
+    pub async fn answer(self: Arc<Self>, request: Request<Body>) -> Response<Body> {
+        self.try_answer(request).await.unwrap_or_else(Fault::into_response)
+    }
+
+    async fn try_answer(&self, request: Request<Body>) -> Result<Response<Body>, Fault> {
+        let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
+        if matches!(*request.method(), Method::CONNECT | Method::TRACE) {
+            return Err(Fault::BadMethod);
+        }
+        let route = self.paths.route(request.uri().path())?;
+        // The IdP gets only whole requests, so a slow client ties up none of its threads.
+        let (head, body) = request.into_parts();
+        let request: Request<Bytes> =
+            Request::from_parts(head, body::read_request(body, self.settings.timeout.0).await?);
+        match route {
+            Route::Own => Ok(self.own.clone().call(request.map(Body::from)).await.into_response()),
+            Route::Upstream => self.exchange_saml(request, Timestamp::now()).await,
+        }
+    }
+}
+
+impl IntoResponse for Fault {
+    fn into_response(self) -> Response<Body> {
+        let status = match self {
+            Self::BadPath => StatusCode::BAD_REQUEST,
+            Self::RefusedPath => StatusCode::FORBIDDEN,
+            Self::BadMethod => StatusCode::METHOD_NOT_ALLOWED,
+            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Incomplete => StatusCode::REQUEST_TIMEOUT,
+            Self::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
+            Self::UpstreamFailed => StatusCode::BAD_GATEWAY,
+            Self::UpstreamSlow => StatusCode::GATEWAY_TIMEOUT,
+        };
+        let retry = (self == Self::Overloaded).then_some([(http::header::RETRY_AFTER, "1")]);
+        (status, retry, [(http::header::CACHE_CONTROL, "no-store")], format!("{self}\n"))
+            .into_response()
+    }
+}

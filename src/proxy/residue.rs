@@ -1,0 +1,144 @@
+//! The last line of defence: looks for an assertion in whatever the filter did not recognise, such as a form that
+//! a script builds, a WS-Federation page, or a protocol behind a path that nobody thought to refuse.
+
+use std::sync::LazyLock;
+
+use regex::bytes::Regex;
+
+use crate::keys::{base64, from_base64};
+use crate::saml::binding::inflate;
+
+/// The ends of tags that occur in a message with personal data, and in no request for one.
+const MARKERS: [&str; 4] =
+    ["Assertion>", "AttributeStatement>", "authenticationSuccess>", "LogoutRequest>"];
+
+/// Text with the escapes of HTML, URLs and JavaScript undone, and without white space and NULs.
+pub struct Plain(Vec<u8>);
+
+impl Plain {
+    pub fn of(text: &[u8]) -> Self {
+        let mut plain = Vec::with_capacity(text.len());
+        let mut rest = text;
+        while !rest.is_empty() {
+            let run = rest
+                .iter()
+                .position(|byte| *byte <= b' ' || matches!(byte, b'&' | b'%' | b'\\'))
+                .unwrap_or(rest.len());
+            plain.extend_from_slice(&rest[..run]);
+            rest = &rest[run..];
+            let Some(first) = rest.first() else { break };
+            let (byte, length) = unescape(rest).unwrap_or((*first, 1));
+            plain.extend((byte > b' ').then_some(byte));
+            rest = &rest[length..];
+        }
+        Self(plain)
+    }
+
+    /// Whether it could hold a SAML message at all. Most pages are done with after this.
+    pub fn is_suspect(&self) -> bool {
+        self.contains("SAMLRe") || self.has_marker()
+    }
+
+    pub fn contains(&self, text: &str) -> bool {
+        memchr::memmem::find(&self.0, text.as_bytes()).is_some()
+    }
+
+    /// Whether a marker is there, in the clear or in base64 at any alignment.
+    pub fn has_marker(&self) -> bool {
+        static PATTERN: LazyLock<Option<Regex>> = LazyLock::new(|| {
+            let forms = MARKERS
+                .into_iter()
+                .flat_map(|marker| (0..3).map(move |offset| in_base64(marker, offset)));
+            let forms =
+                forms.chain(MARKERS.map(str::to_owned)).map(|form| form.replace('+', "[+-]"));
+            Regex::new(&forms.collect::<Vec<_>>().join("|")).ok()
+        });
+        PATTERN.as_ref().is_none_or(|pattern| pattern.is_match(&self.0))
+    }
+
+    /// The messages that it holds in the form of the Redirect binding.
+    pub fn deflated_messages(&self) -> impl Iterator<Item = (Vec<u8>, bool)> {
+        static PATTERN: LazyLock<Option<Regex>> =
+            LazyLock::new(|| Regex::new("SAMLRe(quest|sponse)=([A-Za-z0-9+/]+=*)").ok());
+        let found = PATTERN.iter().flat_map(|pattern| pattern.captures_iter(&self.0));
+        found.filter_map(|found| Some((inflate(&from_base64(&found[2])?)?, &found[1] == b"quest")))
+    }
+}
+
+/// The base64 characters that `marker` alone determines, when it starts `offset` bytes into a group of three.
+fn in_base64(marker: &str, offset: usize) -> String {
+    let encoded = base64([&[0; 2][..offset], marker.as_bytes()].concat());
+    encoded[(8 * offset).div_ceil(6)..8 * (offset + marker.len()) / 6].to_owned()
+}
+
+/// The byte that an escape at the start of `text` stands for, and the length of the escape.
+fn unescape(text: &[u8]) -> Option<(u8, usize)> {
+    let number = |digits: &[u8], radix| {
+        u8::try_from(u32::from_str_radix(str::from_utf8(digits).ok()?, radix).ok()?).ok()
+    };
+    let reference = |start: usize, radix: u32| {
+        let digits = text[start..]
+            .iter()
+            .take(16)
+            .take_while(|byte| char::from(**byte).is_digit(radix))
+            .count();
+        let end = start + digits;
+        Some((number(&text[start..end], radix)?, end + usize::from(text.get(end) == Some(&b';'))))
+    };
+    match text {
+        [b'%', digits @ ..] => Some((number(digits.get(..2)?, 16)?, 3)),
+        [b'\\', b'x', digits @ ..] => Some((number(digits.get(..2)?, 16)?, 4)),
+        [b'\\', b'u', digits @ ..] => Some((number(digits.get(..4)?, 16)?, 6)),
+        [b'\\', b'n' | b'r' | b't' | b'\n', ..] => Some((b' ', 2)),
+        [b'\\', b'/', ..] => Some((b'/', 2)),
+        [b'&', b'#', b'x' | b'X', ..] => reference(3, 16),
+        [b'&', b'#', ..] => reference(2, 10),
+        _ => {
+            [("&gt;", b'>'), ("&amp;", b'&'), ("&plus;", b'+'), ("&sol;", b'/'), ("&equals;", b'=')]
+                .into_iter()
+                .find(|(name, _)| text.starts_with(name.as_bytes()))
+                .map(|(name, byte)| (byte, name.len()))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_assertion_is_seen_through_each_encoding_at_each_alignment() {
+        for padding in ["", "a", "ab"] {
+            for closing in ["</saml:Assertion>", "</Assertion>", "</saml2:EncryptedAssertion>"] {
+                let encoded = base64(format!("<Response>{padding}{closing}</Response>"));
+                let each =
+                    |escape: fn(u8) -> String| encoded.bytes().map(escape).collect::<String>();
+                for text in [
+                    encoded.replace('+', "-"),
+                    each(|byte| format!("&#{byte};")),
+                    each(|byte| format!("%{byte:02X}")),
+                    each(|byte| format!("\\u{byte:04x}")),
+                    each(|byte| format!("{}\r\n\0", char::from(byte))),
+                    closing.replace('>', "&gt;"),
+                ] {
+                    assert!(
+                        Plain::of(format!("<script>post('{text}')</script>").as_bytes())
+                            .has_marker(),
+                        "{text}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_request_for_a_login_is_no_residue() {
+        for padding in ["", "a", "ab"] {
+            let request = format!(
+                "<AuthnRequest ID='{padding}' AssertionConsumerServiceURL='x' xmlns:saml='urn:oasis:names:tc:SAML:2.0:assertion'/>"
+            );
+            assert!(!Plain::of(base64(request).as_bytes()).has_marker());
+        }
+        assert!(!Plain::of(b"<th>Assertion</th> 100% \\ &").is_suspect());
+    }
+}

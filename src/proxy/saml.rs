@@ -1,0 +1,325 @@
+//! One exchange with the IdP, with SAML messages filtered wherever HTTP can carry them.
+
+use axum::body::Body;
+use axum::response::IntoResponse;
+use bytes::Bytes;
+use http::response::Parts;
+use http::{HeaderMap, Method, Request, Response, StatusCode, header};
+use jiff::Timestamp;
+use url::form_urlencoded;
+
+use super::page::{self, SpotKind};
+use super::residue::Plain;
+use super::{Fault, Proxy, body, headers};
+use crate::keys::{base64, from_base64};
+use crate::pages::BlockedPage;
+use crate::saml::binding::FIELDS;
+use crate::saml::{Channel, Inbound, SamlError};
+use crate::xml::ns::{METADATA, SOAP};
+use crate::xml::{Document, escape};
+
+const UNRECOGNISED: SamlError = SamlError::Refused(
+    "a response holds a SAML or CAS message in a form that pactgate cannot rewrite",
+);
+
+impl Proxy {
+    pub(super) async fn exchange_saml(
+        &self,
+        mut request: Request<Bytes>,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Fault> {
+        let is_soap = is_xml(request.headers(), request.body());
+        let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let result = match self.restore_subject(&mut request, now).await {
+            Ok(inbound) => {
+                let (mut head, body) = self.upstream.send(request).await?.into_parts();
+                let channel = Channel { is_interactive: !is_soap, inbound, ..Channel::default() };
+                match self.filter_head(&mut head, &channel, now).await {
+                    // The body of a redirect repeats its URL.
+                    Ok(true) => Ok(replaced(head, Vec::new())),
+                    Ok(false) if is_fetch && is_asset(&head.headers) => {
+                        Ok(Response::from_parts(head, body))
+                    }
+                    Ok(false) => match body::read_response(body, self.settings.timeout.0).await? {
+                        Ok(body) => self.filter_body(head, body, &channel, now).await,
+                        Err(cause) => Err(SamlError::Refused(cause)),
+                    },
+                    Err(error) => Err(error),
+                }
+            }
+            Err(error) => Err(error),
+        };
+        match result {
+            Ok(response) => Ok(response),
+            Err(error) => Ok(self.refusal(error, is_soap, now).await),
+        }
+    }
+
+    /// Lets the SAML gate see, and perhaps rewrite, a partner's request in any of its three bindings.
+    async fn restore_subject(
+        &self,
+        request: &mut Request<Bytes>,
+        now: Timestamp,
+    ) -> Result<Inbound, SamlError> {
+        if is_xml(request.headers(), request.body()) {
+            let (inbound, xml) = self.saml.inbound(request.body(), None, now).await?;
+            xml.into_iter().for_each(|xml| *request.body_mut() = xml.into());
+            return Ok(inbound);
+        }
+        if let Some(query) = request.uri().query().filter(|query| query.contains(FIELDS[0])) {
+            let (inbound, query) = self.saml.inbound_query(query, now).await?;
+            if let Some(uri) =
+                query.and_then(|query| format!("{}?{query}", request.uri().path()).parse().ok())
+            {
+                *request.uri_mut() = uri;
+            }
+            return Ok(inbound);
+        }
+        let fields = || form_urlencoded::parse(request.body());
+        let Some(xml) = fields()
+            .find(|(name, _)| name == FIELDS[0])
+            .and_then(|(_, value)| from_base64(value.as_bytes()))
+        else {
+            return Ok(Inbound::Other);
+        };
+        let (inbound, xml) = self.saml.inbound(&xml, None, now).await?;
+        if let Some(xml) = xml {
+            let mut form = form_urlencoded::Serializer::new(String::new());
+            form.append_pair(FIELDS[0], &base64(xml))
+                .extend_pairs(fields().filter(|(name, _)| name != FIELDS[0]));
+            *request.body_mut() = form.finish().into();
+        }
+        Ok(inbound)
+    }
+
+    /// Filters the message in a redirect, and says whether there was one.
+    async fn filter_head(
+        &self,
+        head: &mut Parts,
+        channel: &Channel,
+        now: Timestamp,
+    ) -> Result<bool, SamlError> {
+        let location = head
+            .headers
+            .get(header::LOCATION)
+            .map(|url| String::from_utf8_lossy(url.as_bytes()).into_owned());
+        let rewritten = match &location {
+            Some(url) => self.saml.outbound_url(url, now).await?,
+            None => None,
+        };
+        if rewritten.is_some() {
+            head.headers.remove(header::LOCATION);
+        }
+        for name in [header::LOCATION, header::REFRESH, header::LINK, header::CONTENT_LOCATION] {
+            head.headers
+                .get_all(name)
+                .iter()
+                .try_for_each(|value| self.check_residue(&Plain::of(value.as_bytes()), channel))?;
+        }
+        Ok(rewritten.map(|url| headers::set(&mut head.headers, header::LOCATION, url)).is_some())
+    }
+
+    async fn filter_body(
+        &self,
+        mut head: Parts,
+        sent: Bytes,
+        channel: &Channel,
+        now: Timestamp,
+    ) -> Result<Response<Body>, SamlError> {
+        if head.status == StatusCode::PARTIAL_CONTENT {
+            return Err(SamlError::Refused(
+                "part of a page was asked for, and only a whole one can be checked",
+            ));
+        }
+        let mut text = body::decompress(&head.headers, sent.clone()).map_err(SamlError::Refused)?;
+        let is_utf16 =
+            matches!(text[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'<', 0, ..] | [0, b'<', ..]);
+        if is_utf16 {
+            text = crate::input::decode(&text)
+                .map_or(text.clone(), |decoded| decoded.into_owned().into());
+        }
+        let plain = Plain::of(&text);
+        let is_document = is_xml(&head.headers, &text)
+            && (plain.contains("urn:oasis:names:tc:SAML:") || plain.contains(SOAP));
+        let rewritten = match is_document.then(|| Document::parse(&text)) {
+            Some(Ok(document)) if document.root().local_name() != "html" => {
+                self.filter_document(document, &text, &plain, channel, now).await?
+            }
+            Some(Err(error)) if !headers::media_type(&head.headers).contains("html") => {
+                return Err(error.into());
+            }
+            _ if plain.is_suspect() => self.filter_page(&text, channel, now).await?,
+            _ => self.check_residue(&plain, channel).map(|()| None)?,
+        };
+        let Some(body) = rewritten else { return Ok(Response::from_parts(head, sent.into())) };
+        if is_utf16
+            || (is_document
+                && body.first() == Some(&b'<')
+                && !headers::media_type(&head.headers).contains("html"))
+        {
+            let media_type = headers::media_type(&head.headers);
+            headers::set(
+                &mut head.headers,
+                header::CONTENT_TYPE,
+                format!("{media_type}; charset=utf-8"),
+            );
+        }
+        Ok(replaced(head, body))
+    }
+
+    /// Metadata, a SOAP envelope or a bare message.
+    async fn filter_document(
+        &self,
+        document: Document,
+        xml: &Bytes,
+        plain: &Plain,
+        channel: &Channel,
+        now: Timestamp,
+    ) -> Result<Option<Vec<u8>>, SamlError> {
+        let namespace = document.root().namespace();
+        if namespace == SOAP
+            || (namespace.starts_with("urn:oasis:names:tc:SAML:") && namespace != METADATA)
+        {
+            let channel = Channel { is_interactive: false, ..channel.clone() };
+            let filtered = self.saml.outbound(xml.to_vec(), &channel, now).await?;
+            if filtered.record.is_none() {
+                self.check_unrestored(plain, &channel)?;
+            }
+            return Ok(filtered.xml.map(String::into_bytes));
+        }
+        self.check_residue(plain, channel)?;
+        let (saml, xml) = (self.saml.clone(), xml.clone());
+        Ok(crate::cpu::queued(move || saml.publish_metadata(&xml)).await??.map(String::into_bytes))
+    }
+
+    /// Rewrites the messages in a page's forms and links. `None` means that the page can go as it came.
+    async fn filter_page(
+        &self,
+        html: &[u8],
+        channel: &Channel,
+        now: Timestamp,
+    ) -> Result<Option<Vec<u8>>, SamlError> {
+        let is_link = |url: &str| {
+            url.trim_start().starts_with("http") && FIELDS.iter().any(|field| url.contains(field))
+        };
+        let spots = page::find(html, |name| FIELDS.contains(&name), is_link);
+        // What is left over is checked first, so that no record speaks of a release that was then stopped.
+        let blanks: Vec<_> = spots.iter().map(|spot| (spot, String::new())).collect();
+        self.check_residue(&Plain::of(&page::rewrite(html, &blanks)), channel)?;
+
+        let mut edits: Vec<(&page::Spot, String)> = Vec::new();
+        for spot in &spots {
+            let repeated = edits
+                .iter()
+                .find(|(earlier, _)| earlier.kind == spot.kind && earlier.value == spot.value);
+            let value = match (repeated, &spot.kind) {
+                (Some((_, value)), _) => Some(value.clone()),
+                (None, SpotKind::Link) => self.saml.outbound_url(spot.value.trim(), now).await?,
+                (None, SpotKind::Field(name)) => {
+                    self.filter_field(name, &spot.value, channel, now).await?
+                }
+            };
+            match value {
+                Some(value) => edits.push((spot, value)),
+                None if spot.kind == SpotKind::Link => {
+                    self.check_residue(&Plain::of(spot.value.as_bytes()), channel)?
+                }
+                None => {}
+            }
+        }
+        Ok((!edits.is_empty()).then(|| page::rewrite(html, &edits)))
+    }
+
+    async fn filter_field(
+        &self,
+        name: &str,
+        value: &str,
+        channel: &Channel,
+        now: Timestamp,
+    ) -> Result<Option<String>, SamlError> {
+        let is_request = name == FIELDS[0];
+        // A login page may repeat a request from the Redirect binding, which is deflated.
+        let xml = from_base64(value).map(|bytes| {
+            crate::saml::binding::inflate(&bytes).filter(|_| is_request).unwrap_or(bytes)
+        });
+        match xml {
+            Some(xml) if xml.is_empty() || !self.saml.may_concern_a_user(&xml, is_request) => {
+                Ok(None)
+            }
+            Some(xml) => Ok(self.saml.outbound(xml, channel, now).await?.xml.map(base64)),
+            None => Err(SamlError::Refused("a SAML form field is not base64")),
+        }
+    }
+
+    fn check_residue(&self, plain: &Plain, channel: &Channel) -> Result<(), SamlError> {
+        let is_sensitive = |(xml, is_request): (Vec<u8>, bool)| {
+            self.saml.may_concern_a_user(&xml, is_request)
+                && (self.saml.is_issuer_of(&xml)
+                    || self.check_unrestored(&Plain::of(&xml), channel).is_err())
+        };
+        if plain.has_marker() || plain.deflated_messages().any(is_sensitive) {
+            return Err(UNRECOGNISED);
+        }
+        self.check_unrestored(plain, channel)
+    }
+
+    /// A partner can send its own requests and read the answers, so those must not repeat the name that was restored.
+    fn check_unrestored(&self, plain: &Plain, channel: &Channel) -> Result<(), SamlError> {
+        match channel.inbound.restored().map(|name| name.split_whitespace().collect::<String>()) {
+            Some(name) if plain.contains(&name) => {
+                Err(SamlError::Refused("the IdP's answer repeats an identifier that is withheld"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn refusal(&self, error: SamlError, is_soap: bool, now: Timestamp) -> Response<Body> {
+        let blocked = self.saml.block(error, now).await;
+        let snapshot = self.gate.federation.snapshot();
+        let page = BlockedPage {
+            blocked: &blocked,
+            help_desk: snapshot.home.settings.release.help_desk.as_deref(),
+        };
+        if !is_soap {
+            return page.respond();
+        }
+        let fault = format!(
+            "<S:Envelope xmlns:S=\"{SOAP}\"><S:Body><S:Fault><faultcode>S:Server</faultcode>\
+             <faultstring>{} (reference {})</faultstring></S:Fault></S:Body></S:Envelope>",
+            escape(page.heading()),
+            escape(&blocked.reference),
+        );
+        (
+            StatusCode::INTERNAL_SERVER_ERROR,
+            [(header::CONTENT_TYPE, "text/xml; charset=utf-8")],
+            fault,
+        )
+            .into_response()
+    }
+}
+
+fn replaced(mut head: Parts, body: Vec<u8>) -> Response<Body> {
+    headers::body_replaced(&mut head.headers);
+    Response::from_parts(head, body.into())
+}
+
+/// Types that carry no message to a partner. They stream through, whatever their size.
+fn is_asset(headers: &HeaderMap) -> bool {
+    let media_type = headers::media_type(headers);
+    let is_media =
+        matches!(media_type.split('/').next(), Some("image" | "font" | "audio" | "video"));
+    let kinds = ["css", "javascript", "font", "woff", "pdf", "zip", "wasm"];
+    headers.get_all(header::CONTENT_TYPE).iter().count() == 1
+        && (is_media || kinds.iter().any(|kind| media_type.contains(kind)))
+}
+
+/// By its declared type, or by how it starts.
+fn is_xml(headers: &HeaderMap, body: &[u8]) -> bool {
+    let start = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body).trim_ascii_start();
+    let looks_like_html = ["<!doctype html", "<html"].iter().any(|it| {
+        start.get(..it.len()).is_some_and(|start| start.eq_ignore_ascii_case(it.as_bytes()))
+    });
+    !body.is_empty()
+        && !looks_like_html
+        && (start.starts_with(b"<") || headers::media_type(headers).ends_with("xml"))
+}

@@ -1,0 +1,219 @@
+//! The decision itself: a request and the policies in; what passes, and why the rest does not, out. No I/O.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::{Request, Verdicts, subject};
+use crate::analysis::{Outcome, Pair, Verdict, Witness};
+use crate::federation::{Partner, Snapshot};
+use crate::policy::{Bindings, Context, Value};
+use crate::store::{AttributeRecord, Mode, Record, Refusal, Release};
+
+const MAX_VALUE_BYTES: usize = 4096;
+
+pub struct Decision {
+    pub mode: Mode,
+    pub partner: Option<Arc<Partner>>,
+    /// One for each of the request's attributes, in order.
+    pub(super) attributes: Vec<Judged>,
+    /// Present if the subject's identifier is personal data.
+    pub(super) subject: Option<AttributeRecord>,
+    pub replaces_subject: bool,
+    /// The preferences that the partner's rules for the released data rely on, by name without `pref.`.
+    pub preferences: Context,
+}
+
+/// The decision on one attribute.
+pub(super) struct Judged {
+    pub record: AttributeRecord,
+    /// For a partial release, which values pass.
+    passing: Vec<bool>,
+    verdict: Option<Arc<Verdict>>,
+}
+
+/// Judges data for one user and one partner.
+pub(super) struct Judge<'a> {
+    verdicts: &'a Verdicts,
+    partner: Option<&'a Partner>,
+    pair: Result<&'a Pair, Refusal>,
+    user: Context,
+    choices: &'a Context,
+}
+
+/// Decides a request. `choices` are the user's own preferences; the others take their default.
+pub fn decide(
+    snapshot: &Snapshot,
+    verdicts: &Verdicts,
+    request: &Request,
+    choices: &Context,
+    now: Timestamp,
+) -> Decision {
+    let (home, partner) = (&snapshot.home, snapshot.partner(&request.partner, now));
+    let pair = match partner {
+        Some(partner) => {
+            partner.policy(now).map(Arc::as_ref).map_err(|cause| Refusal::NoPolicy { cause })
+        }
+        None => Err(Refusal::UnknownPartner),
+    };
+    let vocabulary = pair.as_ref().map_or(&home.policy.vocabulary, |pair| &pair.vocabulary);
+    let user = home
+        .mappings
+        .user_variables(vocabulary, |term| request.values_of(&home.mappings, term).collect());
+    let judge = Judge { verdicts, partner: partner.map(Arc::as_ref), pair, user, choices };
+
+    let each = request.attributes.iter();
+    let attributes: Vec<_> = each
+        .map(|it| judge.judge(&it.name, home.mappings.term(request.protocol, &it.name), &it.values))
+        .collect();
+    let subject = subject::judge(&judge, &home.mappings, request, &attributes);
+    Decision {
+        mode: partner.and_then(|it| it.settings.as_ref()?.mode).unwrap_or(home.settings.mode),
+        partner: partner.cloned(),
+        replaces_subject: subject.as_ref().is_some_and(|it| it.record.release != Release::Released),
+        preferences: judge.travelling(attributes.iter().chain(&subject)),
+        subject: subject.map(|judged| judged.record),
+        attributes,
+    }
+}
+
+impl Decision {
+    /// Whether a value passes, by its place in the request. Monitor mode plays no part here.
+    pub fn passes(&self, attribute: usize, value: usize) -> bool {
+        self.attributes.get(attribute).is_some_and(|judged| judged.passes(value))
+    }
+
+    /// The outcome for each attribute, and then for the subject's identifier if that is personal data.
+    pub fn attributes(&self) -> Vec<&AttributeRecord> {
+        self.attributes.iter().map(|judged| &judged.record).chain(&self.subject).collect()
+    }
+
+    /// Writes the decision into its record.
+    pub fn describe(&self, snapshot: &Snapshot, record: &mut Record) {
+        record.mode = self.mode;
+        record.home_version = Some(snapshot.home.policy.version.to_string());
+        if let Some(partner) = &self.partner {
+            record.source = Some(partner.source.to_string());
+            record.partner_version =
+                partner.policy(record.at).ok().map(|pair| pair.partner.version.to_string());
+        }
+        let conditions =
+            self.attributes.iter().map(|it| it.verdict.as_ref()?.condition.as_ref()).chain([None]);
+        let described = self.attributes().into_iter().zip(conditions);
+        record.attributes = described
+            .map(|(attribute, condition)| AttributeRecord {
+                condition: condition.map(ToString::to_string),
+                ..attribute.clone()
+            })
+            .collect();
+    }
+}
+
+impl Judged {
+    pub fn withheld(name: &str, term: Option<&Arc<str>>, refusal: Refusal) -> Self {
+        let record = AttributeRecord {
+            name: name.chars().take(300).collect(),
+            term: term.cloned(),
+            release: Release::Withheld,
+            verdict: None,
+            condition: None,
+            refusal: Some(refusal),
+            required: false,
+        };
+        Self { record, passing: Vec::new(), verdict: None }
+    }
+
+    pub fn passes(&self, value: usize) -> bool {
+        self.record.release == Release::Released || self.passing.get(value) == Some(&true)
+    }
+}
+
+impl Judge<'_> {
+    pub fn judge(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
+        let mut judged = Judged::withheld(name, term, Refusal::Unmapped);
+        let Some(term) = term else { return judged };
+        judged.record.required =
+            self.partner.is_some_and(|partner| partner.requests.get(term) == Some(&true));
+        let (partner, pair) = match (self.partner, &self.pair) {
+            (Some(partner), Ok(pair)) => (partner, *pair),
+            (_, pair) => {
+                judged.record.refusal = pair.clone().err();
+                return judged;
+            }
+        };
+        let verdict = self.verdicts.get(partner, pair, term);
+        let known: [&dyn Bindings; 3] = [&self.user, self.choices, &pair.defaults];
+        let refusal_at = |values: &dyn Bindings| {
+            let proved_now = || {
+                !verdict.is_exact()
+                    && pair.verdict(term, &[values, &partner.facts(term)]).outcome
+                        == Outcome::Release
+            };
+            (!verdict.admits(values) && !proved_now()).then(|| refusal(&verdict, values))
+        };
+        let by_value =
+            verdict.variables().iter().any(|it| it.name == "value") || !verdict.is_exact();
+        let refusals: Vec<_> = if by_value && !values.is_empty() {
+            // Service providers trim values, so spaces must not get one past a rule.
+            let values = values.iter().map(|value| Value::from(value.trim()));
+            // A longer value counts as unknown, which bounds the time that a partner's patterns can take.
+            let name = |value: &Value| {
+                if value.as_str().is_some_and(|it| it.len() <= MAX_VALUE_BYTES) {
+                    "value"
+                } else {
+                    ""
+                }
+            };
+            values
+                .map(|value| refusal_at(&[&(name(&value), &value) as &dyn Bindings, &known]))
+                .collect()
+        } else {
+            vec![refusal_at(&known)]
+        };
+        judged.record.release = match refusals.iter().flatten().count() {
+            0 => Release::Released,
+            refused if refused == refusals.len() => Release::Withheld,
+            _ => Release::Partial,
+        };
+        if judged.record.release == Release::Partial {
+            judged.passing = refusals.iter().map(Option::is_none).collect();
+        }
+        judged.record.refusal = refusals.into_iter().flatten().next();
+        judged.record.verdict = Some(verdict.outcome);
+        judged.verdict = Some(verdict);
+        judged
+    }
+
+    fn travelling<'j>(&self, judged: impl Iterator<Item = &'j Judged>) -> Context {
+        let Ok(pair) = &self.pair else { return Context::default() };
+        let released = judged
+            .filter(|it| it.record.release != Release::Withheld)
+            .filter_map(|it| it.verdict.as_ref());
+        let names: BTreeSet<_> = released.flat_map(|verdict| &verdict.preferences).collect();
+        let value = |name: &String| {
+            Some((
+                name.strip_prefix("pref.")?.to_owned(),
+                self.choices.get(name).or(pair.defaults.get(name))?.clone(),
+            ))
+        };
+        names.into_iter().filter_map(value).collect()
+    }
+}
+
+/// A missing variable is blamed only if some value of it could have led to release.
+fn refusal(verdict: &Verdict, values: &dyn Bindings) -> Refusal {
+    let unknown = verdict.variables().iter().filter(|it| it.value(values).is_none());
+    let variables: Vec<_> = unknown.map(|variable| variable.name.clone()).collect();
+    match verdict.witness_for(values) {
+        Some(witness) if variables.is_empty() || !verdict.could_admit(values) => {
+            // Example values may happen to be the user's, and a record holds none of those.
+            let bare =
+                || Arc::new(Witness { values: Context::default(), ..Witness::clone(witness) });
+            Refusal::Policy {
+                witness: if witness.values.is_empty() { witness.clone() } else { bare() },
+            }
+        }
+        _ => Refusal::UnknownVariables { variables },
+    }
+}

@@ -1,0 +1,186 @@
+//! The one decision point. Every protocol asks [`Gate::release`], and only it can make the [`Permit`] that
+//! rewriting a message needs. It does so only once the decision is durably recorded.
+
+mod cache;
+mod decide;
+mod permit;
+mod request;
+mod subject;
+
+use std::sync::Arc;
+
+pub use cache::Verdicts;
+pub use decide::{Decision, decide};
+use jiff::Timestamp;
+pub use permit::{BlockKind, Blocked, Permit};
+pub use request::{Attribute, Request, Subject};
+
+use crate::cpu;
+use crate::federation::{Federation, Snapshot};
+use crate::keys::Secret;
+use crate::policy::{Context, Protocol};
+use crate::settings::{MissingRequired, WithheldSubject};
+use crate::store::{Mode, Record, Release, Statement, Store, StoreError, SubjectLink};
+
+const SEALED_SUBJECT: &str = "subject";
+
+pub struct Gate {
+    pub federation: Arc<Federation>,
+    pub verdicts: Verdicts,
+    pub store: Store,
+    pub secret: Secret,
+}
+
+impl Gate {
+    pub fn new(federation: Arc<Federation>, store: Store, secret: Secret) -> Self {
+        Self { federation, verdicts: Verdicts::default(), store, secret }
+    }
+
+    /// Decides what may leave, and records that. `with` is stored in the same transaction, unless all is blocked.
+    pub async fn release(
+        self: &Arc<Self>,
+        snapshot: Arc<Snapshot>,
+        request: Request,
+        mut with: Vec<Statement>,
+        now: Timestamp,
+    ) -> Result<Permit, Blocked> {
+        let mut record = Record::new(now, request.protocol, request.flow, &request.partner);
+        record.user = self.user(&snapshot, &request);
+        let pseudonym = request
+            .subject
+            .as_ref()
+            .map(|subject| self.pseudonym(&request.partner, &subject.value));
+        let was_replaced = match (&request.subject, &pseudonym) {
+            (Some(subject), Some(pseudonym)) if subject.continues_session => {
+                let link = self.store.subject(&request.partner, pseudonym).await;
+                matches!(
+                    link.map_err(|error| Blocked::unavailable(&record, &error))?,
+                    Some(SubjectLink::Replaced { .. })
+                )
+            }
+            _ => false,
+        };
+
+        let (gate, seen) = (self.clone(), snapshot.clone());
+        let decided = cpu::blocking(move || {
+            (decide(&seen, &gate.verdicts, &request, &Context::default(), now), request)
+        });
+        let (mut decision, request) =
+            decided.await.map_err(|error| Blocked::unavailable(&record, &error))?;
+        decision.replaces_subject |= was_replaced;
+        decision.describe(&snapshot, &mut record);
+
+        if let Some(kind) = obstacle(&snapshot, &request, &decision) {
+            let blocked = Blocked::new(kind, &snapshot, &decision, &record);
+            record.blocked = Some(blocked.cause.clone());
+            return Err(self.record_block(&record, blocked).await);
+        }
+        let pseudonym_given = pseudonym
+            .clone()
+            .filter(|_| decision.replaces_subject && decision.mode == Mode::Enforce);
+        if let Some((subject, pseudonym)) = request.subject.as_ref().zip(pseudonym) {
+            let link = match pseudonym_given {
+                Some(_) => self
+                    .secret
+                    .seal(SEALED_SUBJECT, subject.original.as_bytes())
+                    .map(|sealed| SubjectLink::Replaced { sealed }),
+                None => Ok(SubjectLink::Original),
+            };
+            let link = link.map_err(|error| Blocked::unavailable(&record, &error))?;
+            if !subject.is_transient || link != SubjectLink::Original {
+                with.push(link.save(&request.partner, &pseudonym, now));
+            }
+        }
+        self.store
+            .commit(&record, with)
+            .await
+            .map_err(|error| Blocked::unavailable(&record, &error))?;
+        tracing::info!(record = record.id, partner = ?record.partner, flow = record.flow, outcome = %record.summary(), "decided");
+        Ok(Permit::new(decision, pseudonym_given, record))
+    }
+
+    /// Records that a message could not be read or verified, and so was not passed on.
+    pub async fn refuse(
+        &self,
+        protocol: Protocol,
+        flow: &str,
+        partner: &str,
+        cause: String,
+        now: Timestamp,
+    ) -> Blocked {
+        let record =
+            Record { blocked: Some(cause.clone()), ..Record::new(now, protocol, flow, partner) };
+        self.record_block(&record, Blocked::unreadable(cause)).await
+    }
+
+    /// The identifier that stands in for a user's at one partner. It is stable, and differs between partners.
+    pub fn pseudonym(&self, partner: &str, subject: &str) -> String {
+        self.secret.hash("pseudonym", &[partner, subject.trim()])
+    }
+
+    /// The [`Subject::original`] behind a pseudonym that this partner was given.
+    pub async fn original_subject(
+        &self,
+        partner: &str,
+        pseudonym: &str,
+    ) -> Result<Option<String>, StoreError> {
+        Ok(match self.store.subject(partner, pseudonym).await? {
+            Some(SubjectLink::Replaced { sealed }) => self
+                .secret
+                .open(SEALED_SUBJECT, &sealed)
+                .ok()
+                .and_then(|bytes| String::from_utf8(bytes).ok()),
+            _ => None,
+        })
+    }
+
+    /// How a user appears in the records, given their identifier.
+    pub fn user_hash(&self, identifier: &str) -> String {
+        self.secret.hash("user", &[&identifier.trim().to_lowercase()])
+    }
+
+    fn user(&self, snapshot: &Snapshot, request: &Request) -> Option<String> {
+        let home = &snapshot.home;
+        let by_attribute = home
+            .settings
+            .release
+            .user_id
+            .iter()
+            .find_map(|term| request.values_of(&home.mappings, term).next());
+        let by_subject =
+            request.subject.as_ref().filter(|it| !it.is_transient).map(|it| it.value.as_str());
+        by_attribute.or(by_subject).map(|identifier| self.user_hash(identifier))
+    }
+
+    async fn record_block(&self, record: &Record, mut blocked: Blocked) -> Blocked {
+        tracing::warn!(record = record.id, partner = ?record.partner, flow = record.flow, cause = ?blocked.cause, "blocked");
+        if let Err(error) = self.store.commit(record, Vec::new()).await {
+            tracing::error!(record = record.id, %error, "the block was not recorded");
+        }
+        blocked.reference.clone_from(&record.id);
+        blocked
+    }
+}
+
+/// What stops the whole message, if anything does.
+fn obstacle(snapshot: &Snapshot, request: &Request, decision: &Decision) -> Option<BlockKind> {
+    if decision.mode == Mode::Monitor {
+        return None;
+    }
+    let Some(partner) = &decision.partner else { return Some(BlockKind::UnknownPartner) };
+    let (own, general) = (partner.settings.as_deref(), &snapshot.home.settings.release);
+    let on_subject = own.and_then(|it| it.withheld_subject).unwrap_or(general.withheld_subject);
+    let on_required = own.and_then(|it| it.missing_required).unwrap_or(general.missing_required);
+    let may_replace = on_subject == WithheldSubject::Pseudonym
+        && request.subject.as_ref().is_some_and(|it| it.may_be_replaced);
+    let lacks_required =
+        || decision.attributes().iter().any(|it| it.required && it.release == Release::Withheld);
+    if decision.replaces_subject && !may_replace {
+        Some(BlockKind::SubjectWithheld)
+    } else if request.is_interactive && on_required == MissingRequired::Explain && lacks_required()
+    {
+        Some(BlockKind::RequiredWithheld)
+    } else {
+        None
+    }
+}

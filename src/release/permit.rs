@@ -1,0 +1,134 @@
+//! The gate's two answers.
+
+use std::fmt::Display;
+
+use super::Decision;
+use crate::federation::{Partner, Snapshot};
+use crate::policy::Value;
+use crate::store::{Mode, Record, Release};
+
+/// Leave to send a message with just these values. It exists only after its record is durable.
+pub struct Permit {
+    decision: Decision,
+    pseudonym: Option<String>,
+    record: Record,
+}
+
+/// Nothing may be sent.
+#[derive(Debug, Clone)]
+pub struct Blocked {
+    pub kind: BlockKind,
+    /// The id of the record.
+    pub reference: String,
+    /// For the operator. A browser or a partner is never shown it.
+    pub cause: String,
+    /// For the user: the partner's name, and each piece of data that stands in the way, with the reason.
+    pub partner: Option<String>,
+    pub withheld: Vec<(String, &'static str)>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum BlockKind {
+    UnknownPartner,
+    RequiredWithheld,
+    SubjectWithheld,
+    /// The message could not be read, verified or rewritten.
+    Unreadable,
+    /// pactgate itself failed, most likely its store. Trying again may help.
+    Unavailable,
+}
+
+impl Permit {
+    /// The attribute, or claim, in which preferences travel with a release.
+    pub const PREFERENCES: &str = "urn:pactgate:preferences";
+
+    pub(super) fn new(decision: Decision, pseudonym: Option<String>, record: Record) -> Self {
+        Self { decision, pseudonym, record }
+    }
+
+    /// Whether a value may leave, by its place in the request. For an attribute with no values, ask for value 0.
+    pub fn allows(&self, attribute: usize, value: usize) -> bool {
+        self.decision.mode == Mode::Monitor || self.decision.passes(attribute, value)
+    }
+
+    /// What must stand in for the subject's identifier, if anything.
+    pub fn pseudonym(&self) -> Option<&str> {
+        self.pseudonym.as_deref()
+    }
+
+    /// The preferences to send along, each as `name=value`. A set is sent member by member.
+    pub fn preferences(&self) -> Vec<String> {
+        let sent = self.decision.preferences.iter().filter(|_| self.decision.mode == Mode::Enforce);
+        let pairs = sent.flat_map(|(name, value)| match value {
+            Value::Set(members) => {
+                members.iter().map(|member| format!("{name}={member}")).collect()
+            }
+            Value::String(text) => vec![format!("{name}={text}")],
+            other => vec![format!("{name}={other}")],
+        });
+        pairs.collect()
+    }
+
+    pub fn partner(&self) -> Option<&Partner> {
+        self.decision.partner.as_deref()
+    }
+
+    pub fn record(&self) -> &Record {
+        &self.record
+    }
+}
+
+impl Blocked {
+    pub(super) fn new(
+        kind: BlockKind,
+        snapshot: &Snapshot,
+        decision: &Decision,
+        record: &Record,
+    ) -> Self {
+        let attributes = decision.attributes();
+        let (cause, in_the_way) = match kind {
+            BlockKind::RequiredWithheld => {
+                let required = attributes
+                    .into_iter()
+                    .filter(|it| it.required && it.release == Release::Withheld);
+                ("an attribute that the partner requires is withheld", required.collect())
+            }
+            BlockKind::SubjectWithheld => {
+                ("the subject's identifier is withheld", Vec::from_iter(&decision.subject))
+            }
+            _ => ("the partner is unknown, or its metadata has expired", Vec::new()),
+        };
+        let data = &snapshot.home.policy.vocabulary.data;
+        let withheld = in_the_way.into_iter().filter_map(|it| {
+            Some((data.label(it.title()).to_owned(), it.refusal.as_ref()?.for_user()))
+        });
+        let partner = decision.partner.as_ref().map(|partner| partner.name().to_owned());
+        Self {
+            kind,
+            reference: record.id.clone(),
+            cause: cause.to_owned(),
+            partner,
+            withheld: withheld.collect(),
+        }
+    }
+
+    pub(super) fn unreadable(cause: String) -> Self {
+        Self {
+            kind: BlockKind::Unreadable,
+            reference: String::new(),
+            cause,
+            partner: None,
+            withheld: Vec::new(),
+        }
+    }
+
+    /// There is no record to point to, so the reference leads to a line in the log.
+    pub fn unavailable(record: &Record, error: &dyn Display) -> Self {
+        tracing::error!(record = record.id, partner = ?record.partner, %error, "nothing was released");
+        Self {
+            kind: BlockKind::Unavailable,
+            reference: record.id.clone(),
+            ..Self::unreadable(error.to_string())
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! The HTTP-Redirect binding: a deflated message in a query string, signed as a whole (SAML Bindings, 3.4.4).
+
+use std::io::{Read, Write};
+use std::sync::Arc;
+
+use flate2::Compression;
+use jiff::Timestamp;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use super::{Channel, Inbound, Saml, SamlError};
+use crate::cpu;
+use crate::keys::{Credential, base64, from_base64};
+use crate::xml::{Document, RSA_SHA256, Trust, XmlError};
+
+/// The parameters, and form fields, that carry a message.
+pub const FIELDS: [&str; 2] = ["SAMLRequest", "SAMLResponse"];
+
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+/// A URL holds a few kilobytes, and honest XML does not deflate a hundredfold.
+const MAX_INFLATED: u64 = 256 << 10;
+
+/// A query string with a message. Its parts are kept as they were encoded, because that is what is signed.
+#[derive(Clone)]
+pub struct Redirect {
+    field: &'static str,
+    parameters: Vec<(String, String)>,
+}
+
+impl Redirect {
+    /// `None` if the query carries no message.
+    pub fn parse(query: &str) -> Result<Option<Self>, SamlError> {
+        let pairs = query
+            .split('&')
+            .filter(|pair| !pair.is_empty())
+            .map(|pair| pair.split_once('=').unwrap_or((pair, "")));
+        let parameters: Vec<_> =
+            pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
+        let field_of = |(name, _): &(String, String)| {
+            FIELDS.into_iter().find(|field| decode(name) == field.as_bytes())
+        };
+        match parameters.iter().filter_map(field_of).collect::<Vec<_>>()[..] {
+            [] => Ok(None),
+            [field] => Ok(Some(Self { field, parameters })),
+            _ => Err(SamlError::Refused("a URL carries more than one SAML message")),
+        }
+    }
+
+    /// A new query string with a message, signed if there is a `signer`.
+    pub fn build(
+        field: &'static str,
+        xml: &str,
+        signer: Option<&Credential>,
+    ) -> Result<String, XmlError> {
+        Self { field, parameters: Vec::new() }.with_message(xml, signer)
+    }
+
+    pub fn is_request(&self) -> bool {
+        self.field == FIELDS[0]
+    }
+
+    pub fn message(&self) -> Option<Vec<u8>> {
+        inflate(&from_base64(decode(self.raw(self.field)?))?)
+    }
+
+    /// Whether it has a signature. One that does not verify is an error.
+    pub fn verify(&self, trust: &Trust) -> Result<bool, XmlError> {
+        let Some(signature) = self.raw("Signature") else { return Ok(false) };
+        let signature =
+            from_base64(decode(signature)).ok_or(XmlError::Signature("its value is not base64"))?;
+        let algorithm = self.raw("SigAlg").unwrap_or_default();
+        let signed = self.signed_part(self.raw(self.field).unwrap_or_default(), Some(algorithm));
+        trust
+            .check(&String::from_utf8_lossy(&decode(algorithm)), signed.as_bytes(), &signature)
+            .map(|()| true)
+    }
+
+    /// The same query string with another message.
+    pub fn with_message(&self, xml: &str, signer: Option<&Credential>) -> Result<String, XmlError> {
+        let mut deflater = flate2::write::DeflateEncoder::new(Vec::new(), Compression::default());
+        let deflated = deflater
+            .write_all(xml.as_bytes())
+            .and_then(|()| deflater.finish())
+            .map_err(|_| XmlError::Crypto)?;
+        let mut query = self
+            .signed_part(&encode(&base64(deflated)), signer.map(|_| encode(RSA_SHA256)).as_deref());
+        if let Some(signer) = signer {
+            query =
+                format!("{query}&Signature={}", encode(&base64(signer.sign(query.as_bytes())?)));
+        }
+        let is_ours = |name: &str| {
+            [self.field, "RelayState", "SigAlg", "Signature"]
+                .iter()
+                .any(|it| decode(name) == it.as_bytes())
+        };
+        let others = self.parameters.iter().filter(|(name, _)| !is_ours(name));
+        let others = others.map(|(name, value)| {
+            if value.is_empty() { format!("{name}&") } else { format!("{name}={value}&") }
+        });
+        Ok(others.chain([query]).collect())
+    }
+
+    fn signed_part(&self, message: &str, algorithm: Option<&str>) -> String {
+        let parts = [
+            (self.field, Some(message)),
+            ("RelayState", self.raw("RelayState")),
+            ("SigAlg", algorithm),
+        ];
+        parts
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("{name}={}", value?)))
+            .collect::<Vec<_>>()
+            .join("&")
+    }
+
+    fn raw(&self, wanted: &str) -> Option<&str> {
+        self.parameters
+            .iter()
+            .find(|(name, _)| decode(name) == wanted.as_bytes())
+            .map(|(_, value)| value.as_str())
+    }
+}
+
+impl Saml {
+    /// Filters the message in a URL that the IdP sends a browser to. `None` means that the URL can stay.
+    pub async fn outbound_url(
+        self: &Arc<Self>,
+        url: &str,
+        now: Timestamp,
+    ) -> Result<Option<String>, SamlError> {
+        let (address, fragment) = url.split_at(url.find('#').unwrap_or(url.len()));
+        let Some((base, query)) = address.split_once('?') else { return Ok(None) };
+        let Some(redirect) = Redirect::parse(query)? else { return Ok(None) };
+        let xml = match redirect.message() {
+            Some(xml) if !self.may_concern_a_user(&xml, redirect.is_request()) => return Ok(None),
+            Some(xml) => xml,
+            None if redirect.is_request() => return Ok(None),
+            None => return Err(SamlError::Refused("the SAMLResponse in a URL cannot be decoded")),
+        };
+        // Another party's message has another party's signature. Whether it may pass is for `outbound` to say.
+        let verified = redirect.verify(&self.trust);
+        let channel =
+            Channel { is_interactive: true, is_signed: verified == Ok(true), ..Channel::default() };
+        if verified.is_err() && self.is_issuer_of(&xml) {
+            verified?;
+        }
+        let Some(xml) = self.outbound(xml, &channel, now).await?.xml else { return Ok(None) };
+        let query = self.encode_redirect(redirect, xml, channel.is_signed).await?;
+        Ok(Some(format!("{base}?{query}{fragment}")))
+    }
+
+    /// Looks at the query string of a request to the IdP, and returns the one to send instead if it must change.
+    pub async fn inbound_query(
+        self: &Arc<Self>,
+        query: &str,
+        now: Timestamp,
+    ) -> Result<(Inbound, Option<String>), SamlError> {
+        let redirect = Redirect::parse(query).ok().flatten().filter(Redirect::is_request);
+        let Some((xml, redirect)) = redirect.and_then(|it| Some((it.message()?, it))) else {
+            return Ok((Inbound::Other, None));
+        };
+        match self.inbound(&xml, Some(&redirect), now).await? {
+            (inbound, Some(xml)) => {
+                Ok((inbound, Some(self.encode_redirect(redirect, xml, true).await?)))
+            }
+            unchanged => Ok(unchanged),
+        }
+    }
+
+    /// False for a partner's AuthnRequest, which login pages often repeat, even one that pactgate cannot parse.
+    pub fn may_concern_a_user(&self, xml: &[u8], is_request: bool) -> bool {
+        let has = |text: &str| memchr::memmem::find(xml, text.as_bytes()).is_some();
+        !is_request
+            || !has("AuthnRequest")
+            || ["LogoutRequest", "Assertion>", "AttributeStatement"].into_iter().any(has)
+    }
+
+    /// Whether the IdP issued a message. One that cannot be read might be its own.
+    pub fn is_issuer_of(&self, xml: &[u8]) -> bool {
+        let issuer =
+            Document::parse(xml).ok().and_then(|document| super::message::issuer(document.root()));
+        issuer.zip(self.issuer.as_ref()).is_none_or(|(theirs, ours)| theirs == *ours)
+    }
+
+    async fn encode_redirect(
+        self: &Arc<Self>,
+        redirect: Redirect,
+        xml: String,
+        sign: bool,
+    ) -> Result<String, SamlError> {
+        let saml = self.clone();
+        Ok(cpu::queued(move || redirect.with_message(&xml, Some(saml.signer()?).filter(|_| sign)))
+            .await??)
+    }
+}
+
+/// Raw DEFLATE, up to a limit.
+pub fn inflate(deflated: &[u8]) -> Option<Vec<u8>> {
+    let mut xml = Vec::new();
+    flate2::read::DeflateDecoder::new(deflated)
+        .take(MAX_INFLATED + 1)
+        .read_to_end(&mut xml)
+        .ok()?;
+    (xml.len() as u64 <= MAX_INFLATED).then_some(xml)
+}
+
+/// A `+` stays: in base64 it is never a space.
+fn decode(text: &str) -> Vec<u8> {
+    percent_decode_str(text).collect()
+}
+
+fn encode(text: &str) -> String {
+    utf8_percent_encode(text, RESERVED).to_string()
+}

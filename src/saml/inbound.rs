@@ -1,0 +1,137 @@
+//! A partner's LogoutRequest or AttributeQuery may name the user by a pseudonym, or encrypt the name to pactgate.
+//! The IdP can read neither, so pactgate checks the partner's signature, restores the name and signs in its stead.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::binding::Redirect;
+use super::message::{NAME_ID, SUBJECT, issuer, payload};
+use super::name_id::NameId;
+use super::{Saml, SamlError};
+use crate::cpu;
+use crate::settings::LogoutNameId;
+use crate::xml::ns::{PROTOCOL, SAML};
+use crate::xml::{Document, Node, NodeId, Trust, Verified};
+
+/// What a partner asked. `restored` is the user's real identifier, which the answer must not give away.
+#[derive(Clone, Default)]
+pub enum Inbound {
+    #[default]
+    Other,
+    ArtifactResolve,
+    AttributeQuery {
+        restored: Option<String>,
+    },
+    Logout {
+        restored: Option<String>,
+    },
+}
+
+/// A request whose signature is good, with its NameID in the clear.
+struct Opened {
+    document: Document,
+    partner: String,
+    name_id: NodeId,
+    signature: Option<Verified>,
+    was_encrypted: bool,
+}
+
+impl Saml {
+    /// Looks at a request on its way to the IdP, and returns the XML to send instead if it must change.
+    ///
+    /// A request that cannot be read or verified goes on as it is: the IdP judges it, and it names nobody anew.
+    pub async fn inbound(
+        self: &Arc<Self>,
+        xml: &[u8],
+        redirect: Option<&Redirect>,
+        now: Timestamp,
+    ) -> Result<(Inbound, Option<String>), SamlError> {
+        let Ok(document) = Document::parse(xml) else { return Ok((Inbound::Other, None)) };
+        let request =
+            payload(document.root()).ok().flatten().filter(|it| it.namespace() == PROTOCOL);
+        let inbound = match request.map(Node::local_name) {
+            Some("LogoutRequest") if self.logout_name_id == LogoutNameId::Restore => {
+                |restored| Inbound::Logout { restored }
+            }
+            Some("AttributeQuery") => |restored| Inbound::AttributeQuery { restored },
+            Some("ArtifactResolve") => return Ok((Inbound::ArtifactResolve, None)),
+            _ => return Ok((Inbound::Other, None)),
+        };
+        let (saml, redirect) = (self.clone(), redirect.cloned());
+        let mut opened =
+            match cpu::queued(move || saml.open_request(document, redirect.as_ref(), now)).await? {
+                Ok(opened) => opened,
+                Err(cause) => {
+                    tracing::debug!(%cause, "a partner's request goes to the IdP as it is");
+                    return Ok((inbound(None), None));
+                }
+            };
+        let pseudonym = opened.document.node(opened.name_id).trimmed_text();
+        let original = self.gate.original_subject(&opened.partner, &pseudonym).await?;
+        let original = original.and_then(|json| serde_json::from_str::<NameId>(&json).ok());
+        match &original {
+            Some(original) => original.write(&mut opened.document, opened.name_id),
+            None if opened.was_encrypted => {}
+            None => return Ok((inbound(None), None)),
+        }
+        let saml = self.clone();
+        let xml = cpu::queued(move || {
+            opened
+                .signature
+                .iter()
+                .try_for_each(|it| opened.document.sign_again(it, saml.signer()?))?;
+            Ok::<_, SamlError>(opened.document.to_xml())
+        });
+        Ok((inbound(original.map(|name_id| name_id.value)), Some(xml.await??)))
+    }
+
+    fn open_request(
+        &self,
+        mut document: Document,
+        redirect: Option<&Redirect>,
+        now: Timestamp,
+    ) -> Result<Opened, SamlError> {
+        let request = payload(document.root())?.ok_or(SamlError::Refused("it is a SOAP fault"))?;
+        let (id, partner) = (request.id, issuer(request).unwrap_or_default());
+        let snapshot = self.gate.federation.snapshot();
+        let entity = snapshot.partner(&partner, now).and_then(|it| it.entity.as_ref());
+        let certificates = entity
+            .ok_or(SamlError::Refused("its issuer is in no metadata"))?
+            .signing_certificates();
+        let trust = Trust { certificates, allow_sha1: self.trust.allow_sha1 };
+        let is_covered = redirect.map_or(Ok(false), |redirect| redirect.verify(&trust))?;
+        let signature = document.verify(id, &trust)?;
+        if !is_covered && signature.is_none() {
+            return Err(SamlError::Refused("it is not signed"));
+        }
+
+        let holder = document.node(id).child(SUBJECT).map_or(id, |subject| subject.id);
+        let encrypted = document.node(holder).child((SAML, "EncryptedID")).map(|it| it.id);
+        encrypted.map(|it| document.decrypt(it, &self.credentials)).transpose()?;
+        let name_id =
+            document.node(holder).child(NAME_ID).ok_or(SamlError::Refused("it has no NameID"))?.id;
+        // pactgate is about to sign this with the key that all partners trust, so it must not carry a forgery.
+        let is_plain = |it: Node<'_>| match it.namespace() {
+            SAML => matches!(
+                it.local_name(),
+                "Issuer" | "Subject" | "NameID" | "Attribute" | "AttributeValue"
+            ),
+            PROTOCOL => it.id == id || matches!(it.local_name(), "SessionIndex" | "Extensions"),
+            _ => it.is(("urn:oasis:names:tc:SAML:2.0:protocol:ext:async-slo", "Asynchronous")),
+        };
+        if !document.node(id).subtree().all(is_plain) || self.issuer.as_ref() == Some(&partner) {
+            return Err(SamlError::Refused("it has parts that pactgate does not sign for"));
+        }
+        Ok(Opened { document, partner, name_id, signature, was_encrypted: encrypted.is_some() })
+    }
+}
+
+impl Inbound {
+    pub fn restored(&self) -> Option<&str> {
+        match self {
+            Self::AttributeQuery { restored } | Self::Logout { restored } => restored.as_deref(),
+            Self::Other | Self::ArtifactResolve => None,
+        }
+    }
+}

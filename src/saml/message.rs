@@ -1,0 +1,219 @@
+//! Opens a message from the IdP, and seals it again: signatures and encryption come off, and go back on.
+
+use super::{Saml, SamlError};
+use crate::keys::Credential;
+use crate::xml::ns::{DSIG, PROTOCOL, SAML, SOAP, XENC};
+use crate::xml::{Document, Name, Node, NodeId, Recipient, Verified, XmlError};
+
+pub const ASSERTION: Name = (SAML, "Assertion");
+pub const ATTRIBUTE: Name = (SAML, "Attribute");
+pub const ATTRIBUTE_STATEMENT: Name = (SAML, "AttributeStatement");
+pub const ATTRIBUTE_VALUE: Name = (SAML, "AttributeValue");
+pub const NAME_ID: Name = (SAML, "NameID");
+pub const SUBJECT: Name = (SAML, "Subject");
+
+const MAX_ASSERTIONS: usize = 8;
+/// Each one costs a private-key operation.
+const MAX_ENCRYPTED_PARTS: usize = 64;
+
+/// A message in the clear, in which every assertion is covered by a verified signature.
+pub struct Message {
+    pub document: Document,
+    pub kind: Kind,
+    /// From the outside in.
+    signatures: Vec<Verified>,
+}
+
+pub enum Kind {
+    Assertions(Vec<NodeId>),
+    LogoutRequest(NodeId),
+    /// An answer with no data in it: an error, a LogoutResponse.
+    Status,
+    /// One that another party issued, such as a partner's request that the IdP repeats.
+    Foreign,
+    ForeignLogoutRequest(NodeId),
+}
+
+impl Message {
+    /// `is_covered` says that the binding's own signature over the whole message was verified.
+    pub fn open(xml: &[u8], is_covered: bool, saml: &Saml) -> Result<Self, SamlError> {
+        let mut message =
+            Self { document: Document::parse(xml)?, kind: Kind::Status, signatures: Vec::new() };
+        if let Some(body) = payload(message.document.root())?.map(|node| node.id) {
+            message.kind = message.unwrap(body, is_covered, saml)?;
+        }
+        message.check_nothing_hides()?;
+        Ok(message)
+    }
+
+    pub fn is_signed(&self) -> bool {
+        !self.signatures.is_empty()
+    }
+
+    /// Signs from the inside out, wherever the IdP had signed, and encrypts each assertion once it is signed.
+    pub fn seal(
+        mut self,
+        signer: &Credential,
+        recipient: Option<&Recipient>,
+    ) -> Result<String, XmlError> {
+        let assertions =
+            if let Kind::Assertions(assertions) = &self.kind { assertions.as_slice() } else { &[] };
+        let (inner, outer): (Vec<_>, Vec<_>) =
+            self.signatures.iter().rev().partition(|it| assertions.contains(&it.element()));
+        inner.into_iter().try_for_each(|verified| self.document.sign_again(verified, signer))?;
+        if let Some(recipient) = recipient {
+            assertions.iter().try_for_each(|id| {
+                self.document.encrypt(*id, "EncryptedAssertion", recipient).map(drop)
+            })?;
+        }
+        outer.into_iter().try_for_each(|verified| self.document.sign_again(verified, signer))?;
+        Ok(self.document.to_xml())
+    }
+
+    fn unwrap(&mut self, id: NodeId, is_covered: bool, saml: &Saml) -> Result<Kind, SamlError> {
+        let node = self.document.node(id);
+        if node.is(ASSERTION) {
+            return Ok(Kind::Assertions(vec![self.assertion(id, is_covered, saml)?]));
+        }
+        let name =
+            if node.namespace() == PROTOCOL { node.local_name().to_owned() } else { String::new() };
+        match name.as_str() {
+            "AuthnRequest" => return Ok(Kind::Foreign),
+            "LogoutRequest" if is_foreign(node, saml) => return Ok(Kind::ForeignLogoutRequest(id)),
+            "LogoutResponse" if is_foreign(node, saml) => return Ok(Kind::Foreign),
+            _ if is_foreign(node, saml) => return Err(WRONG_ISSUER),
+            "Response" | "ArtifactResponse" | "LogoutRequest" | "LogoutResponse" => {}
+            _ => {
+                return Err(SamlError::Refused(
+                    "it is not a kind of SAML 2.0 message that pactgate can filter",
+                ));
+            }
+        }
+        let is_covered = self.verify(id, saml)? || is_covered;
+        let is_content =
+            |it: &Node<'_>| !matches!(it.local_name(), "Issuer" | "Extensions" | "Status");
+        let content: Vec<_> =
+            self.document.node(id).elements().filter(is_content).map(|it| it.id).collect();
+        match (name.as_str(), &content[..]) {
+            ("LogoutRequest", _) => self.decrypt_parts(id, saml).map(|()| Kind::LogoutRequest(id)),
+            (_, []) => Ok(Kind::Status),
+            ("ArtifactResponse", [inner]) if self.document.node(*inner).local_name() != name => {
+                match self.unwrap(*inner, is_covered, saml)? {
+                    Kind::Foreign | Kind::ForeignLogoutRequest(_) => Err(WRONG_ISSUER),
+                    kind => Ok(kind),
+                }
+            }
+            ("Response", assertions) if assertions.len() <= MAX_ASSERTIONS => assertions
+                .iter()
+                .map(|it| self.assertion(*it, is_covered, saml))
+                .collect::<Result<_, _>>()
+                .map(Kind::Assertions),
+            _ => Err(SamlError::Refused("it has more content than a message of its kind may")),
+        }
+    }
+
+    fn assertion(
+        &mut self,
+        mut id: NodeId,
+        is_covered: bool,
+        saml: &Saml,
+    ) -> Result<NodeId, SamlError> {
+        if self.document.node(id).is((SAML, "EncryptedAssertion")) {
+            id = self.document.decrypt(id, &saml.credentials)?;
+        }
+        if !self.document.node(id).is(ASSERTION) {
+            return Err(SamlError::Refused("a Response holds something other than assertions"));
+        }
+        if is_foreign(self.document.node(id), saml) {
+            return Err(WRONG_ISSUER);
+        }
+        if !self.verify(id, saml)? && !is_covered {
+            return Err(SamlError::Refused("an assertion is not covered by any signature"));
+        }
+        self.decrypt_parts(id, saml)?;
+        Ok(id)
+    }
+
+    fn verify(&mut self, id: NodeId, saml: &Saml) -> Result<bool, XmlError> {
+        let verified = self.document.verify(id, &saml.trust)?;
+        Ok(verified.map(|verified| self.signatures.push(verified)).is_some())
+    }
+
+    fn decrypt_parts(&mut self, id: NodeId, saml: &Saml) -> Result<(), SamlError> {
+        let is_encrypted =
+            |it: &Node<'_>| it.is((SAML, "EncryptedID")) || it.is((SAML, "EncryptedAttribute"));
+        let parts: Vec<_> =
+            self.document.node(id).subtree().filter(is_encrypted).map(|it| it.id).collect();
+        for part in parts.into_iter().take(MAX_ENCRYPTED_PARTS) {
+            self.document.decrypt(part, &saml.credentials)?;
+        }
+        Ok(())
+    }
+
+    /// Personal data may lie only where the filter looks. Anywhere else, it would leave unseen.
+    fn check_nothing_hides(&self) -> Result<(), SamlError> {
+        let assertions =
+            if let Kind::Assertions(assertions) = &self.kind { assertions.as_slice() } else { &[] };
+        let is_foreign = matches!(self.kind, Kind::Foreign | Kind::ForeignLogoutRequest(_));
+        let is_filtered =
+            |node: Option<Node<'_>>| node.is_some_and(|node| assertions.contains(&node.id));
+        let is_in_place = |node: Node<'_>| {
+            let parent = node.parent();
+            let grandparent = parent.and_then(Node::parent);
+            let under = |name| parent.is_some_and(|parent| parent.is(name));
+            match (node.namespace(), node.local_name()) {
+                (SAML, "Assertion") => is_filtered(Some(node)),
+                (SAML, "EncryptedAssertion" | "EncryptedAttribute" | "Statement") => false,
+                ("urn:oasis:names:tc:SAML:1.0:assertion", _) => false,
+                _ if is_foreign => !node.is(ATTRIBUTE_STATEMENT),
+                (SAML, "AttributeStatement") => {
+                    is_filtered(parent) && node.elements().all(|it| it.is(ATTRIBUTE))
+                }
+                (SAML, "Attribute") => {
+                    under(ATTRIBUTE_STATEMENT) && node.elements().all(|it| it.is(ATTRIBUTE_VALUE))
+                }
+                (SAML, "AttributeValue") => under(ATTRIBUTE),
+                (SAML, "NameID") => {
+                    (under(SUBJECT) && is_filtered(grandparent))
+                        || (under((SAML, "SubjectConfirmation"))
+                            && is_filtered(grandparent.and_then(Node::parent)))
+                        || node.ancestors().any(|it| it.is(ATTRIBUTE_VALUE))
+                        || node.attribute("Format")
+                            == Some("urn:oasis:names:tc:SAML:2.0:nameid-format:entity")
+                        || matches!(self.kind, Kind::LogoutRequest(id) if parent.is_some_and(|it| it.id == id))
+                }
+                (SAML, "EncryptedID" | "BaseID")
+                | (XENC, "EncryptedData")
+                | (DSIG, "Signature") => false,
+                _ => true,
+            }
+        };
+        if self.document.root().subtree().all(is_in_place) {
+            return Ok(());
+        }
+        Err(SamlError::Refused(
+            "it has an assertion, attribute, identifier or signature where pactgate cannot filter it",
+        ))
+    }
+}
+
+const WRONG_ISSUER: SamlError = SamlError::Refused("its Issuer is not the configured entity_id");
+
+/// The message inside a SOAP envelope, or else the root. `None` for a SOAP fault.
+pub fn payload(root: Node<'_>) -> Result<Option<Node<'_>>, SamlError> {
+    if !root.is((SOAP, "Envelope")) {
+        return Ok(Some(root));
+    }
+    match root.children((SOAP, "Body")).flat_map(Node::elements).collect::<Vec<_>>()[..] {
+        [only] => Ok(Some(only).filter(|it| !it.is((SOAP, "Fault")))),
+        _ => Err(SamlError::Refused("its SOAP body does not hold exactly one message")),
+    }
+}
+
+pub fn issuer(message: Node<'_>) -> Option<String> {
+    message.child((SAML, "Issuer")).map(Node::trimmed_text)
+}
+
+fn is_foreign(message: Node<'_>, saml: &Saml) -> bool {
+    saml.issuer.as_ref().zip(issuer(message)).is_some_and(|(ours, theirs)| *ours != theirs)
+}

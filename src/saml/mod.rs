@@ -1,0 +1,149 @@
+//! The SAML gate: verifies what the IdP sends, filters it, and signs it with the key that partners trust.
+
+mod assertion;
+pub mod binding;
+mod inbound;
+mod logout;
+mod message;
+mod metadata;
+mod name_id;
+mod response;
+
+use std::sync::Arc;
+
+pub use inbound::Inbound;
+use jiff::Timestamp;
+use message::{Kind, Message};
+pub use metadata::IdpMetadata;
+
+use crate::cpu::{self, Interrupted};
+use crate::input::InputError;
+use crate::keys::{Certificate, Credential};
+use crate::policy::Protocol;
+use crate::release::{Blocked, Gate};
+use crate::settings::{LogoutNameId, SamlSettings, Settings};
+use crate::store::{Record, StoreError};
+use crate::xml::{Cipher, Trust, XmlError};
+
+pub struct Saml {
+    pub gate: Arc<Gate>,
+    /// The IdP's entityID. Without one, any issuer that signs with a trusted key will do.
+    pub issuer: Option<String>,
+    /// The keys that the IdP itself signs with.
+    pub trust: Trust,
+    /// The first signs. All are published, and all can decrypt.
+    pub credentials: Vec<Credential>,
+    pub encrypt: bool,
+    pub default_cipher: Cipher,
+    pub logout_name_id: LogoutNameId,
+}
+
+/// How a message from the IdP is travelling.
+#[derive(Clone, Default)]
+pub struct Channel {
+    /// Whether a browser carries it.
+    pub is_interactive: bool,
+    /// Whether its binding has a signature of its own, which was verified.
+    pub is_signed: bool,
+    /// What the partner asked, if this is the answer.
+    pub inbound: Inbound,
+    /// The partner, where the caller knows better than the message does.
+    pub partner: Option<String>,
+}
+
+/// A message on its way out.
+pub struct Filtered {
+    /// `None` if it needs no change.
+    pub xml: Option<String>,
+    pub record: Option<Record>,
+}
+
+/// Why a message cannot be passed on. The text never quotes it.
+#[derive(Debug, thiserror::Error)]
+pub enum SamlError {
+    #[error(transparent)]
+    Xml(#[from] XmlError),
+    #[error("{0}")]
+    Refused(&'static str),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Interrupted(#[from] Interrupted),
+    #[error("{}", .0.cause)]
+    Blocked(Box<Blocked>),
+}
+
+impl Saml {
+    pub fn load(
+        settings: &Settings,
+        saml: &SamlSettings,
+        gate: Arc<Gate>,
+    ) -> Result<Self, InputError> {
+        let mut certificates = Vec::new();
+        for path in &saml.idp_certificates {
+            certificates.extend(Certificate::read_all(&settings.path(path))?);
+        }
+        if certificates.is_empty() {
+            return Err(InputError::new(
+                "`idp_certificates` is empty, so no response could be verified",
+            )
+            .in_file("[saml]"));
+        }
+        Ok(Self {
+            gate,
+            issuer: Some(saml.entity_id.clone()),
+            trust: Trust { certificates, allow_sha1: saml.allow_sha1 },
+            credentials: settings.credentials()?,
+            encrypt: saml.encrypt,
+            default_cipher: saml.default_cipher,
+            logout_name_id: saml.logout_name_id,
+        })
+    }
+
+    /// Filters one message from the IdP, bare or in a SOAP envelope.
+    pub async fn outbound(
+        self: &Arc<Self>,
+        xml: Vec<u8>,
+        channel: &Channel,
+        now: Timestamp,
+    ) -> Result<Filtered, SamlError> {
+        let (saml, is_signed) = (self.clone(), channel.is_signed);
+        let message = cpu::queued(move || Message::open(&xml, is_signed, &saml)).await??;
+        match message.kind {
+            Kind::Assertions(_) => self.filter_response(message, channel, now).await,
+            Kind::LogoutRequest(_) | Kind::ForeignLogoutRequest(_) => {
+                self.filter_logout(message, now).await
+            }
+            Kind::Status if message.is_signed() || is_signed => {
+                Ok(Filtered { xml: Some(self.seal(message).await?), record: None })
+            }
+            Kind::Status | Kind::Foreign => Ok(Filtered { xml: None, record: None }),
+        }
+    }
+
+    /// Turns a failure into the answer for whoever is waiting, and records it if the gate has not.
+    pub async fn block(&self, error: SamlError, now: Timestamp) -> Blocked {
+        match error {
+            SamlError::Blocked(blocked) => *blocked,
+            SamlError::Store(_) | SamlError::Interrupted(_) => {
+                Blocked::unavailable(&Record::new(now, Protocol::Saml, "message", ""), &error)
+            }
+            error => self.gate.refuse(Protocol::Saml, "message", "", error.to_string(), now).await,
+        }
+    }
+
+    fn signer(&self) -> Result<&Credential, XmlError> {
+        self.credentials.first().ok_or(XmlError::Crypto)
+    }
+
+    async fn seal(self: &Arc<Self>, message: Message) -> Result<String, SamlError> {
+        let saml = self.clone();
+        Ok(cpu::queued(move || message.seal(saml.signer()?, None)).await??)
+    }
+}
+
+impl From<Blocked> for SamlError {
+    fn from(blocked: Blocked) -> Self {
+        Self::Blocked(Box::new(blocked))
+    }
+}

@@ -1,0 +1,134 @@
+//! Takes a message with assertions through the gate.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::assertion::Contents;
+use super::message::{Kind, Message};
+use super::{Channel, Filtered, Inbound, Saml, SamlError};
+use crate::cpu;
+use crate::federation::{Partner, Snapshot};
+use crate::keys::KeyKind;
+use crate::policy::Protocol;
+use crate::release::{Request, Subject};
+use crate::xml::{Recipient, XmlError};
+
+impl Saml {
+    pub(super) async fn filter_response(
+        self: &Arc<Self>,
+        mut message: Message,
+        channel: &Channel,
+        now: Timestamp,
+    ) -> Result<Filtered, SamlError> {
+        let Kind::Assertions(assertions) = &message.kind else {
+            return Err(XmlError::Crypto.into());
+        };
+        let contents = Contents::read(&message.document, assertions)?;
+        let snapshot = self.gate.federation.snapshot();
+        let partner =
+            channel.partner.clone().map_or_else(|| addressee(&contents, &snapshot, now), Ok)?;
+        let flow = match (&channel.inbound, channel.is_interactive) {
+            (Inbound::AttributeQuery { .. }, _) => "attribute-query",
+            (Inbound::ArtifactResolve, _) => "artifact",
+            (_, false) if channel.partner.is_none() => "ecp",
+            _ => "login",
+        };
+        // This comes before the decision, so that no record speaks of a release that could not be sent.
+        let recipient =
+            match snapshot.partner(&partner, now).map_or(Ok(None), |it| self.recipient(it, now)) {
+                Ok(recipient) => recipient,
+                Err(cause) => {
+                    return Err(self
+                        .gate
+                        .refuse(Protocol::Saml, flow, &partner, cause.to_owned(), now)
+                        .await
+                        .into());
+                }
+            };
+        let subject = contents.name_id.as_ref().map(|name_id| Subject {
+            name: "NameID",
+            value: name_id.value.clone(),
+            format: name_id.format.clone(),
+            original: serde_json::json!(name_id).to_string(),
+            is_transient: name_id.is_transient(),
+            continues_session: !contents.is_login,
+            // A partner that could query by a guessed address, and get the pseudonym back, could unmask its users.
+            may_be_replaced: !matches!(channel.inbound, Inbound::AttributeQuery { restored: None }),
+        });
+        let attributes = contents.attributes(&message.document);
+        let request = Request {
+            protocol: Protocol::Saml,
+            flow,
+            partner,
+            attributes,
+            subject,
+            is_interactive: channel.is_interactive,
+        };
+        let permit = self.gate.release(snapshot, request, Vec::new(), now).await?;
+
+        let saml = self.clone();
+        let sealed = cpu::queued(move || {
+            contents.apply(&mut message.document, &permit)?;
+            let xml = message.seal(saml.signer()?, recipient.as_ref())?;
+            Ok::<_, XmlError>(Filtered { xml: Some(xml), record: Some(permit.record().clone()) })
+        });
+        Ok(sealed.await??)
+    }
+
+    /// Whom to encrypt to. A partner whose only encryption keys cannot be used gets nothing, rather than plain text.
+    fn recipient(
+        &self,
+        partner: &Partner,
+        now: Timestamp,
+    ) -> Result<Option<Recipient>, &'static str> {
+        let demanded = partner.settings.as_ref().and_then(|it| it.encrypt);
+        let keys: Vec<_> =
+            partner.entity.iter().flat_map(|it| &it.keys).filter(|key| key.encrypts).collect();
+        if !demanded.unwrap_or(self.encrypt && !keys.is_empty()) {
+            return Ok(None);
+        }
+        let usable =
+            keys.into_iter().filter_map(|key| Some((key.certificate.as_ref()?, key.cipher)));
+        let usable = usable.filter(|(certificate, _)| {
+            matches!(certificate.kind, KeyKind::Rsa { bits: 2048..=8192 })
+        });
+        match usable.min_by_key(|(certificate, _)| certificate.expires <= now) {
+            Some((certificate, cipher)) => Ok(Some(Recipient {
+                certificate: certificate.clone(),
+                cipher: cipher.unwrap_or(self.default_cipher),
+            })),
+            None => Err(
+                "the partner has no RSA key of 2048 bits or more to encrypt to; `encrypt = false` sends it plain text",
+            ),
+        }
+    }
+}
+
+/// The partner whose policy applies. A requester can ask for more audiences than itself, so among several it is
+/// the one that the assertion is delivered to.
+fn addressee(
+    contents: &Contents,
+    snapshot: &Snapshot,
+    now: Timestamp,
+) -> Result<String, SamlError> {
+    let receives = |audience: &&String| {
+        let consumers = snapshot
+            .partner(audience, now)
+            .and_then(|it| it.entity.as_ref())
+            .map(|it| &it.consumers);
+        let is_delivered_there =
+            |consumers: &Vec<_>| contents.recipients.iter().all(|it| consumers.contains(it));
+        !contents.recipients.is_empty() && consumers.is_some_and(is_delivered_there)
+    };
+    match &contents.audiences[..] {
+        [] => Err(SamlError::Refused("an assertion has no Audience, so its partner is unknown")),
+        [only] => Ok(only.clone()),
+        several => match several.iter().filter(receives).collect::<Vec<_>>()[..] {
+            [only] => Ok(only.clone()),
+            _ => Err(SamlError::Refused(
+                "an assertion has several audiences, and its Recipient does not tell them apart",
+            )),
+        },
+    }
+}

@@ -1,0 +1,119 @@
+//! The sections on policies, metadata, feeds and partners.
+
+use std::path::PathBuf;
+
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use super::{HttpUrl, Interval, MissingRequired, WithheldSubject};
+use crate::input::InputError;
+use crate::store::Mode;
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct PolicySettings {
+    /// Without it, the shipped home policy applies.
+    pub home: Option<PathBuf>,
+    /// More profiles for entity categories. One with the name of a built-in profile replaces it.
+    pub profiles: Option<PathBuf>,
+}
+
+/// One place that SAML metadata comes from: a `path`, a `url` or an `mdq` service.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct MetadataSource {
+    pub path: Option<PathBuf>,
+    pub url: Option<HttpUrl>,
+    pub mdq: Option<HttpUrl>,
+    /// The signer's certificate. A remote source must have one.
+    pub certificate: Option<PathBuf>,
+    pub allow_sha1: bool,
+    pub refresh: Option<Interval>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct FeedSettings {
+    /// How often a feed is fetched, unless its cache headers ask for sooner.
+    pub refresh: Interval,
+    pub timeout: Interval,
+    pub concurrency: usize,
+    /// Loopback, private or link-local networks that a feed may nevertheless be fetched from.
+    pub allow_networks: Vec<IpNet>,
+    /// More certificate authorities for feeds and metadata.
+    pub ca: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PartnerSettings {
+    /// The entityID or client_id.
+    pub id: String,
+    pub name: Option<String>,
+    /// A file that records a bilateral contract.
+    pub policy: Option<PathBuf>,
+    pub feed: Option<HttpUrl>,
+    /// The key that the feed is checked against, in place of those in the partner's metadata.
+    pub feed_certificate: Option<PathBuf>,
+    /// Entity categories that the operator assigns, by URI or by the name of their profile.
+    #[serde(default)]
+    pub categories: Vec<String>,
+    /// Data terms that it asks for, and those that it cannot do without, besides those in its metadata.
+    #[serde(default)]
+    pub requests: Vec<String>,
+    #[serde(default)]
+    pub requires: Vec<String>,
+    pub mode: Option<Mode>,
+    pub encrypt: Option<bool>,
+    pub missing_required: Option<MissingRequired>,
+    pub withheld_subject: Option<WithheldSubject>,
+}
+
+impl MetadataSource {
+    /// The path or URL, as the operator wrote it.
+    pub fn location(&self) -> String {
+        let remote =
+            self.url.as_ref().or(self.mdq.as_ref()).map(|url| url.without_slash().to_owned());
+        remote
+            .or_else(|| self.path.as_ref().map(|path| path.display().to_string()))
+            .unwrap_or_default()
+    }
+
+    pub(super) fn validate(&self) -> Result<(), InputError> {
+        match (&self.path, &self.url, &self.mdq) {
+            (Some(_), None, None) => Ok(()),
+            (None, Some(_), None) | (None, None, Some(_)) if self.certificate.is_some() => Ok(()),
+            (None, Some(_), None) | (None, None, Some(_)) => {
+                let help = "give the certificate that the federation signs with".to_owned();
+                Err(InputError::new("metadata from the network needs a `certificate`").help(help))
+            }
+            _ => Err(InputError::new(
+                "each [[metadata]] needs exactly one of `path`, `url` and `mdq`",
+            )),
+        }
+    }
+}
+
+impl PartnerSettings {
+    pub(super) fn validate(&self) -> Result<(), InputError> {
+        let fault = match (&self.policy, &self.feed) {
+            _ if self.id.trim().is_empty() => "a partner's `id` is empty",
+            (Some(_), Some(_)) => "a partner has either a `policy` or a `feed`, not both",
+            (_, Some(feed)) if feed.scheme() != "https" => "a `feed` must be an https URL",
+            _ => return Ok(()),
+        };
+        Err(InputError::new(fault))
+    }
+}
+
+impl Default for FeedSettings {
+    fn default() -> Self {
+        Self {
+            refresh: Interval::seconds(3600),
+            timeout: Interval::seconds(10),
+            concurrency: 8,
+            allow_networks: Vec::new(),
+            ca: None,
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! The configuration file. `config/pactgate.toml` explains each setting.
+
+mod federation;
+mod proxy;
+mod saml;
+mod types;
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::{Path, PathBuf};
+
+pub use federation::{FeedSettings, MetadataSource, PartnerSettings, PolicySettings};
+pub use proxy::{ProxySettings, TlsSettings};
+pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
+use serde::Deserialize;
+pub use types::{HttpUrl, Interval};
+
+use crate::input::{InputError, Source};
+use crate::keys::Credential;
+use crate::store::Mode;
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Settings {
+    /// The folder of the configuration file, from which relative paths are read.
+    #[serde(skip)]
+    pub base: PathBuf,
+    pub mode: Mode,
+    pub proxy: Option<ProxySettings>,
+    pub keys: KeySettings,
+    pub saml: Option<SamlSettings>,
+    pub policy: PolicySettings,
+    pub release: ReleaseSettings,
+    /// More names of attributes and claims, each with its data term.
+    pub attributes: BTreeMap<String, String>,
+    /// Each `user.*` variable, with the data term that it is read from.
+    pub variables: BTreeMap<String, String>,
+    pub metadata: Vec<MetadataSource>,
+    pub feeds: FeedSettings,
+    pub partners: Vec<PartnerSettings>,
+    pub store: StoreSettings,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct KeySettings {
+    /// The key that partners trust, and its certificate.
+    pub key: PathBuf,
+    pub certificate: PathBuf,
+    /// Other keys that are published and can decrypt, but do not sign: the next or the last one in a rollover.
+    pub standby: Vec<KeyFiles>,
+    /// Pseudonyms and the hashes of users follow from it.
+    pub secret: PathBuf,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct ReleaseSettings {
+    pub missing_required: MissingRequired,
+    pub withheld_subject: WithheldSubject,
+    /// The data terms that identify a user in the records. The first that a login has is used.
+    pub user_id: Vec<String>,
+    /// Whom users should ask for help, as shown on pactgate's pages.
+    pub help_desk: Option<String>,
+}
+
+/// What happens to a browser login when the partner requires an attribute that is withheld.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MissingRequired {
+    #[default]
+    Continue,
+    Explain,
+}
+
+/// What happens when the subject's identifier is data that is withheld.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum WithheldSubject {
+    #[default]
+    Pseudonym,
+    Block,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct StoreSettings {
+    /// The SQLite file.
+    pub path: PathBuf,
+    /// Where the last good copies of metadata and feeds are kept.
+    pub cache: PathBuf,
+}
+
+impl Settings {
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        Self::parse(&Source::read(path)?, path.parent().unwrap_or(Path::new("")))
+    }
+
+    pub fn parse(source: &Source, base: &Path) -> Result<Self, InputError> {
+        let settings = Self { base: base.to_owned(), ..source.toml()? };
+        settings.validate(source).map_err(|error| error.in_file(&source.name))?;
+        Ok(settings)
+    }
+
+    /// Where a path in the configuration points.
+    pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
+        self.base.join(path)
+    }
+
+    /// The key that signs, then those on standby.
+    pub fn credentials(&self) -> Result<Vec<Credential>, InputError> {
+        let standby = self.keys.standby.iter().map(|it| (&it.key, &it.certificate));
+        let files = std::iter::once((&self.keys.key, &self.keys.certificate)).chain(standby);
+        files
+            .map(|(key, certificate)| Credential::read(&self.path(key), &self.path(certificate)))
+            .collect()
+    }
+
+    fn validate(&self, source: &Source) -> Result<(), InputError> {
+        let at_last = |error: InputError, text: &str| match source.text.rfind(text) {
+            Some(offset) => error.at(source.text[..offset].matches('\n').count() + 1),
+            None => error,
+        };
+        let mut ids = HashSet::new();
+        for partner in &self.partners {
+            if !ids.insert(&partner.id) {
+                return Err(at_last(
+                    InputError::new(format!("the partner `{}` is listed twice", partner.id)),
+                    &partner.id,
+                ));
+            }
+            partner.validate().map_err(|error| at_last(error, &partner.id))?;
+        }
+        self.metadata
+            .iter()
+            .try_for_each(|it| it.validate().map_err(|error| at_last(error, &it.location())))
+    }
+}
+
+impl Default for KeySettings {
+    fn default() -> Self {
+        Self {
+            key: "keys/pactgate.key".into(),
+            certificate: "keys/pactgate.crt".into(),
+            standby: Vec::new(),
+            secret: "keys/secret.key".into(),
+        }
+    }
+}
+
+impl Default for ReleaseSettings {
+    fn default() -> Self {
+        Self {
+            missing_required: MissingRequired::default(),
+            withheld_subject: WithheldSubject::default(),
+            user_id: ["uid", "eduPersonPrincipalName", "subject-id", "mail"]
+                .map(str::to_owned)
+                .into(),
+            help_desk: None,
+        }
+    }
+}
+
+impl Default for StoreSettings {
+    fn default() -> Self {
+        Self { path: "state/pactgate.db".into(), cache: "state/cache".into() }
+    }
+}

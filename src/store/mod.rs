@@ -1,0 +1,127 @@
+//! The durable state. One body of SQL serves SQLite and PostgreSQL: columns are TEXT or BIGINT, and parameters `$n`.
+
+mod decisions;
+mod record;
+mod schema;
+mod statement;
+mod subjects;
+mod writer;
+
+use std::path::Path;
+use std::time::Duration;
+
+pub use record::{AttributeRecord, Mode, Record, Refusal, Release, Summary};
+use sqlx::any::AnyPoolOptions;
+use sqlx::{Any, AnyPool, Transaction};
+pub use statement::{Argument, Statement};
+pub use subjects::SubjectLink;
+use writer::Writer;
+
+/// How long a login waits for the store before it fails closed.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Clone)]
+pub struct Store {
+    database: Database,
+    writer: Writer,
+}
+
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("the store failed: {0}")]
+pub struct StoreError(String);
+
+#[derive(Clone)]
+struct Database {
+    pool: AnyPool,
+    is_sqlite: bool,
+}
+
+impl Store {
+    /// Opens a SQLite file, creating it and its folder if need be, and migrates it.
+    pub async fn open_file(path: &Path) -> Result<Self, StoreError> {
+        let fault = |error: std::io::Error| StoreError(format!("{}: {error}", path.display()));
+        let path = std::path::absolute(path).map_err(fault)?;
+        path.parent().map_or(Ok(()), std::fs::create_dir_all).map_err(fault)?;
+        // SQLite gives its journal files the permissions of the database.
+        std::os::unix::fs::OpenOptionsExt::mode(
+            std::fs::OpenOptions::new().append(true).create(true),
+            0o600,
+        )
+        .open(&path)
+        .map_err(fault)?;
+        let url = url::Url::from_file_path(&path)
+            .map_err(|()| StoreError("the path cannot be used".into()))?;
+        Self::connect(&format!("sqlite://{}", url.path()), 8)
+            .await
+            .map_err(|StoreError(cause)| StoreError(format!("{}: {cause}", path.display())))
+    }
+
+    /// A store that ends with the process, for commands that only try something out.
+    pub async fn in_memory() -> Result<Self, StoreError> {
+        Self::connect("sqlite::memory:", 1).await
+    }
+
+    /// Writes a record, and whatever must be stored with it, in one transaction. It returns once that is durable.
+    pub async fn commit(&self, record: &Record, with: Vec<Statement>) -> Result<(), StoreError> {
+        let mut statements = decisions::insert(record)?;
+        statements.extend(with);
+        self.write(statements).await
+    }
+
+    /// Runs statements in one transaction, which it may share with other callers'. It returns once that is durable.
+    pub async fn write(&self, statements: Vec<Statement>) -> Result<(), StoreError> {
+        self.writer.submit(statements).await
+    }
+
+    pub async fn close(&self) {
+        self.database.pool.close().await;
+    }
+
+    async fn connect(url: &str, connections: u32) -> Result<Self, StoreError> {
+        sqlx::any::install_default_drivers();
+        let is_sqlite = url.starts_with("sqlite:");
+        let mut options =
+            AnyPoolOptions::new().max_connections(connections).acquire_timeout(PATIENCE);
+        if is_sqlite {
+            // FULL makes a commit wait for the disk. WAL lets readers go on meanwhile.
+            const SETUP: &str =
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 3000";
+            options = options
+                .idle_timeout(None)
+                .max_lifetime(None)
+                .test_before_acquire(false)
+                .after_connect(|connection, _| {
+                    Box::pin(
+                        async move { sqlx::raw_sql(SETUP).execute(connection).await.map(drop) },
+                    )
+                });
+        }
+        let database = Database { pool: options.connect(url).await?, is_sqlite };
+        schema::migrate(&database).await?;
+        Ok(Self { writer: Writer::start(database.clone()), database })
+    }
+}
+
+impl Database {
+    /// Starts a transaction that excludes every other writer, in this process or another.
+    async fn begin(&self) -> Result<Transaction<'static, Any>, StoreError> {
+        let start = if self.is_sqlite {
+            "BEGIN IMMEDIATE"
+        } else {
+            "BEGIN; SELECT pg_advisory_xact_lock(7061637467617465)"
+        };
+        Ok(self.pool.begin_with(start).await?)
+    }
+}
+
+impl From<sqlx::Error> for StoreError {
+    fn from(error: sqlx::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+impl From<serde_json::Error> for StoreError {
+    fn from(error: serde_json::Error) -> Self {
+        Self(format!("stored JSON cannot be read: {error}"))
+    }
+}

@@ -1,0 +1,226 @@
+//! What is kept of a decision: names, conditions and reasons. Never a user's values.
+
+use std::fmt;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::analysis::{Outcome, Witness};
+use crate::policy::Protocol;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    /// The reference that a user is shown, and quotes to the help desk.
+    pub id: String,
+    pub at: Timestamp,
+    pub protocol: Protocol,
+    /// How the data was to leave, such as `login` or `attribute-query`.
+    pub flow: String,
+    /// Empty if the message was refused before its partner was known.
+    pub partner: String,
+    /// A keyed hash.
+    pub user: Option<String>,
+    pub mode: Mode,
+    /// Why nothing at all was sent.
+    pub blocked: Option<String>,
+    /// Where the partner's policy came from.
+    pub source: Option<String>,
+    pub home_version: Option<String>,
+    pub partner_version: Option<String>,
+    /// In monitor mode, what would have happened.
+    pub attributes: Vec<AttributeRecord>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    #[default]
+    Enforce,
+    /// Records what would be withheld, and withholds nothing.
+    Monitor,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct AttributeRecord {
+    /// The name in the message.
+    pub name: String,
+    pub term: Option<Arc<str>>,
+    pub release: Release,
+    /// The cached verdict, before the user's values were applied.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Outcome>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub condition: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub refusal: Option<Refusal>,
+    /// Whether the partner says that it cannot do without it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub required: bool,
+}
+
+/// How many of an attribute's values passed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Release {
+    Released,
+    Partial,
+    Withheld,
+}
+
+/// Why a value was withheld.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+pub enum Refusal {
+    /// The attribute maps to no data term.
+    Unmapped,
+    UnknownPartner,
+    /// The partner has no usable policy.
+    NoPolicy {
+        cause: String,
+    },
+    /// The verdict turns on variables that have no value for this user.
+    UnknownVariables {
+        variables: Vec<String>,
+    },
+    /// The subject's identifier has the same value as a withheld attribute.
+    SameAsWithheld {
+        attribute: String,
+    },
+    /// Subsumption fails.
+    Policy {
+        witness: Arc<Witness>,
+    },
+}
+
+/// A whole decision in one word.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Summary {
+    Released,
+    Partial,
+    Withheld,
+    Blocked,
+}
+
+impl Record {
+    /// A record with a fresh reference and nothing decided yet.
+    pub fn new(at: Timestamp, protocol: Protocol, flow: &str, partner: &str) -> Self {
+        Self {
+            // The time comes first so that new records land together in the index.
+            id: format!("{:08x}{}", at.as_second(), hex::encode(crate::keys::random::<8>())),
+            at,
+            protocol,
+            flow: flow.to_owned(),
+            partner: partner.to_owned(),
+            user: None,
+            mode: Mode::Enforce,
+            blocked: None,
+            source: None,
+            home_version: None,
+            partner_version: None,
+            attributes: Vec::new(),
+        }
+    }
+
+    pub fn summary(&self) -> Summary {
+        let all = |release| self.attributes.iter().all(|attribute| attribute.release == release);
+        match self.blocked {
+            Some(_) => Summary::Blocked,
+            None if all(Release::Released) => Summary::Released,
+            None if all(Release::Withheld) => Summary::Withheld,
+            None => Summary::Partial,
+        }
+    }
+}
+
+impl AttributeRecord {
+    /// The data term, or the name in the message if there is none.
+    pub fn title(&self) -> &str {
+        self.term.as_deref().unwrap_or(&self.name)
+    }
+}
+
+impl Refusal {
+    /// What is wrong and what would mend it, for the operator.
+    pub fn explain(&self) -> [String; 2] {
+        let pair = |message: &str, mend: &str| [message.to_owned(), mend.to_owned()];
+        match self {
+            Self::Unmapped => pair(
+                "Its name maps to no data term.",
+                "Map it under `[attributes]` if partners should get it.",
+            ),
+            Self::UnknownPartner => pair(
+                "The partner is in no metadata and not configured.",
+                "Add its metadata, or a `[[partners]]` entry.",
+            ),
+            Self::NoPolicy { cause } => pair(
+                &format!("The partner has no usable policy: {cause}."),
+                "Nothing is released to it until it has one.",
+            ),
+            Self::UnknownVariables { variables } => pair(
+                &format!(
+                    "The verdict turns on `{}`, which has no value for this user.",
+                    variables.join("`, `")
+                ),
+                "Check that the IdP sends the attribute, and that `[variables]` maps it.",
+            ),
+            Self::SameAsWithheld { attribute } => pair(
+                &format!("It has the same value as `{attribute}`, which is withheld."),
+                "Have the IdP send this partner an opaque identifier.",
+            ),
+            Self::Policy { witness } => pair(&witness.message, &witness.mend),
+        }
+    }
+
+    /// The reason, for the user whose data it is.
+    pub fn for_user(&self) -> &'static str {
+        use crate::analysis::Reason;
+        match self {
+            Self::Unmapped => "Your organisation has no rule for sharing it.",
+            Self::UnknownPartner | Self::NoPolicy { .. } => {
+                "The service has not said how it handles personal data."
+            }
+            Self::UnknownVariables { .. } => {
+                "The conditions for sharing it could not be checked for your account."
+            }
+            Self::SameAsWithheld { .. } => "It would reveal other data that is withheld.",
+            Self::Policy { witness } => match witness.reason {
+                Reason::UseNotAllowed => {
+                    "Your organisation does not allow the use that the service would make of it."
+                }
+                Reason::ObligationNotMet => {
+                    "The service does not make a promise that is required, such as deleting it in time."
+                }
+                Reason::NoDeclaredUse => "The service has not said what it would use it for.",
+                Reason::PreferenceNotSupported => {
+                    "The service does not honour a privacy preference that is required."
+                }
+                Reason::Undecided | Reason::TooComplex => {
+                    "The service's privacy policy could not be checked."
+                }
+            },
+        }
+    }
+}
+
+impl fmt::Display for Release {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Released => "released",
+            Self::Partial => "partial",
+            Self::Withheld => "withheld",
+        })
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Released => "released",
+            Self::Partial => "partial",
+            Self::Withheld => "withheld",
+            Self::Blocked => "blocked",
+        })
+    }
+}

@@ -1,0 +1,46 @@
+//! Which identifier each partner knows a user by.
+
+use jiff::Timestamp;
+use sqlx::Row;
+
+use super::{Statement, Store, StoreError};
+
+/// What a partner was last given for the user with some pairwise pseudonym.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum SubjectLink {
+    /// The IdP's own identifier.
+    Original,
+    /// The pseudonym. The IdP's identifier is kept, sealed, so that the partner's requests can be translated back.
+    Replaced { sealed: String },
+}
+
+impl SubjectLink {
+    pub fn save(&self, partner: &str, pseudonym: &str, at: Timestamp) -> Statement {
+        let original = match self {
+            Self::Original => None,
+            Self::Replaced { sealed } => Some(sealed.as_str()),
+        };
+        Statement::new(
+            "INSERT INTO subjects (partner, pseudonym, original, at) VALUES ($1, $2, $3, $4) \
+             ON CONFLICT (partner, pseudonym) DO UPDATE SET original = excluded.original, at = excluded.at",
+            [partner.into(), pseudonym.into(), original.into(), at.into()],
+        )
+    }
+}
+
+impl Store {
+    pub async fn subject(
+        &self,
+        partner: &str,
+        pseudonym: &str,
+    ) -> Result<Option<SubjectLink>, StoreError> {
+        let sql = "SELECT original FROM subjects WHERE partner = $1 AND pseudonym = $2";
+        let Some(row) =
+            self.read(Statement::new(sql, [partner.into(), pseudonym.into()])).await?.pop()
+        else {
+            return Ok(None);
+        };
+        let original: Option<String> = row.try_get(0)?;
+        Ok(Some(original.map_or(SubjectLink::Original, |sealed| SubjectLink::Replaced { sealed })))
+    }
+}

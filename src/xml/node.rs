@@ -1,0 +1,99 @@
+//! A read-only view of one element.
+
+use std::borrow::Cow;
+
+use uppsala::{NodeId, NodeKind};
+
+use super::Name;
+
+#[derive(Clone, Copy)]
+pub struct Node<'d> {
+    pub(super) tree: &'d uppsala::Document<'d>,
+    pub id: NodeId,
+}
+
+impl<'d> Node<'d> {
+    pub fn is(self, (namespace, name): Name) -> bool {
+        self.local_name() == name && self.namespace() == namespace
+    }
+
+    pub fn local_name(self) -> &'d str {
+        self.tree.element(self.id).map_or("", |element| &element.name.local_name)
+    }
+
+    pub fn namespace(self) -> &'d str {
+        self.tree
+            .element(self.id)
+            .and_then(|element| element.name.namespace_uri.as_deref())
+            .unwrap_or("")
+    }
+
+    /// The prefix of its name, with the colon, for writing a sibling or child in the same namespace.
+    pub fn prefix(self) -> String {
+        let prefix = self.tree.element(self.id).and_then(|element| element.name.prefix.as_deref());
+        prefix
+            .filter(|prefix| !prefix.is_empty())
+            .map(|prefix| format!("{prefix}:"))
+            .unwrap_or_default()
+    }
+
+    /// An attribute in no namespace. One with a prefix cannot stand in for it.
+    pub fn attribute(self, name: &str) -> Option<&'d str> {
+        self.attribute_in("", name)
+    }
+
+    pub fn attribute_in(self, namespace: &str, name: &str) -> Option<&'d str> {
+        let attributes = &self.tree.element(self.id)?.attributes;
+        let found = attributes.iter().find(|attribute| {
+            attribute.name.local_name == name
+                && attribute.name.namespace_uri.as_deref().unwrap_or("") == namespace
+        });
+        found.map(|attribute| attribute.value.as_ref())
+    }
+
+    /// All the text below it, so that no comment or child element can hide a part.
+    pub fn text(self) -> Cow<'d, str> {
+        let only =
+            self.tree.first_child(self.id).filter(|child| self.tree.next_sibling(*child).is_none());
+        match only.and_then(|child| self.tree.node_kind(child)) {
+            Some(NodeKind::Text(text)) => Cow::Borrowed(text),
+            _ => Cow::Owned(self.tree.text_content_deep(self.id)),
+        }
+    }
+
+    pub fn trimmed_text(self) -> String {
+        self.text().trim().to_owned()
+    }
+
+    pub fn parent(self) -> Option<Self> {
+        self.element(self.tree.parent(self.id)?)
+    }
+
+    pub fn ancestors(self) -> impl Iterator<Item = Self> {
+        std::iter::successors(self.parent(), |node| node.parent())
+    }
+
+    /// The child elements.
+    pub fn elements(self) -> impl Iterator<Item = Self> {
+        self.tree.children_iter(self.id).filter_map(move |id| self.element(id))
+    }
+
+    pub fn children(self, name: Name) -> impl Iterator<Item = Self> {
+        self.elements().filter(move |child| child.is(name))
+    }
+
+    pub fn child(self, name: Name) -> Option<Self> {
+        self.children(name).next()
+    }
+
+    /// This element and all below it, in document order.
+    pub fn subtree(self) -> impl Iterator<Item = Self> {
+        std::iter::once(self.id)
+            .chain(self.tree.descendants(self.id))
+            .filter_map(move |id| self.element(id))
+    }
+
+    fn element(self, id: NodeId) -> Option<Self> {
+        self.tree.element(id).map(|_| Self { id, ..self })
+    }
+}

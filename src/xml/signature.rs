@@ -1,0 +1,324 @@
+//! Enveloped XML signatures, in the profile of SAML Core section 5.4.
+
+use std::collections::BTreeSet;
+
+use aws_lc_rs::digest;
+use bergshamra::c14n::{C14nMode, C14nSink, canonicalize_doc, canonicalize_doc_to};
+use bergshamra::xml::NodeSet;
+use uppsala::NodeId;
+
+use super::ns::{DSIG, XSI};
+use super::{Document, Name, Node, XmlError, escape};
+use crate::keys::{
+    Certificate, Credential, Hash, KeyKind, SignatureAlgorithm, base64, from_base64,
+};
+
+pub const RSA_SHA256: &str = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256";
+pub const SHA256: &str = "http://www.w3.org/2001/04/xmlenc#sha256";
+const ENVELOPED: &str = "http://www.w3.org/2000/09/xmldsig#enveloped-signature";
+const EXCLUSIVE: &str = "http://www.w3.org/2001/10/xml-exc-c14n#";
+pub(super) const SIGNATURE: Name = (DSIG, "Signature");
+
+/// The keys that may have signed. A document's own KeyInfo is never consulted.
+#[derive(Debug, Clone, Default)]
+pub struct Trust {
+    pub certificates: Vec<Certificate>,
+    /// Admits SHA-1, and RSA keys down to 1024 bits.
+    pub allow_sha1: bool,
+}
+
+/// Proof that an element was signed by a trusted key. Only [`Document::verify`] makes one.
+#[derive(Debug)]
+pub struct Verified {
+    element: NodeId,
+    /// What followed the signature, so that the new one can take its place.
+    successor: Option<NodeId>,
+}
+
+/// What a verified SignedInfo says of the content.
+pub(super) struct Reference {
+    /// An empty URI, which also covers processing instructions around the root.
+    pub is_whole_document: bool,
+    pub method: Canonical,
+    pub hash: Hash,
+    digest: Vec<u8>,
+}
+
+pub(super) struct Canonical {
+    mode: C14nMode,
+    prefixes: Vec<String>,
+}
+
+pub(super) struct Digest(pub digest::Context);
+
+impl Document {
+    /// Verifies an element's own signature and takes it out. `None` means that the element has none.
+    pub fn verify(&mut self, element: NodeId, trust: &Trust) -> Result<Option<Verified>, XmlError> {
+        let (signature, reference) =
+            match self.node(element).children(SIGNATURE).collect::<Vec<_>>()[..] {
+                [] => return Ok(None),
+                [signature] => (signature.id, Reference::verify(signature, trust)?),
+                _ => return Err(XmlError::Signature("an element has two signatures")),
+            };
+        let successor = self.tree.next_sibling(signature);
+        self.remove(signature);
+        let mut digest = Digest(digest::Context::new(reference.hash.algorithm()));
+        reference.method.write(&self.tree, Some(element), &mut digest)?;
+        reference.check(digest)?;
+        Ok(Some(Verified { element, successor }))
+    }
+
+    /// Signs an element again, where its verified signature stood.
+    pub fn sign_again(
+        &mut self,
+        verified: &Verified,
+        credential: &Credential,
+    ) -> Result<(), XmlError> {
+        let Verified { element, successor } = *verified;
+        let in_place = successor.filter(|node| self.tree.parent(*node) == Some(element));
+        match in_place {
+            Some(successor) => self.sign_before(element, Some(successor), credential),
+            None => self.sign(element, credential),
+        }
+    }
+
+    /// Signs an element that has an `ID`, with the signature after its Issuer or else first.
+    pub fn sign(&mut self, element: NodeId, credential: &Credential) -> Result<(), XmlError> {
+        let before = self
+            .node(element)
+            .elements()
+            .find(|child| child.local_name() != "Issuer")
+            .map(|child| child.id);
+        self.sign_before(element, before, credential)
+    }
+
+    fn sign_before(
+        &mut self,
+        element: NodeId,
+        before: Option<NodeId>,
+        credential: &Credential,
+    ) -> Result<(), XmlError> {
+        let node = self.node(element);
+        let uri = match node.attribute("ID") {
+            Some(id) => format!("#{}", escape(id)),
+            None if node.parent().is_none() => String::new(),
+            None => return Err(XmlError::Signature("the element has no ID")),
+        };
+        // Exclusive canonicalisation cannot see a prefix inside `xsi:type`, so those are named to it.
+        let types =
+            node.subtree().filter_map(|it| it.attribute_in(XSI, "type")?.trim().split_once(':'));
+        let prefixes = types
+            .map(|(prefix, _)| prefix.to_owned())
+            .filter(|it| !it.contains(char::is_whitespace));
+        let method = Canonical {
+            mode: C14nMode::Exclusive,
+            prefixes: Vec::from_iter(BTreeSet::from_iter(prefixes)),
+        };
+        let mut digest = Digest(digest::Context::new(&digest::SHA256));
+        method.write(&self.tree, Some(element), &mut digest)?;
+
+        let inclusive = match escape(&method.prefixes.join(" ")) {
+            list if list.is_empty() => list,
+            list => {
+                format!(r#"<ec:InclusiveNamespaces xmlns:ec="{EXCLUSIVE}" PrefixList="{list}"/>"#)
+            }
+        };
+        let template = format!(
+            "<ds:Signature xmlns:ds=\"{DSIG}\"><ds:SignedInfo><ds:CanonicalizationMethod Algorithm=\"{EXCLUSIVE}\"/>\
+             <ds:SignatureMethod Algorithm=\"{RSA_SHA256}\"/><ds:Reference URI=\"{uri}\"><ds:Transforms>\
+             <ds:Transform Algorithm=\"{ENVELOPED}\"/><ds:Transform Algorithm=\"{EXCLUSIVE}\">{inclusive}</ds:Transform>\
+             </ds:Transforms><ds:DigestMethod Algorithm=\"{SHA256}\"/><ds:DigestValue>{}</ds:DigestValue></ds:Reference>\
+             </ds:SignedInfo><ds:SignatureValue/>{}</ds:Signature>",
+            base64(digest.0.finish()),
+            key_info(&credential.certificate),
+        );
+        let signature = self.insert(element, before, &template)?;
+        let [signed_info, value, ..] = self.tree.children(signature)[..] else {
+            return Err(XmlError::Crypto);
+        };
+        let signed = Canonical { mode: C14nMode::Exclusive, prefixes: Vec::new() }
+            .bytes(self.node(signed_info))?;
+        self.set_text(value, &base64(credential.sign(&signed)?));
+        Ok(())
+    }
+}
+
+impl Verified {
+    pub fn element(&self) -> NodeId {
+        self.element
+    }
+}
+
+impl Trust {
+    /// Checks a signature over bytes, by the URI of its algorithm.
+    pub fn check(&self, algorithm: &str, message: &[u8], signature: &[u8]) -> Result<(), XmlError> {
+        let algorithm = signature_algorithm(algorithm)
+            .ok_or(XmlError::Signature("its algorithm is not allowed"))?;
+        let verifies = |legacy| {
+            self.certificates.iter().any(|it| it.verifies(algorithm, message, signature, legacy))
+        };
+        if verifies(self.allow_sha1) {
+            return Ok(());
+        }
+        let has_short_key =
+            self.certificates.iter().any(|it| matches!(it.kind, KeyKind::Rsa { bits: ..2048 }));
+        let is_legacy =
+            (has_short_key || algorithm == SignatureAlgorithm::Rsa(Hash::Sha1)) && verifies(true);
+        Err(if is_legacy {
+            XmlError::Legacy
+        } else {
+            XmlError::Signature("it was not made by a trusted key")
+        })
+    }
+}
+
+impl Reference {
+    /// Checks a signature's shape and its value. The digest of the content is left to [`Reference::check`].
+    pub fn verify(signature: Node<'_>, trust: &Trust) -> Result<Self, XmlError> {
+        let refuse = XmlError::Signature;
+        let (signed_info, value) = match signature.elements().collect::<Vec<_>>()[..] {
+            [info, value] => (info, value),
+            [info, value, key] if key.is((DSIG, "KeyInfo")) => (info, value),
+            _ => return Err(refuse("it has parts that SAML does not use")),
+        };
+        if !signed_info.is((DSIG, "SignedInfo")) || !value.is((DSIG, "SignatureValue")) {
+            return Err(refuse("it has parts that SAML does not use"));
+        }
+        let [method, algorithm, reference] =
+            parts(signed_info, ["CanonicalizationMethod", "SignatureMethod", "Reference"])
+                .ok_or(refuse("it must have exactly one Reference"))?;
+        let [transforms, hash, digest] =
+            parts(reference, ["Transforms", "DigestMethod", "DigestValue"])
+                .ok_or(refuse("its Reference is not that of an enveloped signature"))?;
+
+        let parent = signature.parent().ok_or(refuse("it is not inside what it signs"))?;
+        let is_whole_document = match (reference.attribute("URI"), parent.attribute("ID")) {
+            (Some(""), _) if parent.parent().is_none() => true,
+            (Some(uri), Some(id)) if uri.strip_prefix('#') == Some(id) => false,
+            _ => return Err(refuse("its Reference is not to the element that holds it")),
+        };
+        let is_enveloped = |it: Node<'_>| {
+            it.is((DSIG, "Transform")) && it.attribute("Algorithm") == Some(ENVELOPED)
+        };
+        let content = match transforms.elements().collect::<Vec<_>>()[..] {
+            [first] if is_enveloped(first) => {
+                Some(Canonical { mode: C14nMode::Inclusive, prefixes: Vec::new() })
+            }
+            [first, second] if is_enveloped(first) => {
+                Canonical::read(second).map(Canonical::without_comments)
+            }
+            _ => None,
+        };
+        let content = content.ok_or(refuse("it has a transform that is not allowed"))?;
+        let hash = digest_algorithm(hash.attribute("Algorithm").unwrap_or(""))
+            .ok_or(refuse("its digest is not allowed"))?;
+
+        let method =
+            Canonical::read(method).ok_or(refuse("its canonicalisation is not allowed"))?;
+        let value =
+            from_base64(value.text().as_bytes()).ok_or(refuse("its value is not base64"))?;
+        trust.check(
+            algorithm.attribute("Algorithm").unwrap_or(""),
+            &method.bytes(signed_info)?,
+            &value,
+        )?;
+        if hash == Hash::Sha1 && !trust.allow_sha1 {
+            return Err(XmlError::Legacy);
+        }
+        let digest =
+            from_base64(digest.text().as_bytes()).ok_or(refuse("its digest is not base64"))?;
+        Ok(Self { is_whole_document, method: content, hash, digest })
+    }
+
+    pub fn check(&self, content: Digest) -> Result<(), XmlError> {
+        if content.0.finish().as_ref() == self.digest {
+            Ok(())
+        } else {
+            Err(XmlError::Signature("the content was changed after it was signed"))
+        }
+    }
+}
+
+impl Canonical {
+    /// Canonicalises one element, or the whole tree.
+    pub fn write(
+        &self,
+        tree: &uppsala::Document<'_>,
+        element: Option<NodeId>,
+        sink: &mut impl C14nSink,
+    ) -> Result<(), XmlError> {
+        let nodes = element.map(|element| NodeSet::tree_without_comments(element, tree));
+        canonicalize_doc_to(tree, self.mode, nodes.as_ref(), &self.prefixes, sink)
+            .map_err(|_| XmlError::Crypto)
+    }
+
+    fn bytes(&self, element: Node<'_>) -> Result<Vec<u8>, XmlError> {
+        let nodes = NodeSet::tree_with_comments(element.id, element.tree);
+        canonicalize_doc(element.tree, self.mode, Some(&nodes), &self.prefixes)
+            .map_err(|_| XmlError::Crypto)
+    }
+
+    fn read(method: Node<'_>) -> Option<Self> {
+        let mode = C14nMode::from_uri(method.attribute("Algorithm")?)?;
+        let list = method
+            .child((EXCLUSIVE, "InclusiveNamespaces"))
+            .and_then(|it| it.attribute("PrefixList"));
+        let prefixes: Vec<_> =
+            list.unwrap_or("").split_ascii_whitespace().map(str::to_owned).collect();
+        (prefixes.len() <= 64).then_some(Self { mode, prefixes })
+    }
+
+    /// A same-document reference never includes comments, whichever variant it names (XML Signature, 4.4.3.3).
+    fn without_comments(self) -> Self {
+        let mode = match self.mode {
+            C14nMode::Exclusive | C14nMode::ExclusiveWithComments => C14nMode::Exclusive,
+            C14nMode::Inclusive | C14nMode::InclusiveWithComments => C14nMode::Inclusive,
+            C14nMode::Inclusive11 | C14nMode::Inclusive11WithComments => C14nMode::Inclusive11,
+        };
+        Self { mode, ..self }
+    }
+}
+
+impl C14nSink for Digest {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
+}
+
+/// A KeyInfo that carries a certificate, for a context in which `ds` is declared.
+pub fn key_info(certificate: &Certificate) -> String {
+    let der = base64(certificate.der());
+    format!(
+        "<ds:KeyInfo><ds:X509Data><ds:X509Certificate>{der}</ds:X509Certificate></ds:X509Data></ds:KeyInfo>"
+    )
+}
+
+fn signature_algorithm(uri: &str) -> Option<SignatureAlgorithm> {
+    use SignatureAlgorithm::{Ecdsa, Rsa};
+    Some(match uri.strip_prefix("http://www.w3.org/2001/04/xmldsig-more#") {
+        Some("rsa-sha256") => Rsa(Hash::Sha256),
+        Some("rsa-sha384") => Rsa(Hash::Sha384),
+        Some("rsa-sha512") => Rsa(Hash::Sha512),
+        Some("ecdsa-sha256") => Ecdsa(Hash::Sha256),
+        Some("ecdsa-sha384") => Ecdsa(Hash::Sha384),
+        Some("ecdsa-sha512") => Ecdsa(Hash::Sha512),
+        _ if uri == "http://www.w3.org/2000/09/xmldsig#rsa-sha1" => Rsa(Hash::Sha1),
+        _ => return None,
+    })
+}
+
+pub(super) fn digest_algorithm(uri: &str) -> Option<Hash> {
+    match uri {
+        "http://www.w3.org/2000/09/xmldsig#sha1" => Some(Hash::Sha1),
+        SHA256 => Some(Hash::Sha256),
+        "http://www.w3.org/2001/04/xmldsig-more#sha384" => Some(Hash::Sha384),
+        "http://www.w3.org/2001/04/xmlenc#sha512" => Some(Hash::Sha512),
+        _ => None,
+    }
+}
+
+/// The children of an element, if they are exactly these.
+fn parts<'d, const N: usize>(parent: Node<'d>, names: [&'static str; N]) -> Option<[Node<'d>; N]> {
+    let children: [Node<'d>; N] = parent.elements().collect::<Vec<_>>().try_into().ok()?;
+    children.iter().zip(names).all(|(child, name)| child.is((DSIG, name))).then_some(children)
+}

@@ -1,0 +1,4 @@
+//! The SAML gate.
+
+mod login;
+mod real;

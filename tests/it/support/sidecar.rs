@@ -1,0 +1,100 @@
+//! The real `pactgate serve`, in a folder of its own.
+
+use std::path::PathBuf;
+
+use pactgate::store::{Record, Store};
+
+use super::keys::Keys;
+use super::process::{Port, Process, Scratch, command};
+
+/// A sidecar that has its address and keys, so that peers can be set up for it, but does not run yet.
+pub struct Plan {
+    pub dir: Scratch,
+    pub port: Port,
+    pub keys: Keys,
+}
+
+pub struct Sidecar {
+    pub process: Process,
+    plan: Plan,
+}
+
+impl Plan {
+    /// Its keys lie at the default paths.
+    pub fn new() -> Self {
+        let (dir, keys) = (Scratch::new("sidecar"), Keys::generate("pactgate"));
+        keys.write(&dir, "keys/pactgate");
+        dir.write("keys/secret.key", pactgate::keys::Secret::generate());
+        Self { dir, port: Port::reserve(), keys }
+    }
+
+    pub fn url(&self) -> String {
+        self.port.url()
+    }
+
+    /// The start of a `[proxy]` section. More of its keys may follow.
+    pub fn proxy_section(&self, upstream: &str) -> String {
+        let (listen, public) = (self.port.address(), self.url());
+        format!(
+            "[proxy]\nlisten = \"{listen}\"\npublic_url = \"{public}\"\nupstream = \"{upstream}\"\n"
+        )
+    }
+
+    /// The start of a `[saml]` section that trusts an IdP's key.
+    pub fn saml_section(&self, entity_id: &str, idp: &Keys) -> String {
+        self.dir.write("keys/idp.crt", &idp.certificate_pem);
+        format!("[saml]\nentity_id = \"{entity_id}\"\nidp_certificates = [\"keys/idp.crt\"]\n")
+    }
+
+    pub fn start(self, configuration: &str) -> Sidecar {
+        self.dir.write("pactgate.toml", configuration);
+        Sidecar { process: self.spawn(), plan: self }
+    }
+
+    pub fn database(&self) -> PathBuf {
+        self.dir.path().join("state/pactgate.db")
+    }
+
+    fn spawn(&self) -> Process {
+        let mut serve = command(env!("CARGO_BIN_EXE_pactgate"));
+        serve
+            .args(["serve", "--config", "pactgate.toml"])
+            .env("PACTGATE_LOG", "trace")
+            .current_dir(self.dir.path());
+        let mut process = Process::spawn("pactgate", &mut serve, &self.dir);
+        process.wait_until(|| self.port.is_listening());
+        process
+    }
+}
+
+impl Sidecar {
+    /// Kills it, and gives back its folder and port for another start.
+    pub fn kill(self) -> Plan {
+        self.plan
+    }
+
+    /// Kills it, and starts it again with the same configuration.
+    pub fn restart(self) -> Self {
+        drop(self.process);
+        Self { process: self.plan.spawn(), plan: self.plan }
+    }
+
+    /// The decisions in its store, the newest first.
+    pub fn records(&self) -> Vec<Record> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        runtime.block_on(async {
+            let store = Store::open_file(&self.database()).await.unwrap();
+            let records = store.recent_decisions(100_000).await.unwrap();
+            store.close().await;
+            records
+        })
+    }
+}
+
+impl std::ops::Deref for Sidecar {
+    type Target = Plan;
+
+    fn deref(&self) -> &Plan {
+        &self.plan
+    }
+}

@@ -43,7 +43,7 @@ impl Scene<'_> {
         );
         let (reason, (mut message, mend), home_rules, partner_rules) = match fault {
             Fault::NotAllowed if theirs.ruling != Ruling::Deny && ours.ruling != Ruling::Allow => {
-                let (words, cited) = self.not_allowed(case, &used, &ours, &theirs, values);
+                let (words, cited) = self.not_allowed(&used, &theirs, values);
                 (Reason::UseNotAllowed, words, cited, theirs.rules)
             }
             Fault::Unmet(asked)
@@ -95,21 +95,24 @@ impl Scene<'_> {
     }
 
     /// Blames a deny rule, or else the allow rule that comes closest to covering the use.
-    fn not_allowed<'p>(
+    fn not_allowed(
         &self,
-        case: &Case<'p>,
         used: &Use,
-        ours: &Evaluation<'p>,
         theirs: &Evaluation<'_>,
         values: &dyn Bindings,
-    ) -> (Words, Vec<&'p Rule>) {
+    ) -> (Words, Vec<&Rule>) {
         let source = if theirs.rules.is_empty() {
             "their `default`".to_owned()
         } else {
             format!("their {}", names(&theirs.rules))
         };
-        if let Some(rule) = ours.rules.first() {
-            return (self.forbidden(rule, used, &source), ours.rules.clone());
+        // Of a home policy built from layers, the layer that refuses has the rules that its author knows.
+        let Pair { home, vocabulary, .. } = self.pair;
+        let layer = home.refusing_layer(vocabulary, used, values);
+        let deciding =
+            layer.evaluate(vocabulary, used, values).map(|it| it.rules).unwrap_or_default();
+        if let Some(rule) = deciding.first() {
+            return (self.forbidden(rule, used, &source), deciding);
         }
         let misses = |rule: &Rule| -> Vec<_> {
             Dimension::HANDLING
@@ -121,15 +124,17 @@ impl Scene<'_> {
             let is_out_of_reach = rule.when.evaluate(self.fixed) == Some(false);
             (is_out_of_reach, misses(rule).len(), rule.when.evaluate(values) != Some(true))
         };
-        let Some(nearest) = case
-            .home
-            .iter()
-            .copied()
+        let Some(nearest) = layer
+            .rules_for(vocabulary, used.data.as_deref())
+            .into_iter()
             .filter(|rule| rule.effect == Effect::Allow)
             .min_by_key(distance)
         else {
-            let message =
-                "The partner would use it, and none of your rules allows any use of it.".to_owned();
+            let place = home.origin.as_ref().map(|_| format!(" in the layer `{}`", layer.party));
+            let message = format!(
+                "The partner would use it, and none of your rules{} allows any use of it.",
+                place.unwrap_or_default()
+            );
             return (
                 (
                     message,
@@ -325,7 +330,7 @@ fn names(rules: &[&Rule]) -> String {
     format!("{} {}", if ids.len() == 1 { "rule" } else { "rules" }, list(&ids))
 }
 
-fn list(names: &[String]) -> String {
+pub(super) fn list(names: &[String]) -> String {
     const SHOWN: usize = 8;
     let mut quoted: Vec<_> = names.iter().take(SHOWN).map(|name| format!("`{name}`")).collect();
     if names.len() > SHOWN {

@@ -3,6 +3,7 @@
 mod check;
 mod init;
 mod output;
+mod policy;
 mod replay;
 mod satisfies;
 mod satisfies_partner;
@@ -54,6 +55,8 @@ enum Command {
     Replay(replay::Arguments),
     /// Check a service's policy against a user's SecPAL4P preference
     Satisfies(satisfies::Arguments),
+    /// Evaluate, compose, compare and lint policies
+    Policy(policy::Arguments),
 }
 
 /// How a command that ran to its end turned out.
@@ -74,6 +77,7 @@ pub fn main() -> ExitCode {
         Command::Replay(arguments) => block_on(replay::run(&arguments, &global)),
         Command::Check(arguments) => check::run(&arguments, &global),
         Command::Satisfies(arguments) => satisfies::run(&arguments, &global),
+        Command::Policy(arguments) => policy::run(&arguments, &global),
     };
     match result {
         Ok(Status::Fine) => ExitCode::SUCCESS,

@@ -27,9 +27,13 @@ pub fn extend(
     let entries = |key| fields.get(key).map_or(Ok(&[][..]), Node::entries);
     let mut new_terms = Vec::new();
     for dimension in Dimension::ALL {
-        let declared = entries(dimension.key())?.iter().map(term).collect::<Result<_, _>>()?;
+        let declared = entries(dimension.key())?
+            .iter()
+            .map(|it| term(it, dimension))
+            .collect::<Result<_, _>>()?;
         new_terms.extend(add(vocabulary.terms_mut(dimension), dimension.key(), declared, author)?);
     }
+    super::exclusions::read(vocabulary, entries("purposes")?)?;
     new_terms.extend(obligations(vocabulary, entries("obligations")?, author)?);
     for entry in entries("variables")? {
         variable(vocabulary, entry).map_err(|error| error.at(entry.line))?;
@@ -88,11 +92,14 @@ pub fn check_name(name: &str) -> Result<(), InputError> {
 
 type Declared<'a> = (&'a Entry, Term);
 
-fn term(entry: &Entry) -> Result<Declared<'_>, InputError> {
+fn term(entry: &Entry, dimension: Dimension) -> Result<Declared<'_>, InputError> {
     if !matches!(entry.value.content, Content::Map(_)) {
         return Ok((entry, Term::new(names(Some(&entry.value))?, None, None)));
     }
-    let fields = entry.value.fields(&["parent", "label", "iri"])?;
+    let fields = entry.value.fields(match dimension {
+        Dimension::Purpose => &["parent", "label", "iri", "conflicts", "splitting"],
+        _ => &["parent", "label", "iri"],
+    })?;
     let text = |key| fields.read(key, |node| node.text().map(str::to_owned));
     Ok((entry, Term::new(names(fields.get("parent"))?, text("label")?, text("iri")?)))
 }

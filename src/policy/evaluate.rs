@@ -52,7 +52,7 @@ impl Policy {
         let cut_off: BTreeSet<_> =
             overriding.iter().flat_map(|it| terms.lineage(it).skip(1)).collect();
         let applies = |rule: &&Rule| {
-            let is_firm = rule.effect == Effect::Deny;
+            let is_firm = rule.effect != Effect::Allow;
             let reaches = |it: &str| lineage.contains(it) && (is_firm || !cut_off.contains(it));
             match &rule.data[..] {
                 [] => is_firm || overriding.is_empty(),
@@ -84,11 +84,9 @@ impl Policy {
         matching.retain(|(rule, _)| rule.priority == highest);
         let mut rules: Vec<_> =
             matching.into_iter().map(|(rule, holds)| holds.map(|_| rule)).collect::<Option<_>>()?;
-        if rules.iter().all(|rule| rule.effect == Effect::Allow) {
-            return Some(Evaluation { ruling: Ruling::Allow, rules });
-        }
-        rules.retain(|rule| rule.effect == Effect::Deny);
-        Some(Evaluation { ruling: Ruling::Deny, rules })
+        let ruling = rules.iter().map(|rule| Ruling::from(rule.effect)).min()?;
+        rules.retain(|rule| rule.effect == ruling.into());
+        Some(Evaluation { ruling, rules })
     }
 }
 

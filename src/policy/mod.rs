@@ -5,10 +5,17 @@ mod context;
 mod declarations;
 mod duration;
 mod evaluate;
+mod exclusions;
+mod extent;
 mod hierarchy;
+pub mod import;
 mod mapping;
+mod origin;
 mod parse;
+mod print;
+mod request;
 mod rule;
+mod tiers;
 mod value;
 mod version;
 mod vocabulary;
@@ -22,9 +29,14 @@ pub use condition::{Atom, Comparison, Condition, Operand, Variable};
 pub use context::{AtRelease, Bindings, Context};
 pub use duration::Duration;
 pub use evaluate::{Evaluation, Use};
+pub use exclusions::Exclusions;
+pub use extent::Extents;
 pub use hierarchy::{Hierarchy, Term};
 pub use mapping::{Mappings, Protocol};
+pub use origin::{Operator, Origin};
+pub use request::{Answer, Modality, Status};
 pub use rule::{Effect, Obligation, Party, Rule, Ruling};
+pub use tiers::Tier;
 pub use value::{Type, Value};
 pub use version::Version;
 pub use vocabulary::{Dimension, NewTerm, Vocabulary};
@@ -43,6 +55,8 @@ pub struct Policy {
     pub preferences: BTreeMap<String, Preference>,
     pub rules: Vec<Rule>,
     pub default: Ruling,
+    /// The two policies that this one was composed from, if it was.
+    pub origin: Option<Arc<Origin>>,
     /// Covers all of the above but `party`, so that partners with the same terms share their analysis.
     pub version: Version,
     /// The file as it was read.
@@ -102,7 +116,7 @@ impl Policy {
 
     /// The data terms that this policy's allow rules name, with their descendants.
     pub fn named_data(&self) -> BTreeSet<&str> {
-        let allowing = self.rules.iter().filter(|rule| rule.effect == Effect::Allow);
+        let allowing = self.rules.iter().filter(|rule| rule.effect != Effect::Deny);
         let named: BTreeSet<_> = allowing.flat_map(|rule| &rule.data).map(String::as_str).collect();
         let data = &self.vocabulary.data;
         data.names().filter(|term| data.lineage(term).any(|it| named.contains(it))).collect()
@@ -111,6 +125,6 @@ impl Policy {
     /// Whether it can allow a use of data that none of its rules names.
     pub fn allows_unnamed_data(&self) -> bool {
         self.default != Ruling::Deny
-            || self.rules.iter().any(|rule| rule.effect == Effect::Allow && rule.data.is_empty())
+            || self.rules.iter().any(|rule| rule.effect != Effect::Deny && rule.data.is_empty())
     }
 }

@@ -57,6 +57,7 @@ pub fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputErr
         default: fields
             .read("default", |node| node.choice("default", &rulings))?
             .unwrap_or(Ruling::Deny),
+        origin: None,
         version: Version::default(),
         text: source.text.as_str().into(),
     };
@@ -77,6 +78,8 @@ impl Policy {
         self.version = Version::of(&(
             &vocabulary.variables,
             &vocabulary.conflicts,
+            &vocabulary.exclusions,
+            self.origin.as_ref().map(|it| (it.operator, it.left.version, it.right.version)),
             new_terms,
             preferences,
             rules,
@@ -131,12 +134,12 @@ impl Reader<'_> {
         let priority = |node: &Node| {
             node.text()?.parse().map_err(|_| node.error("`priority` must be a whole number"))
         };
+        let effects =
+            [("allow", Effect::Allow), ("deny", Effect::Deny), ("dont-care", Effect::DontCare)];
         let rule = Rule {
             id: fields.read("id", id)?.unwrap_or_else(|| format!("#{number}")),
             line: node.line,
-            effect: fields
-                .require("effect")?
-                .choice("effect", &[("allow", Effect::Allow), ("deny", Effect::Deny)])?,
+            effect: fields.require("effect")?.choice("effect", &effects)?,
             priority: fields.read("priority", priority)?.unwrap_or(0),
             overrides: fields.read("overrides", Node::boolean)?.unwrap_or(false),
             data: self.terms(&fields, Dimension::Data)?,
@@ -149,7 +152,10 @@ impl Reader<'_> {
                 .map(|node| self.obligation(node))
                 .collect::<Result<_, _>>()?,
         };
-        if rule.overrides && rule.effect == Effect::Deny {
+        if rule.effect == Effect::DontCare && !rule.obligations.is_empty() {
+            return Err(node.error("a `dont-care` rule cannot have obligations"));
+        }
+        if rule.overrides && rule.effect != Effect::Allow {
             let help = "give a deny rule a higher `priority` instead".to_owned();
             return Err(node.error("`overrides` applies only to allow rules").help(help));
         }

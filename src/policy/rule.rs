@@ -29,6 +29,9 @@ pub struct Rule {
 pub enum Effect {
     Allow,
     Deny,
+    /// Leaves the use open, whatever rules of lower priority say. Without it, policies are not closed under `and`.
+    #[serde(rename = "dont-care")]
+    DontCare,
 }
 
 /// What a policy says of a use, from strictest to loosest.
@@ -70,6 +73,15 @@ impl Rule {
         }
     }
 
+    pub fn terms_mut(&mut self, dimension: Dimension) -> &mut Vec<String> {
+        match dimension {
+            Dimension::Data => &mut self.data,
+            Dimension::Purpose => &mut self.purposes,
+            Dimension::Recipient => &mut self.recipients,
+            Dimension::Action => &mut self.actions,
+        }
+    }
+
     /// Whether it lists the term or an ancestor, or omits the dimension. `None` is something that no term names.
     pub fn covers(
         &self,
@@ -93,6 +105,26 @@ impl Rule {
         let deadlines =
             self.obligations.iter().filter_map(|obligation| obligation.within.as_ref()?.variable());
         self.conditions().flat_map(Condition::variables).chain(deadlines)
+    }
+}
+
+impl From<Effect> for Ruling {
+    fn from(effect: Effect) -> Self {
+        match effect {
+            Effect::Allow => Self::Allow,
+            Effect::Deny => Self::Deny,
+            Effect::DontCare => Self::DontCare,
+        }
+    }
+}
+
+impl From<Ruling> for Effect {
+    fn from(ruling: Ruling) -> Self {
+        match ruling {
+            Ruling::Allow => Self::Allow,
+            Ruling::Deny => Self::Deny,
+            Ruling::DontCare => Self::DontCare,
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use serde::Serialize;
 
 use super::declarations::{self, Author};
-use super::{Hierarchy, Type};
+use super::{Exclusions, Hierarchy, Type};
 use crate::input::{InputError, did_you_mean, yaml};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -19,6 +19,7 @@ pub struct Vocabulary {
     pub obligations: Hierarchy,
     /// Pairs of obligations that cannot both be met, each in alphabetical order.
     pub conflicts: Arc<BTreeSet<(String, String)>>,
+    pub exclusions: Arc<Exclusions>,
     /// Every variable but the preferences.
     pub variables: Arc<BTreeMap<String, Type>>,
 }
@@ -102,6 +103,9 @@ impl Vocabulary {
         union.obligations = self.obligations.union(&other.obligations).map_err(InputError::new)?;
         if self.conflicts != other.conflicts {
             Arc::make_mut(&mut union.conflicts).extend(other.conflicts.iter().cloned());
+        }
+        if self.exclusions != other.exclusions {
+            Arc::make_mut(&mut union.exclusions).add(&other.exclusions);
         }
         for (name, kind) in other.variables.iter() {
             match self.variables.get(name) {

@@ -5,3 +5,4 @@ mod engine;
 mod saml;
 mod secpal;
 mod support;
+mod tools;

@@ -24,7 +24,15 @@ impl Space<'_> {
         let mut imposed = Regions::default();
         for level in rules.chunk_by(|a, b| a.priority == b.priority) {
             // At one priority a denial wins, so it takes its share of what is undecided first.
-            for (effect, decided) in [(Effect::Deny, &mut deny), (Effect::Allow, &mut allow)] {
+            let mut open = Vec::new();
+            for (effect, decided) in [
+                (Effect::Deny, &mut deny),
+                (Effect::DontCare, &mut open),
+                (Effect::Allow, &mut allow),
+            ] {
+                if level.iter().all(|rule| rule.effect != effect) {
+                    continue;
+                }
                 let (mut matches, mut obligations) = (Vec::new(), Regions::default());
                 for rule in level.iter().filter(|rule| rule.effect == effect) {
                     let region = self.rule(rule)?;

@@ -52,7 +52,7 @@ impl<'p> Declared<'p> {
                 .filter(|(_, holds)| *holds != Some(false))
                 .map(|(rule, holds)| (rule, holds.is_some()))
                 .collect();
-            let allowing = rules.iter().filter(|(rule, _)| rule.effect == Effect::Allow);
+            let allowing = rules.iter().filter(|(rule, _)| rule.effect != Effect::Deny);
             // `dont-care` counts as allow in a partner. `None` is the default, which yields to every rule.
             let default = (policy.default != Ruling::Deny).then_some(None);
             for rule in allowing.map(|(rule, _)| Some(*rule)).chain(default) {
@@ -119,12 +119,7 @@ fn is_overruled(
     rule: Option<&Rule>,
     uses: Uses<'_>,
 ) -> bool {
-    let beats = |other: &Rule| {
-        rule.is_none_or(|rule| match other.effect {
-            Effect::Deny => other.priority >= rule.priority,
-            Effect::Allow => other.priority > rule.priority,
-        })
-    };
+    let beats = |other: &Rule| rule.is_none_or(|rule| other.precedence() < rule.precedence());
     rules
         .iter()
         .any(|(other, surely)| *surely && beats(other) && uses.lie_within(other, vocabulary))
@@ -141,7 +136,9 @@ fn obligations<'p>(
     let Some(rule) = rule else { return Vec::new() };
     let deciding = rules.iter().filter(|(other, surely)| {
         std::ptr::eq(*other, rule)
-            || (*surely && other.priority == rule.priority && uses.lie_within(other, vocabulary))
+            || (*surely
+                && other.precedence() == rule.precedence()
+                && uses.lie_within(other, vocabulary))
     });
     let all = deciding.flat_map(|(rule, _)| &rule.obligations);
     all.filter(|it| it.by == Party::Partner && it.when.evaluate(values) == Some(true)).collect()

@@ -22,6 +22,11 @@ impl Keys {
         Self { key_pem: key.serialize_pem(), certificate_pem: certificate.pem() }
     }
 
+    pub fn credential(&self) -> pactgate::keys::Credential {
+        let (key, certificate) = (self.key_pem.clone(), self.certificate_pem.clone());
+        pactgate::keys::PemPair { key, certificate }.credential().unwrap()
+    }
+
     pub fn certificate_base64(&self) -> String {
         pem_body(&self.certificate_pem)
     }

@@ -10,6 +10,7 @@
 
 pub mod browser;
 pub mod keys;
+pub mod mock_idp;
 pub mod process;
 pub mod shibboleth;
 pub mod sidecar;

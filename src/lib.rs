@@ -29,4 +29,6 @@ pub mod proxy;
 
 pub mod server;
 
+pub mod demo;
+
 pub mod cli;

@@ -1,6 +1,7 @@
 //! The command line: arguments, output and exit codes.
 
 mod check;
+mod demo;
 mod init;
 mod output;
 mod policy;
@@ -45,6 +46,8 @@ struct Global {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a whole federation on loopback, to try pactgate out
+    Demo(demo::Arguments),
     /// Write a configuration, keys and a home policy for an existing IdP
     Init(init::Arguments),
     /// Run the sidecar
@@ -72,6 +75,7 @@ type Failure = Box<dyn std::error::Error + Send + Sync>;
 pub fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
     let result = match command {
+        Command::Demo(arguments) => block_on(demo::run(&arguments, &global)),
         Command::Init(arguments) => block_on(init::run(&arguments, &global)),
         Command::Serve(arguments) => block_on(serve::run(&arguments, &global)),
         Command::Replay(arguments) => block_on(replay::run(&arguments, &global)),

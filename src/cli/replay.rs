@@ -147,7 +147,7 @@ fn read_tables(path: &Path) -> Result<Tables, InputError> {
 }
 
 /// A table of what became of each attribute.
-pub fn report(record: &Record) -> String {
+fn report(record: &Record) -> String {
     if record.attributes.is_empty() {
         return "The message holds no personal data.\n".to_owned();
     }
@@ -155,12 +155,8 @@ pub fn report(record: &Record) -> String {
     let mut attributes: Vec<_> = record.attributes.iter().collect();
     attributes.dedup();
     for attribute in attributes {
-        let title = match (attribute.name.as_str(), &attribute.term) {
-            (name @ ("NameID" | "sub"), Some(term)) => format!("{name} ({term})"),
-            _ => attribute.title().to_owned(),
-        };
         let why: Vec<_> = attribute.refusal.iter().flat_map(|refusal| refusal.explain()).collect();
-        table.row(&[&title, &attribute.release.to_string()], &why);
+        table.row(&[&attribute.heading(), &attribute.release.to_string()], &why);
     }
     table.render()
 }

@@ -1,6 +1,7 @@
 //! The pages that pactgate shows to users, and the look that they share.
 
 mod blocked;
+mod prose;
 
 use askama::Template;
 use axum::body::Body;
@@ -9,6 +10,7 @@ use http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
 use http::{HeaderValue, Response, StatusCode};
+pub use prose::Prose;
 
 /// The style sheet of every public page. It is inlined, because an error page must not depend on another request.
 pub const STYLE: &str = include_str!("../../templates/public.css");

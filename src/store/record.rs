@@ -139,6 +139,19 @@ impl AttributeRecord {
     pub fn title(&self) -> &str {
         self.term.as_deref().unwrap_or(&self.name)
     }
+
+    /// Whether it is the message's subject, and not one of its attributes.
+    pub fn is_subject(&self) -> bool {
+        matches!(self.name.as_str(), "NameID" | "sub")
+    }
+
+    /// The title, told apart from the attribute of the same term if this is the subject.
+    pub fn heading(&self) -> String {
+        match &self.term {
+            Some(term) if self.is_subject() => format!("{} ({term})", self.name),
+            _ => self.title().to_owned(),
+        }
+    }
 }
 
 impl Refusal {

@@ -4,6 +4,7 @@
 
 pub mod cpu;
 pub mod input;
+pub mod metrics;
 
 pub mod policy;
 

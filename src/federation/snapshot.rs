@@ -12,6 +12,7 @@ use crate::input::{InputError, Source};
 use crate::keys::Certificate;
 use crate::policy::{Atom, Condition, Context, Policy, Protocol, Value, Version};
 use crate::settings::{MetadataSource, PartnerSettings};
+use crate::store::Exceptions;
 use crate::xml::Trust;
 
 /// Everything that a snapshot is made from.
@@ -22,6 +23,7 @@ pub struct Inputs {
     pub metadata: Vec<Arc<Aggregate>>,
     /// The file of each partner that has a local policy, or why it cannot be read.
     pub contracts: HashMap<String, Result<Source, InputError>>,
+    pub exceptions: Arc<Exceptions>,
     /// Policies already parsed against the current home policy, by the hash of their text.
     parsed: HashMap<Version, Arc<Parsed>>,
 }
@@ -30,6 +32,7 @@ pub struct Inputs {
 pub struct Snapshot {
     pub home: Arc<Home>,
     pub metadata: Vec<Arc<Aggregate>>,
+    pub exceptions: Arc<Exceptions>,
     partners: HashMap<String, Arc<Partner>>,
 }
 
@@ -42,7 +45,13 @@ struct Parsed {
 
 impl Inputs {
     pub fn new(home: Arc<Home>) -> Self {
-        Self { home, metadata: Vec::new(), contracts: HashMap::new(), parsed: HashMap::new() }
+        Self {
+            home,
+            metadata: Vec::new(),
+            contracts: HashMap::new(),
+            exceptions: Arc::default(),
+            parsed: HashMap::new(),
+        }
     }
 
     /// Reads the local metadata and contracts that the settings name. Any fault in them is an error.
@@ -90,7 +99,7 @@ impl Inputs {
             }
         }
         self.parsed.retain(|_, parsed| in_use.contains(&Arc::as_ptr(parsed)));
-        Snapshot { home, metadata, partners }
+        Snapshot { home, metadata, exceptions: self.exceptions.clone(), partners }
     }
 
     fn partner(

@@ -28,6 +28,15 @@ pub struct Mappings {
     variables: BTreeMap<String, String>,
 }
 
+impl Protocol {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Saml => "saml",
+            Self::Oidc => "oidc",
+        }
+    }
+}
+
 impl Mappings {
     /// The built-in names, the bare name of each term in `vocabulary`, then the operator's own.
     pub fn new(

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Request, Verdicts, subject};
+use super::{Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict, Witness};
 use crate::federation::{Partner, Snapshot};
-use crate::policy::{Bindings, Context, Value};
-use crate::store::{AttributeRecord, Mode, Record, Refusal, Release};
+use crate::policy::{Bindings, Context, Policy, Value};
+use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
 const MAX_VALUE_BYTES: usize = 4096;
 
@@ -35,6 +35,8 @@ pub(super) struct Judged {
 
 /// Judges data for one user and one partner.
 pub(super) struct Judge<'a> {
+    snapshot: &'a Snapshot,
+    now: Timestamp,
     verdicts: &'a Verdicts,
     partner: Option<&'a Partner>,
     pair: Result<&'a Pair, Refusal>,
@@ -61,7 +63,8 @@ pub fn decide(
     let user = home
         .mappings
         .user_variables(vocabulary, |term| request.values_of(&home.mappings, term).collect());
-    let judge = Judge { verdicts, partner: partner.map(Arc::as_ref), pair, user, choices };
+    let judge =
+        Judge { snapshot, now, verdicts, partner: partner.map(Arc::as_ref), pair, user, choices };
 
     let each = request.attributes.iter();
     let attributes: Vec<_> = each
@@ -87,6 +90,17 @@ impl Decision {
     /// The outcome for each attribute, and then for the subject's identifier if that is personal data.
     pub fn attributes(&self) -> Vec<&AttributeRecord> {
         self.attributes.iter().map(|judged| &judged.record).chain(&self.subject).collect()
+    }
+
+    /// The policies whose versions its record names.
+    pub(super) fn policies(&self, snapshot: &Snapshot, now: Timestamp) -> Vec<Arc<Policy>> {
+        let theirs = self.partner.as_ref().and_then(|partner| partner.policy(now).ok());
+        theirs
+            .map(|pair| &pair.partner)
+            .into_iter()
+            .chain([&snapshot.home.policy])
+            .cloned()
+            .collect()
     }
 
     /// Writes the decision into its record.
@@ -120,6 +134,7 @@ impl Judged {
             condition: None,
             refusal: Some(refusal),
             required: false,
+            exception: None,
         };
         Self { record, passing: Vec::new(), verdict: None }
     }
@@ -130,7 +145,37 @@ impl Judged {
 }
 
 impl Judge<'_> {
+    /// Each step overrides the one before. Whatever a user refuses must therefore be applied last.
     pub fn judge(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
+        let mut judged = self.by_policy(name, term, values);
+        self.apply_exception(&mut judged);
+        judged
+    }
+
+    fn apply_exception(&self, judged: &mut Judged) {
+        let (Some(partner), Some(term), Some(_)) =
+            (self.partner, &judged.record.term, &judged.record.refusal)
+        else {
+            return;
+        };
+        let Some(exception) = self.snapshot.exceptions.find(&partner.id, term, self.now) else {
+            return;
+        };
+        let known: [&dyn Bindings; 3] = [&self.user, self.choices, &partner.facts(term)];
+        // Where the verdict turns on a preference that the user has set, the refusal may be theirs.
+        let mut variables = judged.verdict.iter().flat_map(|verdict| verdict.variables());
+        if variables.any(|it| self.choices.get(&it.name).is_some())
+            || never_released(&self.snapshot.home.policy, term, &known).is_some()
+        {
+            return;
+        }
+        let record = &mut judged.record;
+        record.release = Release::Released;
+        record.exception =
+            record.refusal.take().map(|despite| Excepted { id: exception.id.clone(), despite });
+    }
+
+    fn by_policy(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
         let mut judged = Judged::withheld(name, term, Refusal::Unmapped);
         let Some(term) = term else { return judged };
         judged.record.required =

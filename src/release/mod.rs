@@ -3,6 +3,7 @@
 
 mod cache;
 mod decide;
+mod exceptions;
 mod permit;
 mod request;
 mod subject;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 pub use cache::Verdicts;
 pub use decide::{Decision, decide};
+pub use exceptions::never_released;
 use jiff::Timestamp;
 pub use permit::{BlockKind, Blocked, Permit};
 pub use request::{Attribute, Request, Subject};
@@ -18,7 +20,8 @@ pub use request::{Attribute, Request, Subject};
 use crate::cpu;
 use crate::federation::{Federation, Snapshot};
 use crate::keys::Secret;
-use crate::policy::{Context, Protocol};
+use crate::metrics::METRICS;
+use crate::policy::{Context, Policy, Protocol};
 use crate::settings::{MissingRequired, WithheldSubject};
 use crate::store::{Mode, Record, Release, Statement, Store, StoreError, SubjectLink};
 
@@ -33,7 +36,7 @@ pub struct Gate {
 
 impl Gate {
     pub fn new(federation: Arc<Federation>, store: Store, secret: Secret) -> Self {
-        Self { federation, verdicts: Verdicts::default(), store, secret }
+        Self { federation, verdicts: Verdicts::default(), store: store.keyed(&secret), secret }
     }
 
     /// Decides what may leave, and records that. `with` is stored in the same transaction, unless all is blocked.
@@ -44,6 +47,7 @@ impl Gate {
         mut with: Vec<Statement>,
         now: Timestamp,
     ) -> Result<Permit, Blocked> {
+        let _timer = METRICS.decision_seconds.start_timer();
         let mut record = Record::new(now, request.protocol, request.flow, &request.partner);
         record.user = self.user(&snapshot, &request);
         let pseudonym = request
@@ -69,11 +73,12 @@ impl Gate {
             decided.await.map_err(|error| Blocked::unavailable(&record, &error))?;
         decision.replaces_subject |= was_replaced;
         decision.describe(&snapshot, &mut record);
+        let policies = decision.policies(&snapshot, now);
 
         if let Some(kind) = obstacle(&snapshot, &request, &decision) {
             let blocked = Blocked::new(kind, &snapshot, &decision, &record);
             record.blocked = Some(blocked.cause.clone());
-            return Err(self.record_block(&record, blocked).await);
+            return Err(self.record_block(&record, policies, blocked).await);
         }
         let pseudonym_given = pseudonym
             .clone()
@@ -91,8 +96,7 @@ impl Gate {
                 with.push(link.save(&request.partner, &pseudonym, now));
             }
         }
-        self.store
-            .commit(&record, with)
+        self.commit(&record, policies, with)
             .await
             .map_err(|error| Blocked::unavailable(&record, &error))?;
         tracing::info!(record = record.id, partner = ?record.partner, flow = record.flow, outcome = %record.summary(), "decided");
@@ -110,7 +114,7 @@ impl Gate {
     ) -> Blocked {
         let record =
             Record { blocked: Some(cause.clone()), ..Record::new(now, protocol, flow, partner) };
-        self.record_block(&record, Blocked::unreadable(cause)).await
+        self.record_block(&record, Vec::new(), Blocked::unreadable(cause)).await
     }
 
     /// The identifier that stands in for a user's at one partner. It is stable, and differs between partners.
@@ -152,9 +156,26 @@ impl Gate {
         by_attribute.or(by_subject).map(|identifier| self.user_hash(identifier))
     }
 
-    async fn record_block(&self, record: &Record, mut blocked: Blocked) -> Blocked {
+    async fn commit(
+        &self,
+        record: &Record,
+        policies: Vec<Arc<Policy>>,
+        with: Vec<Statement>,
+    ) -> Result<(), StoreError> {
+        self.store.commit(record, policies, with).await?;
+        let labels = [record.protocol.name(), record.mode.name(), record.summary().name()];
+        METRICS.decisions.with_label_values(&labels).inc();
+        Ok(())
+    }
+
+    async fn record_block(
+        &self,
+        record: &Record,
+        policies: Vec<Arc<Policy>>,
+        mut blocked: Blocked,
+    ) -> Blocked {
         tracing::warn!(record = record.id, partner = ?record.partner, flow = record.flow, cause = ?blocked.cause, "blocked");
-        if let Err(error) = self.store.commit(record, Vec::new()).await {
+        if let Err(error) = self.commit(record, policies, Vec::new()).await {
             tracing::error!(record = record.id, %error, "the block was not recorded");
         }
         blocked.reference.clone_from(&record.id);

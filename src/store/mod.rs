@@ -1,21 +1,32 @@
 //! The durable state. One body of SQL serves SQLite and PostgreSQL: columns are TEXT or BIGINT, and parameters `$n`.
 
+mod chain;
 mod decisions;
+mod events;
+mod exceptions;
 mod record;
 mod schema;
+mod shapes;
 mod statement;
 mod subjects;
 mod writer;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-pub use record::{AttributeRecord, Mode, Record, Refusal, Release, Summary};
+pub use decisions::{Search, Tally};
+pub use events::{Event, Logged};
+pub use exceptions::{Exception, Exceptions, Revocation};
+pub use record::{AttributeRecord, Excepted, Mode, Record, Refusal, Release, Summary};
 use sqlx::any::AnyPoolOptions;
 use sqlx::{Any, AnyPool, Transaction};
 pub use statement::{Argument, Statement};
 pub use subjects::SubjectLink;
-use writer::Writer;
+use writer::{Work, Writer};
+
+use crate::keys::Secret;
+use crate::policy::Policy;
 
 /// How long a login waits for the store before it fails closed.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -24,6 +35,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub struct Store {
     database: Database,
     writer: Writer,
+    /// The key of the log. Without it the log can be read, but not added to or verified.
+    secret: Option<Arc<Secret>>,
 }
 
 #[derive(Debug, Clone, thiserror::Error)]
@@ -61,16 +74,30 @@ impl Store {
         Self::connect("sqlite::memory:", 1).await
     }
 
-    /// Writes a record, and whatever must be stored with it, in one transaction. It returns once that is durable.
-    pub async fn commit(&self, record: &Record, with: Vec<Statement>) -> Result<(), StoreError> {
-        let mut statements = decisions::insert(record)?;
-        statements.extend(with);
-        self.write(statements).await
+    /// The same store, able to add to the log and to verify it.
+    pub fn keyed(self, secret: &Secret) -> Self {
+        Self { secret: Some(Arc::new(secret.clone())), ..self }
+    }
+
+    /// Logs a record, with the policies that it names and whatever else must be stored with it, in one transaction.
+    /// It returns once that is durable.
+    pub async fn commit(
+        &self,
+        record: &Record,
+        policies: Vec<Arc<Policy>>,
+        with: Vec<Statement>,
+    ) -> Result<(), StoreError> {
+        let shape = shapes::Shape::of(record)?;
+        let entries = vec![chain::Entry::decision(record, &shape)];
+        let secret = Some(self.secret()?.clone());
+        self.writer
+            .submit(Work { secret, entries, shape: Some(shape), policies, statements: with })
+            .await
     }
 
     /// Runs statements in one transaction, which it may share with other callers'. It returns once that is durable.
     pub async fn write(&self, statements: Vec<Statement>) -> Result<(), StoreError> {
-        self.writer.submit(statements).await
+        self.writer.submit(Work { statements, ..Work::default() }).await
     }
 
     pub async fn close(&self) {
@@ -98,7 +125,11 @@ impl Store {
         }
         let database = Database { pool: options.connect(url).await?, is_sqlite };
         schema::migrate(&database).await?;
-        Ok(Self { writer: Writer::start(database.clone()), database })
+        Ok(Self { writer: Writer::start(database.clone()), database, secret: None })
+    }
+
+    fn secret(&self) -> Result<&Arc<Secret>, StoreError> {
+        self.secret.as_ref().ok_or_else(|| StoreError("it was opened without the secret".into()))
     }
 }
 
@@ -123,5 +154,11 @@ impl From<sqlx::Error> for StoreError {
 impl From<serde_json::Error> for StoreError {
     fn from(error: serde_json::Error) -> Self {
         Self(format!("stored JSON cannot be read: {error}"))
+    }
+}
+
+impl From<crate::cpu::Interrupted> for StoreError {
+    fn from(error: crate::cpu::Interrupted) -> Self {
+        Self(error.to_string())
     }
 }

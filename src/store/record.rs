@@ -57,6 +57,15 @@ pub struct AttributeRecord {
     /// Whether the partner says that it cannot do without it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub required: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exception: Option<Excepted>,
+}
+
+/// An exception released what the policies would have withheld.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Excepted {
+    pub id: String,
+    pub despite: Refusal,
 }
 
 /// How many of an attribute's values passed.
@@ -107,8 +116,7 @@ impl Record {
     /// A record with a fresh reference and nothing decided yet.
     pub fn new(at: Timestamp, protocol: Protocol, flow: &str, partner: &str) -> Self {
         Self {
-            // The time comes first so that new records land together in the index.
-            id: format!("{:08x}{}", at.as_second(), hex::encode(crate::keys::random::<8>())),
+            id: Self::first_id(at) + &hex::encode(crate::keys::random::<7>())[1..],
             at,
             protocol,
             flow: flow.to_owned(),
@@ -121,6 +129,11 @@ impl Record {
             partner_version: None,
             attributes: Vec::new(),
         }
+    }
+
+    /// How the ids of one millisecond begin. Ids sort by time, so new records land together in the indexes.
+    pub(super) fn first_id(at: Timestamp) -> String {
+        format!("{:011x}", at.as_millisecond().max(0))
     }
 
     pub fn summary(&self) -> Summary {
@@ -227,13 +240,30 @@ impl fmt::Display for Release {
     }
 }
 
-impl fmt::Display for Summary {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
+impl Mode {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Enforce => "enforce",
+            Self::Monitor => "monitor",
+        }
+    }
+}
+
+impl Summary {
+    pub const ALL: [Self; 4] = [Self::Released, Self::Partial, Self::Withheld, Self::Blocked];
+
+    pub fn name(self) -> &'static str {
+        match self {
             Self::Released => "released",
             Self::Partial => "partial",
             Self::Withheld => "withheld",
             Self::Blocked => "blocked",
-        })
+        }
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
     }
 }

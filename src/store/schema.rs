@@ -21,7 +21,10 @@ pub async fn migrate(database: &Database) -> Result<(), StoreError> {
         )));
     }
     for (version, sql) in (1..).zip(MIGRATIONS).filter(|(version, _)| *version > current) {
-        sqlx::raw_sql(*sql).execute(&mut *transaction).await?;
+        // Spelt this way, SQLite orders the table itself by the key, and saves an index.
+        let key = if database.is_sqlite { "INTEGER PRIMARY KEY" } else { "BIGINT PRIMARY KEY" };
+        let sql = sqlx::AssertSqlSafe(sql.replace("BIGINT PRIMARY KEY", key));
+        sqlx::raw_sql(sql).execute(&mut *transaction).await?;
         let applied = [i64::into(version), jiff::Timestamp::now().into()];
         Statement::new("INSERT INTO migrations (version, at) VALUES ($1, $2)", applied)
             .execute(&mut *transaction)

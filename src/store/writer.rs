@@ -1,9 +1,16 @@
 //! Group commit: writes that arrive while the disk is busy share the next transaction, and its one sync.
 
+use std::sync::Arc;
+
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
+use super::chain::{Appender, Entry, Known};
+use super::shapes::Shape;
 use super::{Database, PATIENCE, Statement, StoreError};
+use crate::keys::Secret;
+use crate::metrics::METRICS;
+use crate::policy::Policy;
 
 const QUEUE: usize = 4096;
 const MAX_BATCH: usize = 256;
@@ -11,8 +18,20 @@ const MAX_BATCH: usize = 256;
 #[derive(Clone)]
 pub struct Writer(mpsc::Sender<Job>);
 
+/// What one caller needs to be stored together.
+#[derive(Default)]
+pub struct Work {
+    /// Present if anything is to be logged.
+    pub secret: Option<Arc<Secret>>,
+    pub entries: Vec<Entry>,
+    /// These two are stored unless they already are.
+    pub shape: Option<Shape>,
+    pub policies: Vec<Arc<Policy>>,
+    pub statements: Vec<Statement>,
+}
+
 struct Job {
-    statements: Vec<Statement>,
+    work: Work,
     done: oneshot::Sender<Result<(), StoreError>>,
 }
 
@@ -20,20 +39,25 @@ impl Writer {
     pub fn start(database: Database) -> Self {
         let (sender, mut receiver) = mpsc::channel(QUEUE);
         tokio::spawn(async move {
-            let mut batch: Vec<Job> = Vec::new();
+            let (mut batch, mut known) = (Vec::<Job>::new(), Known::default());
             while receiver.recv_many(&mut batch, MAX_BATCH).await > 0 {
                 // Whoever gave up waiting has released nothing, so there is nothing to record.
                 batch.retain(|job| !job.done.is_closed());
-                commit_batch(&database, std::mem::take(&mut batch)).await;
+                commit_batch(&database, &mut known, std::mem::take(&mut batch)).await;
             }
         });
         Self(sender)
     }
 
-    pub async fn submit(&self, statements: Vec<Statement>) -> Result<(), StoreError> {
+    pub async fn submit(&self, work: Work) -> Result<(), StoreError> {
+        let _timer = METRICS.store_seconds.start_timer();
+        self.wait_for(work).await.inspect_err(|_| METRICS.store_failures.inc())
+    }
+
+    async fn wait_for(&self, work: Work) -> Result<(), StoreError> {
         let (done, result) = oneshot::channel();
         self.0
-            .try_send(Job { statements, done })
+            .try_send(Job { work, done })
             .map_err(|_| StoreError("too many writes are waiting".into()))?;
         match timeout(PATIENCE, result).await {
             Ok(Ok(result)) => result,
@@ -43,9 +67,9 @@ impl Writer {
 }
 
 /// A job whose own statement fails is dropped from the batch, so that it cannot fail the others.
-async fn commit_batch(database: &Database, mut batch: Vec<Job>) {
+async fn commit_batch(database: &Database, known: &mut Known, mut batch: Vec<Job>) {
     while !batch.is_empty() {
-        let attempt = timeout(2 * PATIENCE, commit(database, &batch)).await;
+        let attempt = timeout(2 * PATIENCE, commit(database, known, &batch)).await;
         match attempt.unwrap_or_else(|_| Err((None, StoreError("a transaction timed out".into()))))
         {
             Err((Some(culprit), error)) => drop(batch.remove(culprit).done.send(Err(error))),
@@ -57,12 +81,21 @@ async fn commit_batch(database: &Database, mut batch: Vec<Job>) {
     }
 }
 
-async fn commit(database: &Database, batch: &[Job]) -> Result<(), (Option<usize>, StoreError)> {
+async fn commit(
+    database: &Database,
+    known: &mut Known,
+    batch: &[Job],
+) -> Result<(), (Option<usize>, StoreError)> {
     let mut transaction = database.begin().await.map_err(|error| (None, error))?;
-    for (index, job) in batch.iter().enumerate() {
-        for statement in &job.statements {
-            statement.execute(&mut *transaction).await.map_err(|error| (Some(index), error))?;
+    let mut appender = Appender::new(known);
+    for (index, Job { work, .. }) in batch.iter().enumerate() {
+        let blame = |error| (Some(index), error);
+        appender.append(&mut transaction, work).await.map_err(blame)?;
+        for statement in &work.statements {
+            statement.execute(&mut *transaction).await.map_err(blame)?;
         }
     }
-    transaction.commit().await.map_err(|error| (None, error.into()))
+    transaction.commit().await.map_err(|error| (None, error.into()))?;
+    appender.committed();
+    Ok(())
 }

@@ -1,12 +1,31 @@
--- One row for each decision. `body` is the whole record as JSON; the other columns repeat parts of it for search.
-CREATE TABLE decisions (
-    id        TEXT PRIMARY KEY,
+-- The audit log. `hash` is keyed, and covers every other column and the hash of the entry before.
+-- A decision has an `id` and a `shape`. Any other event has an `about` and a `body`.
+CREATE TABLE log (
+    seq       BIGINT PRIMARY KEY,
     at        BIGINT NOT NULL,
-    partner   TEXT NOT NULL,
+    kind      TEXT NOT NULL,
     user_hash TEXT,
-    body      TEXT NOT NULL
+    id        TEXT,
+    shape     TEXT,
+    about     TEXT,
+    body      TEXT,
+    hash      TEXT NOT NULL
 );
-CREATE INDEX decisions_by_time ON decisions (at);
+-- An id begins with its time, so these also serve searches by time.
+CREATE UNIQUE INDEX decisions_by_id ON log (id);
+CREATE INDEX decisions_by_shape ON log (shape, id);
+CREATE INDEX log_by_user ON log (user_hash, id);
+CREATE INDEX events_by_kind ON log (kind, about, seq) WHERE about IS NOT NULL;
+
+-- A record without its id, time and user. Most logins at a partner have the same one, so it is kept once.
+-- `id` is the hash of `body`; the other columns repeat parts of it for search.
+CREATE TABLE shapes (
+    id         TEXT PRIMARY KEY,
+    partner    TEXT NOT NULL,
+    facets     TEXT NOT NULL,
+    body       TEXT NOT NULL
+);
+CREATE INDEX shapes_for_search ON shapes (partner, facets, id);
 
 -- What each partner was last given as a user's identifier, so that logout can speak of the same user.
 -- `original` is the IdP's identifier, encrypted, if the partner got the pseudonym; NULL if it got the real one.

@@ -1,0 +1,57 @@
+//! The counters that the login path moves. Every label has a small, fixed set of values.
+
+use std::sync::LazyLock;
+
+use prometheus::core::Collector;
+use prometheus::{Histogram, HistogramOpts, IntCounter, IntCounterVec, Opts, Registry};
+
+#[expect(clippy::expect_used, reason = "the names are constants, and valid")]
+pub static METRICS: LazyLock<Metrics> =
+    LazyLock::new(|| Metrics::new().expect("the metrics are well formed"));
+
+pub struct Metrics {
+    pub registry: Registry,
+    pub decisions: IntCounterVec,
+    pub decision_seconds: Histogram,
+    pub store_seconds: Histogram,
+    pub store_failures: IntCounter,
+}
+
+impl Metrics {
+    fn new() -> prometheus::Result<Self> {
+        let registry = Registry::new();
+        let seconds = |name: &str, help: &str| {
+            let buckets = prometheus::exponential_buckets(0.000_25, 2.0, 16)?;
+            register(
+                &registry,
+                Histogram::with_opts(HistogramOpts::new(name, help).buckets(buckets))?,
+            )
+        };
+        let decisions = Opts::new("pactgate_decisions_total", "Decisions recorded.");
+        let failures =
+            IntCounter::new("pactgate_store_failures_total", "Writes that failed or timed out.");
+        Ok(Self {
+            decisions: register(
+                &registry,
+                IntCounterVec::new(decisions, &["protocol", "mode", "outcome"])?,
+            )?,
+            decision_seconds: seconds(
+                "pactgate_decision_seconds",
+                "Time to decide and record a release.",
+            )?,
+            store_seconds: seconds(
+                "pactgate_store_write_seconds",
+                "Time until a write is durable.",
+            )?,
+            store_failures: register(&registry, failures?)?,
+            registry,
+        })
+    }
+}
+
+pub fn register<T: Collector + Clone + 'static>(
+    registry: &Registry,
+    metric: T,
+) -> prometheus::Result<T> {
+    registry.register(Box::new(metric.clone())).map(|()| metric)
+}

@@ -67,6 +67,8 @@ pub(super) fn assemble(
     });
     policy.rules = rules.collect();
     check_size(policy.rules.len())?;
+    // Dropping a piece can leave another needless that was there only to outrank it.
+    policy.rules = prune(&policy, &is_candidate);
     let mut rules = prune(&policy, is_candidate);
     let extents = Extents::new(&policy.vocabulary);
     // From the bottom up, each tier goes just above the highest that it overlaps.
@@ -136,7 +138,10 @@ fn pair(
 ) -> Vec<Rule> {
     let mut winners = vec![(first, second), (second, first)];
     winners.retain(|(rule, _)| rule.effect == ruling.into());
-    winners.sort_by_key(|(rule, _)| (rule.obligations.is_empty(), rule.is_default()));
+    // The piece is named after the rule that its obligations, or its lack of them, are due to.
+    winners.sort_by_key(|(rule, _)| {
+        (rule.obligations.is_empty() != (operator == Operator::Or), rule.is_default())
+    });
     let is_tie = winners.len() == 2;
     if !(is_tie
         && operator == Operator::And

@@ -158,19 +158,13 @@ pub(super) fn prune(policy: &Policy, is_candidate: impl Fn(&Rule) -> bool) -> Ve
     };
     let deciding = pruner.deciding();
     let decides = |rule: &Rule| deciding.contains(&std::ptr::from_ref(rule));
-    // The mere mention of a required preference has an effect on release.
-    let is_required = |name: &str| {
-        name.strip_prefix("pref.")
-            .and_then(|it| policy.preferences.get(it))
-            .is_some_and(|it| it.required)
-    };
     let mut is_kept = vec![true; policy.rules.len()];
     // Pieces of defaults go first, so that the rules that somebody wrote are the ones to stay.
     let mut order: Vec<_> = policy.rules.iter().enumerate().collect();
     order.sort_by_key(|(_, rule)| (decides(rule), !rule.is_default()));
     for (index, rule) in order {
         if is_candidate(rule)
-            && !rule.variables().any(|it| is_required(&it.name))
+            && !mentions_required(policy, rule)
             && (!decides(rule) || pruner.is_needed(rule) == Ok(false))
         {
             pruner.remove(rule);
@@ -184,4 +178,11 @@ pub(super) fn prune(policy: &Policy, is_candidate: impl Fn(&Rule) -> bool) -> Ve
         .filter(|(_, is_kept)| *is_kept)
         .map(|(rule, _)| rule.clone())
         .collect()
+}
+
+/// The mere mention of a required preference has an effect on release.
+pub(super) fn mentions_required(policy: &Policy, rule: &Rule) -> bool {
+    let mut preferences =
+        rule.variables().filter_map(|it| policy.preferences.get(it.name.strip_prefix("pref.")?));
+    preferences.any(|it| it.required)
 }

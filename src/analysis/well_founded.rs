@@ -62,7 +62,9 @@ pub fn make_well_founded(policy: &Policy) -> Result<Policy, InputError> {
                 );
             }
             for (dimension, group) in Dimension::ALL.into_iter().zip(request.0) {
-                *rule.terms_mut(dimension) = extents.tops(dimension, &group.terms);
+                if policy.rules.iter().any(|it| !it.terms(dimension).is_empty()) {
+                    *rule.terms_mut(dimension) = extents.tops(dimension, &group.terms);
+                }
             }
             patches.entry((request.height(), ruling)).or_default().push(rule);
         }

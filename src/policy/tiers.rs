@@ -46,7 +46,12 @@ impl Policy {
             }
             extents.narrow(&rule, &default)
         };
-        let mut rules: Vec<_> = self.rules.iter().filter_map(kept).collect();
+        let mut rules: Vec<_> = self
+            .rules
+            .iter()
+            .filter(|it| extents.touch(Dimension::Data, &it.data, &default.data))
+            .filter_map(kept)
+            .collect();
         rules.sort_by_key(Rule::precedence);
         let tiers = rules.chunk_by(|a, b| a.precedence() == b.precedence());
         let tiers =

@@ -8,13 +8,15 @@ pub use finding::{Finding, FindingKind, Severity};
 
 use super::RuleRef;
 use super::classes::{Budget, Example, data_classes, decisions, weight};
-use super::redundancy::Pruner;
+use super::redundancy::{Pruner, mentions_required};
 use super::symbolic::{Solved, Space};
 use super::wording::list;
 use crate::policy::{Condition, Dimension, Effect, Extents, Policy, Rule, Ruling};
 
 /// The most conflicts between pairs of rules that are reported at each severity.
 const MAX_CONFLICTS: usize = 200;
+/// The price of keeping a suspicion until it is checked, which bounds the memory that they take.
+const SUSPICION_STEPS: usize = 400;
 
 /// Errors first, then in the order of the file. The work is bounded, whatever the policy.
 pub fn lint(policy: &Policy) -> Vec<Finding> {
@@ -196,11 +198,12 @@ impl<'p> Linter<'p> {
                 {
                     continue;
                 }
-                // A suspicion quotes both rules, and is kept until its class has been checked.
+                // A suspicion may quote both rules.
                 self.budget.spend(
                     32 + (1 + first.obligations.len() * second.obligations.len())
                         * (weight(first) + weight(second)),
                 )?;
+                let known = found.len();
                 match (first.effect, second.effect) {
                     (Effect::Allow, Effect::Deny) => found.push(tie([first, second])),
                     (Effect::Deny, Effect::Allow) => found.push(tie([second, first])),
@@ -209,6 +212,7 @@ impl<'p> Linter<'p> {
                     }
                     _ => {}
                 }
+                self.budget.spend(SUSPICION_STEPS * (found.len() - known))?;
             }
         }
         found.retain(|it| !self.reported.contains(&key(it.kind, &it.rules)));
@@ -312,7 +316,9 @@ impl<'p> Linter<'p> {
             return;
         };
         for rule in self.policy.rules.iter().rev().filter(|it| it.effect != Effect::DontCare) {
-            if self.settled(pruner.is_needed(rule)) != Some(false) {
+            if mentions_required(self.policy, rule)
+                || self.settled(pruner.is_needed(rule)) != Some(false)
+            {
                 continue;
             }
             let Some((others, example)) =

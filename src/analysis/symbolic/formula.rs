@@ -96,18 +96,29 @@ impl Space<'_> {
 
     /// Drops every axis that a box can do without, then widens the rest, staying clear of `outside`.
     fn grow<'s>(&self, mut cells: Cells<'s>, outside: &Bdd) -> Solved<Cells<'s>> {
+        let solver = &self.solver;
+        let side = |(axis, chosen): &(&Axis, Vec<bool>)| solver.select(axis, |cell| chosen[cell]);
+        let mut sides = cells.iter().map(side).collect::<Solved<Vec<_>>>()?;
         for widen in [false, true] {
+            // What the axes before each one leave of `outside`, and the box of those after it.
+            let (mut before, mut after) = (vec![outside.clone()], solver.constant(true));
+            for index in 1..sides.len() {
+                before.push(solver.and(&before[index - 1], &sides[index - 1])?);
+            }
             for index in (0..cells.len()).rev() {
-                let (axis, mut chosen) = cells.remove(index);
-                let clash = self.solver.and(&self.box_region(&cells)?, outside)?;
+                let clash = solver.and(&before[index], &after)?;
                 if clash.is_false() {
+                    cells.remove(index);
+                    sides.remove(index);
                     continue;
                 }
                 if widen {
-                    let is_clear = |cell| Ok(self.solver.restrict(&clash, axis, cell)?.is_false());
-                    chosen = (0..axis.cells()).map(is_clear).collect::<Solved<_>>()?;
+                    let axis = cells[index].0;
+                    let is_clear = |cell| Ok(solver.restrict(&clash, axis, cell)?.is_false());
+                    cells[index].1 = (0..axis.cells()).map(is_clear).collect::<Solved<_>>()?;
+                    sides[index] = side(&cells[index])?;
                 }
-                cells.insert(index, (axis, chosen));
+                after = solver.and(&after, &sides[index])?;
             }
         }
         Ok(cells)

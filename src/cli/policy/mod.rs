@@ -49,16 +49,19 @@ enum Command {
 pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     match &arguments.command {
         Command::Eval(it) => eval::run(it, global),
-        Command::Compose(it) => print(&it.run()?.text),
-        Command::Scope(it) => print(&it.run()?.text),
+        Command::Compose(it) => print(&it.run()?, global),
+        Command::Scope(it) => print(&it.run()?, global),
         Command::Diff(it) => it.run(global),
         Command::Compare(it) => it.run(global),
         Command::Lint(it) => it.run(global),
-        Command::Normalize(it) => print(&it.run()?.text),
+        Command::Normalize(it) => print(&it.run()?, global),
         Command::WellFounded(it) => it.run(global),
-        Command::Import(it) => print(&it.run()?.text),
+        Command::Import(it) => print(&it.run()?, global),
         Command::Vocabulary(it) => it.run(global),
-        Command::Schema => print(Policy::SCHEMA),
+        Command::Schema => {
+            output::print(Policy::SCHEMA)?;
+            Ok(Status::Fine)
+        }
     }
 }
 
@@ -74,8 +77,13 @@ fn load_beside(path: &Path, home: Option<&Path>) -> Result<Policy, InputError> {
     }
 }
 
-fn print(text: &str) -> Result<Status, Failure> {
-    output::print(text)?;
+/// Prints a policy file, in YAML or JSON.
+fn print(policy: &Policy, global: &Global) -> Result<Status, Failure> {
+    if global.json {
+        output::print_json(&serde_saphyr::from_str::<serde_json::Value>(&policy.text)?)?;
+    } else {
+        output::print(&policy.text)?;
+    }
     Ok(Status::Fine)
 }
 

@@ -163,7 +163,7 @@ impl WellFounded {
     pub fn run(&self, global: &Global) -> Result<Status, Failure> {
         let policy = load(&self.file)?;
         if self.construct {
-            return print(&analysis::make_well_founded(&policy)?.text);
+            return print(&analysis::make_well_founded(&policy)?, global);
         }
         let request = analysis::unfounded_request(&policy)?;
         let line = match &request {

@@ -91,6 +91,7 @@ fn csv(text: &str, classes: &mut Classes) -> Result<(), InputError> {
         [b',', b';', b'\t'].into_iter().find(|it| header.as_bytes().contains(it)).unwrap_or(b',');
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(separator)
+        .flexible(true)
         .trim(csv::Trim::All)
         .from_reader(text.as_bytes());
     let headers = reader.headers().map_err(fault)?.clone();
@@ -104,7 +105,26 @@ fn csv(text: &str, classes: &mut Classes) -> Result<(), InputError> {
         let iris = |name| {
             cell(name).split(';').map(str::trim).filter(|it| !it.is_empty()).map(str::to_owned)
         };
-        if cell("type").eq_ignore_ascii_case("class") {
+        let kind = cell("type").to_lowercase();
+        let line = record.position().and_then(|it| usize::try_from(it.line()).ok()).unwrap_or(1);
+        if record.iter().all(str::is_empty) {
+            continue;
+        }
+        if record.len() != headers.len() {
+            return Err(InputError::new(format!(
+                "the row has {} cells, not {}",
+                record.len(),
+                headers.len()
+            ))
+            .at(line));
+        }
+        if kind != "class" && kind != "property" {
+            return Err(InputError::new(format!(
+                "the type `{kind}` is neither `class` nor `property`"
+            ))
+            .at(line));
+        }
+        if kind == "class" {
             let class = classes.entry(cell("iri").to_owned()).or_default();
             class.parents.extend(iris("hasbroader").chain(iris("subclassof")));
             class.types.extend(iris("dpvtype").chain([CLASSES[0].to_owned()]));

@@ -121,6 +121,14 @@ fn printed_policies_are_short_and_load_again() {
 }
 
 #[test]
+fn with_json_a_printed_policy_is_json() {
+    let (yaml, json) =
+        (run("compose or old.yaml new.yaml"), run("compose or old.yaml new.yaml --json"));
+    assert_eq!(json.json()["default"], "deny");
+    assert_eq!(crate::engine::bridge::parse(&json.stdout).to_yaml(), yaml.stdout);
+}
+
+#[test]
 fn incompatible_vocabularies_are_bad_input() {
     for command in ["compose and", "diff", "compare"] {
         let output = run(&format!("{command} under-name.yaml under-contact.yaml"));

@@ -69,6 +69,8 @@ fn bad_vocabularies_are_refused_with_their_cause() {
         ("dpv", "\n<a:b> <a:c> .", "in:2: not valid Turtle"),
         ("dpv", "<!DOCTYPE x><x/>", "DOCTYPE"),
         ("dpv", "term,hasbroader\n", "in:1: the column `iri` is missing"),
+        ("dpv", "iri,type,hasbroader\n \na,klass,", "in:3: the type `klass`"),
+        ("dpv", "iri,type,hasbroader\na,class", "in:2: the row has 2 cells, not 3"),
         ("dpv", "", "found no personal data"),
         ("fideslang", "data_use: [{name: x}]", "in:1: `fides_key` is missing"),
         (

@@ -89,6 +89,14 @@ fn each_fault_is_found_once() {
 }
 
 #[test]
+fn a_rule_that_mentions_a_required_preference_is_never_needless() {
+    let text = "preferences: {news: {type: boolean, required: true}}
+rules: [{id: a, effect: allow}, {id: b, effect: allow, data: [mail], when: pref.news}]";
+    assert_eq!(findings(text), [""; 0]);
+    assert_eq!(findings(&text.replace("true", "false")), ["warning redundant b,a"]);
+}
+
+#[test]
 fn some_faults_take_three_rules() {
     for (other, finding) in [
         ("deny", "error allow-deny-conflict a,b,c"),

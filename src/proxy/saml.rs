@@ -104,7 +104,7 @@ impl Proxy {
             .get(header::LOCATION)
             .map(|url| String::from_utf8_lossy(url.as_bytes()).into_owned());
         let rewritten = match &location {
-            Some(url) => self.saml.outbound_url(url, now).await?,
+            Some(url) => self.saml.outbound_url(url, &channel.inbound, now).await?,
             None => None,
         };
         if rewritten.is_some() {
@@ -202,7 +202,18 @@ impl Proxy {
         let is_link = |url: &str| {
             url.trim_start().starts_with("http") && FIELDS.iter().any(|field| url.contains(field))
         };
-        let spots = page::find(html, |name| FIELDS.contains(&name), is_link);
+        let (detached, spots): (Vec<_>, Vec<_>) =
+            page::find(html, |name| FIELDS.contains(&name) || name == "Signature", is_link)
+                .into_iter()
+                .partition(
+                    |spot| matches!(&spot.kind, SpotKind::Field(name) if name == "Signature"),
+                );
+        // A signature over the unfiltered message would let a partner test guesses at what was withheld.
+        let is_response =
+            |spot: &page::Spot| matches!(&spot.kind, SpotKind::Field(name) if name == FIELDS[1]);
+        if !detached.is_empty() && spots.iter().any(is_response) {
+            return Err(SamlError::Refused("a response uses the POST-SimpleSign binding"));
+        }
         // What is left over is checked first, so that no record speaks of a release that was then stopped.
         let blanks: Vec<_> = spots.iter().map(|spot| (spot, String::new())).collect();
         self.check_residue(&Plain::of(&page::rewrite(html, &blanks)), channel)?;
@@ -214,7 +225,9 @@ impl Proxy {
                 .find(|(earlier, _)| earlier.kind == spot.kind && earlier.value == spot.value);
             let value = match (repeated, &spot.kind) {
                 (Some((_, value)), _) => Some(value.clone()),
-                (None, SpotKind::Link) => self.saml.outbound_url(spot.value.trim(), now).await?,
+                (None, SpotKind::Link) => {
+                    self.saml.outbound_url(spot.value.trim(), &channel.inbound, now).await?
+                }
                 (None, SpotKind::Field(name)) => {
                     self.filter_field(name, &spot.value, channel, now).await?
                 }

@@ -95,19 +95,17 @@ impl Contents {
     }
 }
 
-/// Every AudienceRestriction must be met, so only an audience that is in all of them can use the assertion.
+/// All that any restriction names. A requester can add a restriction of its own, and then ignore the others.
 fn audiences_of(assertion: Node<'_>) -> Vec<String> {
-    let restrictions = assertion
+    let mut audiences: Vec<_> = assertion
         .children((SAML, "Conditions"))
-        .flat_map(|it| it.children((SAML, "AudienceRestriction")));
-    let lists = restrictions
-        .map(|it| it.children((SAML, "Audience")).map(Node::trimmed_text).collect::<Vec<_>>());
-    let mut common = lists
-        .reduce(|common, list| common.into_iter().filter(|it| list.contains(it)).collect())
-        .unwrap_or_default();
-    common.sort_unstable();
-    common.dedup();
-    common
+        .flat_map(|it| it.children((SAML, "AudienceRestriction")))
+        .flat_map(|it| it.children((SAML, "Audience")))
+        .map(Node::trimmed_text)
+        .collect();
+    audiences.sort_unstable();
+    audiences.dedup();
+    audiences
 }
 
 fn add_preferences(

@@ -125,6 +125,7 @@ impl Saml {
     pub async fn outbound_url(
         self: &Arc<Self>,
         url: &str,
+        inbound: &Inbound,
         now: Timestamp,
     ) -> Result<Option<String>, SamlError> {
         let (address, fragment) = url.split_at(url.find('#').unwrap_or(url.len()));
@@ -138,8 +139,12 @@ impl Saml {
         };
         // Another party's message has another party's signature. Whether it may pass is for `outbound` to say.
         let verified = redirect.verify(&self.trust);
-        let channel =
-            Channel { is_interactive: true, is_signed: verified == Ok(true), ..Channel::default() };
+        let channel = Channel {
+            is_interactive: true,
+            is_signed: verified == Ok(true),
+            inbound: inbound.clone(),
+            ..Channel::default()
+        };
         if verified.is_err() && self.is_issuer_of(&xml) {
             verified?;
         }

@@ -14,6 +14,9 @@ use crate::settings::LogoutNameId;
 use crate::xml::ns::{PROTOCOL, SAML};
 use crate::xml::{Document, Node, NodeId, Trust, Verified};
 
+/// Anyone can send a request, so the work of reading one is kept small. An honest one has a few kilobytes.
+const MAX_REQUEST_BYTES: usize = 64 << 10;
+
 /// What a partner asked. `restored` is the user's real identifier, which the answer must not give away.
 #[derive(Clone, Default)]
 pub enum Inbound {
@@ -47,7 +50,12 @@ impl Saml {
         redirect: Option<&Redirect>,
         now: Timestamp,
     ) -> Result<(Inbound, Option<String>), SamlError> {
-        let Ok(document) = Document::parse(xml) else { return Ok((Inbound::Other, None)) };
+        let mentions = |name: &str| memchr::memmem::find(xml, name.as_bytes()).is_some();
+        let is_of_interest = xml.len() <= MAX_REQUEST_BYTES
+            && ["LogoutRequest", "AttributeQuery", "ArtifactResolve"].into_iter().any(mentions);
+        let Some(Ok(document)) = is_of_interest.then(|| Document::parse(xml)) else {
+            return Ok((Inbound::Other, None));
+        };
         let request =
             payload(document.root()).ok().flatten().filter(|it| it.namespace() == PROTOCOL);
         let inbound = match request.map(Node::local_name) {
@@ -120,7 +128,15 @@ impl Saml {
             PROTOCOL => it.id == id || matches!(it.local_name(), "SessionIndex" | "Extensions"),
             _ => it.is(("urn:oasis:names:tc:SAML:2.0:protocol:ext:async-slo", "Asynchronous")),
         };
-        if !document.node(id).subtree().all(is_plain) || self.issuer.as_ref() == Some(&partner) {
+        // Given two of either, the IdP might read the one that was not checked.
+        let is_unambiguous = [(SAML, "Issuer"), NAME_ID].into_iter().all(|name| {
+            let found: Vec<_> = document.root().subtree().filter(|it| it.is(name)).collect();
+            matches!(found[..], [only] if only.elements().next().is_none())
+        });
+        if !document.node(id).subtree().all(is_plain)
+            || !is_unambiguous
+            || self.issuer.as_ref() == Some(&partner)
+        {
             return Err(SamlError::Refused("it has parts that pactgate does not sign for"));
         }
         Ok(Opened { document, partner, name_id, signature, was_encrypted: encrypted.is_some() })

@@ -14,6 +14,7 @@ impl Saml {
     pub(super) async fn filter_logout(
         self: &Arc<Self>,
         mut message: Message,
+        is_signed: bool,
         now: Timestamp,
     ) -> Result<Filtered, SamlError> {
         let (Kind::LogoutRequest(id) | Kind::ForeignLogoutRequest(id)) = message.kind else {
@@ -67,6 +68,12 @@ impl Saml {
             if let Some((partner, pseudonym)) =
                 self.stand_in(&name_id, &candidates, &destination, mode).await?
             {
+                // Anyone can have an IdP redirect to a request of their own making, with a guessed name in it.
+                if !is_signed {
+                    return Err(SamlError::Refused(
+                        "a LogoutRequest needs a pseudonym, and gets one only if the IdP signs it",
+                    ));
+                }
                 NameId::pseudonym(&pseudonym, issuer.clone(), partner)
                     .write(&mut message.document, element);
             }

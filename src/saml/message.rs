@@ -50,6 +50,14 @@ impl Message {
         !self.signatures.is_empty()
     }
 
+    /// Whether a StatusMessage or StatusDetail quotes this text.
+    pub fn status_repeats(&self, text: &str) -> bool {
+        self.document
+            .root()
+            .subtree()
+            .any(|it| it.is((PROTOCOL, "Status")) && it.text().contains(text))
+    }
+
     /// Signs from the inside out, wherever the IdP had signed, and encrypts each assertion once it is signed.
     pub fn seal(
         mut self,

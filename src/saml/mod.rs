@@ -109,12 +109,18 @@ impl Saml {
     ) -> Result<Filtered, SamlError> {
         let (saml, is_signed) = (self.clone(), channel.is_signed);
         let message = cpu::queued(move || Message::open(&xml, is_signed, &saml)).await??;
+        let is_signed = is_signed || message.is_signed();
+        if channel.inbound.restored().is_some_and(|name| message.status_repeats(name)) {
+            return Err(SamlError::Refused(
+                "the IdP's answer repeats an identifier that is withheld",
+            ));
+        }
         match message.kind {
             Kind::Assertions(_) => self.filter_response(message, channel, now).await,
             Kind::LogoutRequest(_) | Kind::ForeignLogoutRequest(_) => {
-                self.filter_logout(message, now).await
+                self.filter_logout(message, is_signed, now).await
             }
-            Kind::Status if message.is_signed() || is_signed => {
+            Kind::Status if is_signed => {
                 Ok(Filtered { xml: Some(self.seal(message).await?), record: None })
             }
             Kind::Status | Kind::Foreign => Ok(Filtered { xml: None, record: None }),

@@ -54,7 +54,11 @@ impl Saml {
             is_transient: name_id.is_transient(),
             continues_session: !contents.is_login,
             // A partner that could query by a guessed address, and get the pseudonym back, could unmask its users.
-            may_be_replaced: !matches!(channel.inbound, Inbound::AttributeQuery { restored: None }),
+            // The IdP may understand a query that pactgate does not, so any answer that is no login counts as one.
+            may_be_replaced: match &channel.inbound {
+                Inbound::AttributeQuery { restored } => restored.as_ref() == Some(&name_id.value),
+                _ => contents.is_login || channel.is_interactive || channel.partner.is_some(),
+            },
         });
         let attributes = contents.attributes(&message.document);
         let request = Request {

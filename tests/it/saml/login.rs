@@ -4,9 +4,9 @@ use pactgate::store::Summary;
 
 use super::real::{Deployment, PARTNER, PERMITTED};
 use crate::support::browser::Browser;
-use crate::support::saml_available;
 use crate::support::shibboleth::Sp;
 use crate::support::simplesamlphp::{Idp, PartnerOptions, USER};
+use crate::support::{saml_available, xmlsec};
 
 #[test]
 fn without_pactgate_the_partner_gets_everything() {
@@ -47,6 +47,19 @@ fn the_partner_gets_exactly_the_permitted_attributes_plain_and_encrypted() {
         );
         let [record] = &deployment.sidecar.records()[..] else { panic!("not exactly one record") };
         assert_eq!((record.partner.as_str(), record.summary()), (PARTNER, Summary::Partial));
+
+        let sent = browser.saml_messages().pop().unwrap();
+        let sent = if encrypted {
+            xmlsec::decrypt(&sent, &deployment.sp.encryption_keys).unwrap()
+        } else {
+            sent
+        };
+        assert!(sent.contains("member@example.org"));
+        for withheld in
+            ["u7301942", "zmueller@", "zofia.inbox", "Zofia-Maria", "student@", "locker-4471"]
+        {
+            assert!(!sent.contains(withheld) && !browser.saw(withheld), "{withheld}");
+        }
         assert_ne!(deployment.idp.keys.certificate_pem, deployment.sidecar.keys.certificate_pem);
     }
 }

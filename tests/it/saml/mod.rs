@@ -1,4 +1,16 @@
 //! The SAML gate.
 
+#![allow(clippy::panic, clippy::unwrap_used, reason = "a helper that cannot go on fails the test")]
+
+mod attacks;
+mod back_channel;
+mod bindings;
+mod commands;
 mod login;
+mod logout;
+mod messages;
 mod real;
+mod release;
+mod scripted;
+mod store;
+mod transport;

@@ -7,7 +7,7 @@ use crate::support::simplesamlphp::{ENTITY_ID, Idp, METADATA_PATH, PartnerOption
 
 pub const PARTNER: &str = "https://sp.example.org/shibboleth";
 
-const HOME: &str = "
+pub const HOME: &str = "
 pactgate: 1
 party: https://idp.example.org/idp
 vocabulary:
@@ -29,7 +29,7 @@ rules:
 ";
 
 /// It keeps `mail` for too long, and home allows no use of `uid`.
-const CONTRACT: &str = "
+pub const CONTRACT: &str = "
 pactgate: 1
 party: https://sp.example.org/shibboleth
 rules:

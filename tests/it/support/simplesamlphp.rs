@@ -89,6 +89,8 @@ pub struct PartnerOptions {
     /// Signs logout messages, and refuses unsigned ones.
     pub signed_logout: bool,
     pub logout_binding: Binding,
+    /// A second certificate, in PEM, that the service provider's requests may be signed with.
+    pub also_signed_by: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -194,6 +196,7 @@ impl Default for PartnerOptions {
             name_id: NameIdFormat::Transient,
             signed_logout: true,
             logout_binding: Binding::Redirect,
+            also_signed_by: None,
         }
     }
 }
@@ -218,6 +221,7 @@ fn partner_entry(sp: &ReservedSp, options: &PartnerOptions) -> Value {
         })
     };
     let mut keys = vec![key(&sp.signing_keys.certificate_pem, true)];
+    keys.extend(options.also_signed_by.as_deref().map(|pem| key(pem, true)));
     keys.extend(options.encrypt_to.as_deref().map(|pem| key(pem, false)));
 
     let consumer = |binding: &str, handler: &str| {

@@ -1,0 +1,147 @@
+//! Single logout, when the IdP's key is not the published one and the NameID may have been replaced.
+
+use axum::response::{Html, Redirect as Found};
+use pactgate::saml::binding::Redirect;
+
+use super::real::Deployment;
+use super::scripted::{EMAIL, LOGOUT, MAIL, PARTNER, Rig, Setup, message_of, texts, user};
+use crate::support::browser::Browser;
+use crate::support::mock_idp::{ENTITY_ID, SUCCESS, message, post_page, sign, status};
+use crate::support::shibboleth::Sp;
+use crate::support::simplesamlphp::{NameIdFormat, PartnerOptions};
+use crate::support::{Binding, saml_available};
+
+fn request(issuer: &str, name: &str) -> String {
+    message(
+        "LogoutRequest",
+        issuer,
+        &format!(r#"<saml:NameID Format="{EMAIL}">{name}</saml:NameID>"#),
+    )
+    .replacen(" ID=", &format!(" Destination=\"{LOGOUT}\" ID="), 1)
+}
+
+fn pseudonym(rig: &Rig) -> String {
+    texts(&message_of(&rig.login(&user().named(EMAIL, MAIL))), "NameID").remove(0)
+}
+
+/// Logs in and out between the real peers, from each side.
+fn both_ways(logout_binding: Binding, name_id: NameIdFormat, encrypt: bool, saml: &str) {
+    if !saml_available() {
+        return;
+    }
+    let is_restored = saml.is_empty() && (encrypt || name_id == NameIdFormat::EmailAddress);
+    let sp = Sp::reserve(PARTNER).logout_binding(logout_binding).encrypt_logout(encrypt);
+    let options = |plan: &crate::support::sidecar::Plan| PartnerOptions {
+        logout_binding,
+        name_id,
+        encrypt_name_id: encrypt,
+        encrypt_to: encrypt.then(|| plan.keys.certificate_pem.clone()),
+        also_signed_by: is_restored.then(|| plan.keys.certificate_pem.clone()),
+        ..PartnerOptions::default()
+    };
+    let Deployment { idp, sp, .. } = &Deployment::start(sp, options, saml, "");
+    for (url, end) in
+        [(sp.logout_url(), "Logout completed successfully"), (idp.logout_url(), "logged out")]
+    {
+        let browser = Browser::new();
+        assert!(!sp.login(&browser).name_id.unwrap().value.contains('@'));
+        let leaving = browser.unrecorded();
+        let page = leaving.visit(&url);
+        assert!(page.body.contains(end), "{page:#?}");
+        let messages = leaving.saml_messages();
+        assert!(
+            messages[0].contains("LogoutRequest") && messages[1].contains(SUCCESS),
+            "{messages:#?}"
+        );
+        assert!(!leaving.saw("zofia.inbox") && !browser.saw("zofia.inbox"));
+        assert_eq!(sp.session(&browser), None);
+        let next = browser.follow(browser.get(&sp.protected_url()), |page| page.form().is_some());
+        assert!(next.form().unwrap().get("password").is_some(), "the IdP's session lives on");
+    }
+}
+
+#[test]
+fn real_logout_with_a_plain_name_id() {
+    both_ways(Binding::Redirect, NameIdFormat::Transient, false, "");
+    both_ways(Binding::Post, NameIdFormat::Persistent, false, "");
+}
+
+#[test]
+fn real_logout_with_a_replaced_name_id() {
+    both_ways(Binding::Redirect, NameIdFormat::EmailAddress, false, "");
+    both_ways(Binding::Post, NameIdFormat::EmailAddress, false, "");
+}
+
+#[test]
+fn real_logout_with_an_encrypted_name_id() {
+    both_ways(Binding::Redirect, NameIdFormat::Transient, true, "");
+    both_ways(Binding::Post, NameIdFormat::EmailAddress, true, "");
+}
+
+#[test]
+fn real_logout_that_keeps_the_pseudonym() {
+    both_ways(Binding::Redirect, NameIdFormat::EmailAddress, false, "logout_name_id = 'keep'");
+}
+
+#[test]
+fn the_idp_gets_its_own_name_id_back_unless_it_is_to_be_kept() {
+    for (saml, is_restored) in [("", true), ("logout_name_id = 'keep'", false)] {
+        let rig = Setup { saml, ..Setup::default() }.start();
+        let (pseudonym, keys) = (pseudonym(&rig), rig.partner_keys.credential());
+        let query =
+            Redirect::build("SAMLRequest", &request(PARTNER, &pseudonym), Some(&keys)).unwrap();
+        Browser::new().get(&rig.url(&format!("/logout?{query}")));
+        let seen = Redirect::parse(rig.idp.requests().pop().unwrap().uri().query().unwrap())
+            .unwrap()
+            .unwrap();
+        let xml = String::from_utf8(seen.message().unwrap()).unwrap();
+        assert_eq!(texts(&xml, "NameID"), [if is_restored { MAIL } else { &pseudonym }]);
+    }
+}
+
+#[test]
+fn only_a_request_that_the_idp_signed_gets_the_pseudonym() {
+    let rig = Rig::new();
+    let (pseudonym, unsigned) = (pseudonym(&rig), request(ENTITY_ID, MAIL));
+    let signed = sign(&unsigned, &["LogoutRequest"], &rig.idp.keys);
+    assert_eq!(
+        texts(&message_of(&rig.fetch(Html(post_page("SAMLRequest", &signed)))), "NameID"),
+        [pseudonym]
+    );
+    // As when a partner names this URL as the place to return to.
+    let query = Redirect::build("SAMLRequest", &unsigned, None).unwrap();
+    rig.assert_blocked(
+        &rig.fetch(Found::to(&format!("{LOGOUT}?{query}"))),
+        "only if the IdP signs it",
+    );
+}
+
+#[test]
+fn an_answer_that_quotes_the_restored_name_is_blocked() {
+    let rig = Rig::new();
+    let asked = request(PARTNER, &pseudonym(&rig));
+    let asked =
+        Redirect::build("SAMLRequest", &asked, Some(&rig.partner_keys.credential())).unwrap();
+    for name in ["that user", MAIL] {
+        let note = format!("<samlp:StatusMessage>No session for {name}</samlp:StatusMessage>");
+        let xml = sign(
+            &message("LogoutResponse", ENTITY_ID, &status(SUCCESS, &note)),
+            &["LogoutResponse"],
+            &rig.idp.keys,
+        );
+        let (html, url) = (
+            post_page("SAMLResponse", &xml),
+            format!("{LOGOUT}?{}", Redirect::build("SAMLResponse", &xml, None).unwrap()),
+        );
+        for path in
+            [rig.idp.script(move || Html(html.clone())), rig.idp.script(move || Found::to(&url))]
+        {
+            let page = Browser::new().get(&rig.url(&format!("{path}?{asked}")));
+            if name == MAIL {
+                rig.assert_blocked(&page, "repeats an identifier");
+            } else {
+                assert!(message_of(&page).contains(name));
+            }
+        }
+    }
+}

@@ -62,11 +62,21 @@ pub fn dpv(sources: &[Source], otherwise: Option<Dimension>) -> Result<Vec<Conce
     classes.retain(|_, it| {
         !it.parents.is_empty() || it.types.iter().any(|it| CLASSES.contains(&it.as_str()))
     });
+    let placed: BTreeMap<_, _> = classes
+        .keys()
+        .filter_map(|iri| Some((iri, dimension(iri, &classes).or(otherwise)?)))
+        .collect();
     let concept = |(iri, class): (&String, &Class)| {
+        let dimension = *placed.get(iri)?;
+        // Each of DPV's files refers to classes of the others, which need not be among those given.
+        let parents = class.parents.iter().filter(|it| placed.get(it) == Some(&dimension));
         Some(Concept {
-            dimension: dimension(iri, &classes).or(otherwise)?,
+            dimension,
             name: local_name(iri).to_owned(),
-            parents: class.parents.iter().map(|it| local_name(it).to_owned()).collect(),
+            parents: parents
+                .map(|it| local_name(it).to_owned())
+                .filter(|it| it != local_name(iri))
+                .collect(),
             label: class.label.clone(),
             iri: Some(iri.clone()),
         })

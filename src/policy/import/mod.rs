@@ -22,7 +22,7 @@ pub struct Concept {
     pub iri: Option<String>,
 }
 
-/// A policy that declares the concepts, each name after `prefix`. A parent that is not among them is left out.
+/// A policy that declares the concepts, each name after `prefix`.
 pub fn policy(party: &str, concepts: &[Concept], prefix: &str) -> Result<Policy, InputError> {
     let mut policy = Policy::empty(party);
     for dimension in Dimension::ALL {
@@ -33,8 +33,12 @@ pub fn policy(party: &str, concepts: &[Concept], prefix: &str) -> Result<Policy,
             let term = terms
                 .entry(format!("{prefix}{name}"))
                 .or_insert_with(|| Term::new([], label.clone(), iri.clone()));
-            let parents = parents.iter().filter(|it| names.contains(it) && *it != name);
-            term.parents.extend(parents.map(|it| format!("{prefix}{it}")));
+            if let Some(parent) = parents.iter().find(|it| !names.contains(it)) {
+                let help = "name the file that defines it too".to_owned();
+                return Err(InputError::new(format!("`{name}` has the unknown parent `{parent}`"))
+                    .help(help));
+            }
+            term.parents.extend(parents.iter().map(|it| format!("{prefix}{it}")));
         }
         let known = policy.vocabulary.terms_mut(dimension);
         for (name, term) in &terms {

@@ -72,6 +72,11 @@ fn bad_vocabularies_are_refused_with_their_cause() {
         ("dpv", "iri,type,hasbroader\n \na,klass,", "in:3: the type `klass`"),
         ("dpv", "iri,type,hasbroader\na,class", "in:2: the row has 2 cells, not 3"),
         ("dpv", "", "found no personal data"),
+        (
+            "fideslang",
+            "data_use: [{fides_key: a, parent_key: b}]",
+            "`a` has the unknown parent `b`",
+        ),
         ("fideslang", "data_use: [{name: x}]", "in:1: `fides_key` is missing"),
         (
             "fideslang",

@@ -14,6 +14,7 @@ pub mod secpal;
 pub mod keys;
 
 pub mod http;
+pub mod jose;
 pub mod store;
 pub mod xml;
 

@@ -1,0 +1,130 @@
+//! Signs JWTs, and publishes the keys to check them with.
+
+use std::path::Path;
+
+use aws_lc_rs::digest::{SHA256, digest};
+use aws_lc_rs::rand::SystemRandom;
+use aws_lc_rs::signature::{
+    ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair, Ed25519KeyPair, KeyPair,
+};
+use rustls::pki_types::PrivateKeyDer;
+use rustls::pki_types::pem::PemObject;
+use serde_json::{Value, json};
+
+use super::algorithm::Scheme;
+use super::{Algorithm, Claims, JoseError, base64url};
+use crate::input::{InputError, Source};
+use crate::keys::Credential;
+
+/// The first key of each type signs. All are published, so that a rollover can overlap.
+pub struct Signer(Vec<(String, PrivateKey)>);
+
+pub enum PrivateKey {
+    Rsa(Box<Credential>),
+    P256(EcdsaKeyPair),
+    Ed25519(Ed25519KeyPair),
+}
+
+impl Signer {
+    /// Each key is named by its thumbprint (RFC 7638).
+    pub fn new(keys: impl IntoIterator<Item = PrivateKey>) -> Self {
+        let named =
+            |key: PrivateKey| (base64url(digest(&SHA256, key.jwk().to_string().as_bytes())), key);
+        Self(keys.into_iter().map(named).collect())
+    }
+
+    /// The public keys, as the members of a JWK Set.
+    pub fn jwks(&self) -> Vec<Value> {
+        let published = |(id, key): &(String, PrivateKey)| {
+            let mut jwk = key.jwk();
+            (jwk["kid"], jwk["use"]) = (id.as_str().into(), "sig".into());
+            jwk
+        };
+        self.0.iter().map(published).collect()
+    }
+
+    pub fn can_sign(&self, algorithm: Algorithm) -> bool {
+        self.0.iter().any(|(_, key)| key.suits(algorithm))
+    }
+
+    /// Adds `alg` and `kid` to the header. This is private-key work, for [`crate::cpu::queued`].
+    pub fn sign(
+        &self,
+        algorithm: Algorithm,
+        mut header: Claims,
+        claims: &Claims,
+    ) -> Result<String, JoseError> {
+        let (id, key) =
+            self.0.iter().find(|(_, key)| key.suits(algorithm)).ok_or(JoseError::NoKey)?;
+        header.insert("alg".into(), algorithm.name.into());
+        header.insert("kid".into(), id.as_str().into());
+        super::encode(&header, claims, |it| key.sign(algorithm, it).ok_or(JoseError::NoKey))
+    }
+}
+
+impl PrivateKey {
+    /// Reads a P-256 or an Ed25519 key.
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        let source = Source::read(path)?;
+        let key = PrivateKeyDer::from_pem_slice(source.text.as_bytes()).ok().and_then(|key| {
+            let der = key.secret_der();
+            EcdsaKeyPair::from_private_key_der(&ECDSA_P256_SHA256_FIXED_SIGNING, der)
+                .map(Self::P256)
+                .or_else(|_| Ed25519KeyPair::from_pkcs8(der).map(Self::Ed25519))
+                .ok()
+        });
+        key.ok_or_else(|| {
+            InputError::new("not an unencrypted P-256 or Ed25519 private key, in PEM")
+                .help("RSA keys belong under [keys]".to_owned())
+                .in_file(source.name)
+        })
+    }
+
+    fn suits(&self, algorithm: Algorithm) -> bool {
+        matches!(
+            (self, algorithm.scheme),
+            (Self::Rsa(_), Scheme::Rsa(..))
+                | (Self::P256(_), Scheme::P256)
+                | (Self::Ed25519(_), Scheme::Ed25519)
+        )
+    }
+
+    fn sign(&self, algorithm: Algorithm, message: &[u8]) -> Option<Vec<u8>> {
+        let random = SystemRandom::new();
+        match (self, algorithm.scheme) {
+            (Self::Rsa(credential), Scheme::Rsa(_, padding)) => {
+                let mut signature = vec![0; credential.key_pair().public_modulus_len()];
+                credential.key_pair().sign(padding, &random, message, &mut signature).ok()?;
+                Some(signature)
+            }
+            (Self::Rsa(_), _) => None,
+            (Self::P256(key), _) => Some(key.sign(&random, message).ok()?.as_ref().to_vec()),
+            (Self::Ed25519(key), _) => Some(key.try_sign(message).ok()?.as_ref().to_vec()),
+        }
+    }
+
+    /// The required members only, in the order in which a thumbprint needs them.
+    fn jwk(&self) -> Value {
+        match self {
+            Self::Rsa(credential) => {
+                let public = credential.key_pair().public_key();
+                let [e, n] = [public.exponent(), public.modulus()]
+                    .map(|it| base64url(it.big_endian_without_leading_zero()));
+                json!({"e": e, "kty": "RSA", "n": n})
+            }
+            Self::P256(key) => {
+                let (x, y) = key.public_key().as_ref()[1..].split_at(32);
+                json!({"crv": "P-256", "kty": "EC", "x": base64url(x), "y": base64url(y)})
+            }
+            Self::Ed25519(key) => {
+                json!({"crv": "Ed25519", "kty": "OKP", "x": base64url(key.public_key())})
+            }
+        }
+    }
+}
+
+impl From<Credential> for PrivateKey {
+    fn from(credential: Credential) -> Self {
+        Self::Rsa(Box::new(credential))
+    }
+}

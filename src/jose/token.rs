@@ -1,0 +1,60 @@
+//! A JWT before and after its signature is checked.
+
+use jiff::Timestamp;
+
+use super::{Algorithm, Claims, JoseError, decode_part, from_base64url, text};
+
+/// How far two clocks may differ, in seconds.
+const SKEW: i64 = 300;
+
+/// Read, but not yet to be believed.
+pub struct Jwt<'a> {
+    pub header: Claims,
+    pub unverified_claims: Claims,
+    /// The bytes that the signature covers.
+    pub message: &'a [u8],
+    pub signature: Vec<u8>,
+}
+
+/// A token whose signature [`super::KeySet::verify`] has checked.
+pub struct Verified {
+    pub algorithm: Algorithm,
+    pub header: Claims,
+    pub claims: Claims,
+}
+
+impl<'a> Jwt<'a> {
+    pub fn parse(token: &'a str) -> Result<Self, JoseError> {
+        let parts: Vec<_> = token.splitn(4, '.').collect();
+        let header = parts.first().and_then(decode_part).ok_or(JoseError::Malformed)?;
+        match parts[..] {
+            _ if header.contains_key("enc") => Err(JoseError::Encrypted),
+            // No extension is understood, so one that is critical makes the token invalid (RFC 7515, 4.1.11).
+            [first, claims, signature] if !header.contains_key("crit") => Ok(Self {
+                header,
+                unverified_claims: decode_part(claims).ok_or(JoseError::Malformed)?,
+                message: &token.as_bytes()[..first.len() + 1 + claims.len()],
+                signature: from_base64url(signature).ok_or(JoseError::Malformed)?,
+            }),
+            _ => Err(JoseError::Malformed),
+        }
+    }
+}
+
+impl Verified {
+    pub(super) fn new(algorithm: Algorithm, jwt: Jwt<'_>) -> Self {
+        Self { algorithm, header: jwt.header, claims: jwt.unverified_claims }
+    }
+
+    /// Checks `iss` and `exp`. The audience is the caller's to check.
+    pub fn current(self, issuer: &str, now: Timestamp) -> Result<Self, JoseError> {
+        let expiry = self.claims.get("exp").and_then(|it| it.as_f64());
+        if text(&self.claims, "iss") != Some(issuer) {
+            Err(JoseError::Issuer)
+        } else if expiry.is_none_or(|expiry| expiry < (now.as_second() - SKEW) as f64) {
+            Err(JoseError::Expired)
+        } else {
+            Ok(self)
+        }
+    }
+}

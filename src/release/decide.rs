@@ -21,6 +21,8 @@ pub struct Decision {
     /// Present if the subject's identifier is personal data.
     pub(super) subject: Option<AttributeRecord>,
     pub replaces_subject: bool,
+    /// The places of the subject's aliases that are withheld for what else they reveal.
+    pub(super) replaced_aliases: Vec<usize>,
     /// The preferences that the partner's rules for the released data rely on, by name without `pref.`.
     pub preferences: Context,
 }
@@ -66,17 +68,22 @@ pub fn decide(
     let judge =
         Judge { snapshot, now, verdicts, partner: partner.map(Arc::as_ref), pair, user, choices };
 
-    let each = request.attributes.iter();
-    let attributes: Vec<_> = each
+    let each = request.evidence();
+    let mut attributes: Vec<_> = each
         .map(|it| judge.judge(&it.name, home.mappings.term(request.protocol, &it.name), &it.values))
         .collect();
+    let mut replaced_aliases =
+        subject::withhold_aliases(&judge, &home.mappings, request, &mut attributes);
     let subject = subject::judge(&judge, &home.mappings, request, &attributes);
+    attributes.truncate(request.attributes.len());
+    replaced_aliases.retain(|place| *place < attributes.len());
     Decision {
         mode: partner.and_then(|it| it.settings.as_ref()?.mode).unwrap_or(home.settings.mode),
         partner: partner.cloned(),
         replaces_subject: subject.as_ref().is_some_and(|it| it.record.release != Release::Released),
         preferences: judge.travelling(attributes.iter().chain(&subject)),
         subject: subject.map(|judged| judged.record),
+        replaced_aliases,
         attributes,
     }
 }

@@ -196,7 +196,9 @@ fn obstacle(snapshot: &Snapshot, request: &Request, decision: &Decision) -> Opti
         && request.subject.as_ref().is_some_and(|it| it.may_be_replaced);
     let lacks_required =
         || decision.attributes().iter().any(|it| it.required && it.release == Release::Withheld);
-    if decision.replaces_subject && !may_replace {
+    let blocks_alias =
+        on_subject == WithheldSubject::Block && !decision.replaced_aliases.is_empty();
+    if (decision.replaces_subject && !may_replace) || blocks_alias {
         Some(BlockKind::SubjectWithheld)
     } else if request.is_interactive && on_required == MissingRequired::Explain && lacks_required()
     {

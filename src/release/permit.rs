@@ -56,6 +56,11 @@ impl Permit {
         self.pseudonym.as_deref()
     }
 
+    /// Whether a pseudonym must stand in for one of the subject's aliases, by its place in the request.
+    pub fn replaces(&self, attribute: usize) -> bool {
+        self.decision.mode == Mode::Enforce && self.decision.replaced_aliases.contains(&attribute)
+    }
+
     /// The preferences to send along, each as `name=value`. A set is sent member by member.
     pub fn preferences(&self) -> Vec<String> {
         let sent = self.decision.preferences.iter().filter(|_| self.decision.mode == Mode::Enforce);

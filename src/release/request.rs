@@ -32,9 +32,18 @@ pub struct Subject {
     pub continues_session: bool,
     /// False where a pseudonym would itself tell the partner too much. Then the message is blocked instead.
     pub may_be_replaced: bool,
+    /// More that is known of the user. It informs the decision, but is not in the message and not in the record.
+    pub known: Vec<Attribute>,
+    /// The attributes that also name the user, and so must not reveal withheld data either.
+    pub aliases: &'static [&'static str],
 }
 
 impl Request {
+    /// The attributes in the message, and then what else is known of the user.
+    pub fn evidence(&self) -> impl Iterator<Item = &Attribute> {
+        self.attributes.iter().chain(self.subject.iter().flat_map(|subject| &subject.known))
+    }
+
     /// The user's values of one data term.
     pub fn values_of<'a>(
         &'a self,
@@ -44,10 +53,6 @@ impl Request {
         let carries = move |it: &&Attribute| {
             mappings.term(self.protocol, &it.name).is_some_and(|it| **it == *term)
         };
-        self.attributes
-            .iter()
-            .filter(carries)
-            .flat_map(|attribute| &attribute.values)
-            .map(String::as_str)
+        self.evidence().filter(carries).flat_map(|attribute| &attribute.values).map(String::as_str)
     }
 }

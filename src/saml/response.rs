@@ -59,6 +59,8 @@ impl Saml {
                 Inbound::AttributeQuery { restored } => restored.as_ref() == Some(&name_id.value),
                 _ => contents.is_login || channel.is_interactive || channel.partner.is_some(),
             },
+            known: Vec::new(),
+            aliases: &[],
         });
         let attributes = contents.attributes(&message.document);
         let request = Request {

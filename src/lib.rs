@@ -28,6 +28,7 @@ pub mod pages;
 pub mod saml;
 
 pub mod proxy;
+pub mod web;
 
 pub mod server;
 

@@ -1,8 +1,12 @@
 //! Wires the parts together into a running sidecar.
 
+mod admin;
+mod upkeep;
+
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+pub use admin::Admin;
 use arc_swap::ArcSwap;
 use axum::Router;
 use jiff::Timestamp;
@@ -21,6 +25,7 @@ use crate::store::{Store, StoreError};
 pub struct Server {
     pub gate: Arc<Gate>,
     pub public_address: SocketAddr,
+    pub admin: Option<Admin>,
     stop: CancellationToken,
     tasks: TaskTracker,
 }
@@ -56,12 +61,10 @@ impl Server {
             Router::new(),
         )?));
         let listener = public_listener(settings, proxy_settings).await?;
-        let server = Self {
-            gate,
-            public_address: listener.address()?,
-            stop: CancellationToken::new(),
-            tasks: TaskTracker::new(),
-        };
+        let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
+        upkeep::start(&gate, &tasks, &stop).await?;
+        let admin = Admin::start(settings, &gate, &tasks, &stop).await?;
+        let server = Self { gate, public_address: listener.address()?, admin, stop, tasks };
         server.tasks.spawn(
             listener.serve(move |request| proxy.load_full().answer(request), server.stop.clone()),
         );

@@ -1,5 +1,6 @@
 //! The configuration file. `config/pactgate.toml` explains each setting.
 
+mod admin;
 mod federation;
 mod proxy;
 mod saml;
@@ -8,6 +9,7 @@ mod types;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
+pub use admin::{AdminSettings, AuditSettings, Role, SignInSettings, TokenSettings};
 pub use federation::{FeedSettings, MetadataSource, PartnerSettings, PolicySettings};
 pub use proxy::{ProxySettings, TlsSettings};
 pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
@@ -38,6 +40,8 @@ pub struct Settings {
     pub feeds: FeedSettings,
     pub partners: Vec<PartnerSettings>,
     pub store: StoreSettings,
+    pub admin: Option<AdminSettings>,
+    pub audit: AuditSettings,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -120,6 +124,8 @@ impl Settings {
             Some(offset) => error.at(source.text[..offset].matches('\n').count() + 1),
             None => error,
         };
+        let admin = self.admin.as_ref().map_or(Ok(()), AdminSettings::validate);
+        admin.and(self.audit.validate()).map_err(|(error, near)| at_last(error, near))?;
         let mut ids = HashSet::new();
         for partner in &self.partners {
             if !ids.insert(&partner.id) {

@@ -1,6 +1,7 @@
 //! The durable state. One body of SQL serves SQLite and PostgreSQL: columns are TEXT or BIGINT, and parameters `$n`.
 
 mod chain;
+mod console;
 mod decisions;
 mod events;
 mod exceptions;
@@ -15,6 +16,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use console::{SignIn, SignOut};
 pub use decisions::{Search, Tally};
 pub use events::{Event, Logged};
 pub use exceptions::{Exception, Exceptions, Revocation};

@@ -1,6 +1,7 @@
 //! The integration tests: one binary, with a module for each area.
 
 mod command;
+mod console;
 mod demo;
 mod engine;
 mod saml;

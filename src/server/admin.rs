@@ -1,0 +1,40 @@
+//! Starts the admin listener.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::StartError;
+use crate::http::{Listener, server_tls};
+use crate::release::Gate;
+use crate::settings::Settings;
+use crate::web::{Access, Console};
+
+pub struct Admin {
+    pub console: Arc<Console>,
+    pub address: SocketAddr,
+}
+
+impl Admin {
+    /// Without an `[admin]` section there is none.
+    pub(super) async fn start(
+        settings: &Settings,
+        gate: &Arc<Gate>,
+        tasks: &TaskTracker,
+        stop: &CancellationToken,
+    ) -> Result<Option<Self>, StartError> {
+        let Some(admin) = &settings.admin else { return Ok(None) };
+        let console = Console::new(gate.clone(), Access::load(settings, admin, &gate.secret)?);
+        let tls = admin
+            .tls
+            .as_ref()
+            .map(|tls| server_tls(&settings.path(&tls.certificate), &settings.path(&tls.key)));
+        let listener = Listener::bind(admin.listen, tls.transpose()?).await?;
+        let address = listener.address()?;
+        tasks.spawn(listener.route(console.router(), stop.clone()));
+        tracing::info!(%address, "the console is listening");
+        Ok(Some(Self { console, address }))
+    }
+}

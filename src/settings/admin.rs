@@ -1,0 +1,156 @@
+//! The `[admin]` and `[audit]` sections.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+use super::{HttpUrl, Interval, TlsSettings};
+use crate::input::InputError;
+
+const DAY: Interval = Interval::seconds(86_400);
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct AdminSettings {
+    pub listen: SocketAddr,
+    /// The origin at which operators reach the console, if that is not the listener itself.
+    pub public_url: Option<HttpUrl>,
+    pub tls: Option<TlsSettings>,
+    /// Load balancers whose `X-Forwarded-For` is believed.
+    pub trusted_proxies: Vec<IpNet>,
+    /// An operator's token. It is generated if the file does not exist.
+    pub token_file: PathBuf,
+    pub tokens: Vec<TokenSettings>,
+    pub session: Interval,
+    pub oidc: Option<SignInSettings>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TokenSettings {
+    /// Whom the log names as the author of what is done with it.
+    pub name: String,
+    pub role: Role,
+    /// It is generated if it does not exist.
+    pub file: PathBuf,
+}
+
+/// Sign-in to the console through an OpenID provider.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SignInSettings {
+    pub issuer: HttpUrl,
+    pub client_id: String,
+    pub client_secret_file: PathBuf,
+    /// More certificate authorities for the provider.
+    pub ca: Option<PathBuf>,
+    /// Asked for besides `openid`.
+    #[serde(default)]
+    pub scopes: Vec<String>,
+    /// The claim whose values are looked up in `operators` and `viewers`.
+    pub role_claim: String,
+    #[serde(default)]
+    pub operators: Vec<String>,
+    #[serde(default)]
+    pub viewers: Vec<String>,
+}
+
+/// What a caller of the admin listener may do. A role for machines opens its own routes and no others.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Role {
+    Operator,
+    Viewer,
+    Metrics,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct AuditSettings {
+    /// How long decisions are kept. Without it, they are kept for ever.
+    pub retention: Option<Interval>,
+    /// How often the log is signed, if it has grown.
+    pub checkpoint: Interval,
+}
+
+impl Role {
+    /// Whether it may use a route that needs `needed`.
+    pub fn includes(self, needed: Self) -> bool {
+        self == needed || self == Self::Operator || (self, needed) == (Self::Viewer, Self::Metrics)
+    }
+
+    /// Whether it may sign in to the console.
+    pub fn is_person(self) -> bool {
+        self.includes(Self::Viewer)
+    }
+
+    /// As the configuration writes it.
+    pub fn name(self) -> String {
+        serde_json::json!(self).as_str().unwrap_or_default().to_owned()
+    }
+}
+
+impl AdminSettings {
+    /// The name under which the log records what is done with `token_file`.
+    pub const TOKEN_NAME: &str = "admin";
+
+    /// A fault comes with text to look for, to find its line.
+    pub(super) fn validate(&self) -> Result<(), (InputError, &str)> {
+        let fault = |message: &str, near| Err((InputError::new(message), near));
+        for (index, token) in self.tokens.iter().enumerate() {
+            let earlier = self.tokens[..index].iter().map(|it| it.name.as_str());
+            if earlier.chain([Self::TOKEN_NAME, ""]).any(|name| name == token.name) {
+                return fault(
+                    "each token needs a name of its own, other than `admin`",
+                    token.name.as_str(),
+                );
+            }
+        }
+        match &self.oidc {
+            _ if self.session.0 > DAY.0 => fault("a `session` may last a day at most", "session"),
+            Some(_) if self.public_url.is_none() => fault(
+                "[admin.oidc] needs `public_url` in [admin], for the provider to send people back to",
+                "admin.oidc",
+            ),
+            Some(oidc) if oidc.operators.is_empty() && oidc.viewers.is_empty() => fault(
+                "[admin.oidc] lists no `operators` and no `viewers`, so nobody could sign in",
+                "admin.oidc",
+            ),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl AuditSettings {
+    pub(super) fn validate(&self) -> Result<(), (InputError, &str)> {
+        match self.retention {
+            Some(retention) if retention.0 < DAY.0 => {
+                Err((InputError::new("`retention` must be at least a day"), "retention"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Default for AdminSettings {
+    fn default() -> Self {
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 8444).into(),
+            public_url: None,
+            tls: None,
+            trusted_proxies: Vec::new(),
+            token_file: "state/admin.token".into(),
+            tokens: Vec::new(),
+            session: Interval::seconds(8 * 3600),
+            oidc: None,
+        }
+    }
+}
+
+impl Default for AuditSettings {
+    fn default() -> Self {
+        Self { retention: None, checkpoint: Interval::seconds(3600) }
+    }
+}

@@ -1,0 +1,138 @@
+//! What a handler is given: who is calling, the state of the moment, and the request's input.
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::response::{Html, IntoResponse, Redirect, Response};
+use axum::{Form, Json};
+use http::request::Parts;
+use http::{StatusCode, Uri};
+use jiff::Timestamp;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Caller, Console, Problem, text};
+use crate::federation::{Partner, Snapshot};
+use crate::release::Gate;
+use crate::settings::Role;
+use crate::store::{Mode, Store};
+
+pub type Answer = Result<Response, Problem>;
+
+/// A template that extends `console/layout.html` has one of these as its field `visit`.
+#[derive(Clone)]
+pub struct Visit {
+    pub console: Arc<Console>,
+    pub caller: Caller,
+    pub snapshot: Arc<Snapshot>,
+    pub now: Timestamp,
+    pub uri: Uri,
+    pub is_api: bool,
+}
+
+/// The query of a GET, or else a body in JSON or as a form.
+pub struct Input<T>(pub T);
+
+impl Visit {
+    pub(super) fn new(console: Arc<Console>, uri: &Uri, is_api: bool) -> Self {
+        let snapshot = console.gate.federation.snapshot();
+        let uri = uri.path_and_query().cloned().map(Uri::from).unwrap_or_default();
+        Self { console, caller: Caller::default(), snapshot, now: Timestamp::now(), uri, is_api }
+    }
+
+    pub fn gate(&self) -> &Gate {
+        &self.console.gate
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.console.gate.store
+    }
+
+    pub fn may(&self, needed: Role) -> bool {
+        self.caller.role.is_some_and(|role| role.includes(needed))
+    }
+
+    pub fn is_operator(&self) -> bool {
+        self.may(Role::Operator)
+    }
+
+    /// A partner, even if its metadata has run out.
+    pub fn partner(&self, id: &str) -> Result<&Arc<Partner>, Problem> {
+        self.snapshot
+            .partner(id, Timestamp::MIN)
+            .ok_or_else(|| Problem::not_found(format!("No partner has the id `{id}`.")))
+    }
+
+    pub fn partner_name<'a>(&'a self, id: &'a str) -> &'a str {
+        let unknown = if id.is_empty() { "Unknown partner" } else { id };
+        self.snapshot.partner(id, Timestamp::MIN).map_or(unknown, |partner| partner.name())
+    }
+
+    /// Answers with the view's page, or with the view itself as JSON.
+    pub fn show(&self, view: &(impl Template + Serialize)) -> Answer {
+        Ok(if self.is_api {
+            Json(view).into_response()
+        } else {
+            Html(view.render()?).into_response()
+        })
+    }
+
+    /// Ends an action: a browser goes on to `page`, and a program gets the result.
+    pub fn done(&self, page: &str, result: &impl Serialize) -> Answer {
+        Ok(if self.is_api {
+            Json(result).into_response()
+        } else {
+            Redirect::to(page).into_response()
+        })
+    }
+
+    /// The value that each form that posts must send as `csrf`.
+    pub fn csrf(&self) -> String {
+        self.caller
+            .session
+            .as_ref()
+            .map(|id| self.gate().secret.hash("csrf", &[id]))
+            .unwrap_or_default()
+    }
+
+    /// "3 hours ago", or "in 2 days".
+    pub fn relative(&self, time: &Timestamp) -> String {
+        text::relative(*time, self.now)
+    }
+
+    pub(super) fn is_monitoring(&self) -> bool {
+        self.snapshot.home.settings.mode == Mode::Monitor
+    }
+
+    /// Whether this page lies under an entry of the menu.
+    pub(super) fn is_under(&self, entry: &str) -> bool {
+        self.uri
+            .path()
+            .strip_prefix(entry)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Visit {
+    type Rejection = StatusCode;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, StatusCode> {
+        parts.extensions.get().cloned().ok_or(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+}
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        let media_type = request.headers().get(http::header::CONTENT_TYPE);
+        let is_json = media_type.is_some_and(|it| it.as_bytes().starts_with(b"application/json"));
+        let input = if is_json && !request.method().is_safe() {
+            Json::from_request(request, state).await.map(|it| it.0).map_err(|it| it.body_text())
+        } else {
+            Form::from_request(request, state).await.map(|it| it.0).map_err(|it| it.body_text())
+        };
+        input.map(Self).map_err(Problem::bad)
+    }
+}

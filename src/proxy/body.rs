@@ -8,11 +8,13 @@ use bytes::Bytes;
 use http::{HeaderMap, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Body as _;
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::{Fault, headers};
 
 const MAX_REQUEST_BYTES: usize = 1 << 20;
+const MAX_ARRIVING_BYTES: usize = 256 << 20;
 /// For a response that must be inspected, both as sent and once decompressed.
 pub const MAX_RESPONSE_BYTES: usize = 8 << 20;
 
@@ -24,10 +26,10 @@ pub async fn read_request(body: Body, patience: Duration) -> Result<Bytes, Fault
     if body.is_end_stream() {
         return Ok(Bytes::new());
     }
-    read(body, MAX_REQUEST_BYTES, patience)
-        .await
-        .map_err(|_| Fault::Incomplete)?
-        .ok_or(Fault::TooLarge)
+    if body.size_hint().lower() > MAX_REQUEST_BYTES as u64 {
+        return Err(Fault::TooLarge);
+    }
+    timeout(patience, receive(body)).await.map_err(|_| Fault::Incomplete)?
 }
 
 pub async fn read_response(
@@ -76,6 +78,23 @@ pub fn decompress(headers: &HeaderMap, mut body: Bytes) -> Result<Bytes, Unreada
         body = plain.into();
     }
     Ok(body)
+}
+
+/// Bodies on their way in share one budget, and each is charged only for what has arrived.
+async fn receive(mut body: Body) -> Result<Bytes, Fault> {
+    static BUDGET: Semaphore = Semaphore::const_new(MAX_ARRIVING_BYTES);
+    let charge =
+        |bytes: usize| BUDGET.try_acquire_many(bytes as u32).map_err(|_| Fault::Overloaded);
+    let (mut received, mut charged) = (Vec::new(), charge(0)?);
+    while let Some(frame) = body.frame().await {
+        let data = frame.map_err(|_| Fault::Incomplete)?.into_data().unwrap_or_default();
+        if received.len() + data.len() > MAX_REQUEST_BYTES {
+            return Err(Fault::TooLarge);
+        }
+        charged.merge(charge(data.len())?);
+        received.extend_from_slice(&data);
+    }
+    Ok(received.into())
 }
 
 /// `None` if the body is larger than the limit.

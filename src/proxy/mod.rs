@@ -83,15 +83,15 @@ impl Proxy {
     }
 
     async fn try_answer(&self, request: Request<Body>) -> Result<Response<Body>, Fault> {
-        let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         if matches!(*request.method(), Method::CONNECT | Method::TRACE) {
             return Err(Fault::BadMethod);
         }
         let route = self.paths.route(request.uri().path())?;
-        // The IdP gets only whole requests, so a slow client ties up none of its threads.
+        // The IdP gets only whole requests, so a slow client ties up none of its threads, nor a place here.
         let (head, body) = request.into_parts();
         let request: Request<Bytes> =
             Request::from_parts(head, body::read_request(body, self.settings.timeout.0).await?);
+        let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         match route {
             Route::Own => Ok(self.own.clone().call(request.map(Body::from)).await.into_response()),
             Route::Upstream => self.exchange_saml(request, Timestamp::now()).await,

@@ -22,6 +22,10 @@ const UNFILTERABLE: &[&str] = &[
     "protocol/cas",
     "protocol/docker-v2",
     "realms/*/account",
+    // AD FS: WS-Trust, and OAuth.
+    "adfs/services/trust",
+    "adfs/oauth2",
+    "adfs/userinfo",
     // CAS under any prefix.
     "cas/validate",
     "servicevalidate",

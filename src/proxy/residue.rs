@@ -9,8 +9,13 @@ use crate::keys::{base64, from_base64};
 use crate::saml::binding::inflate;
 
 /// The ends of tags that occur in a message with personal data, and in no request for one.
-const MARKERS: [&str; 4] =
-    ["Assertion>", "AttributeStatement>", "authenticationSuccess>", "LogoutRequest>"];
+const MARKERS: [&str; 5] = [
+    "Assertion>",
+    "AttributeStatement>",
+    "authenticationSuccess>",
+    "LogoutRequest>",
+    "RequestedSecurityToken>",
+];
 
 /// Text with the escapes of HTML, URLs and JavaScript undone, and without white space and NULs.
 pub struct Plain(Vec<u8>);

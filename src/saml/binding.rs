@@ -121,7 +121,7 @@ impl Redirect {
 }
 
 impl Saml {
-    /// Filters the message in a URL that the IdP sends a browser to. `None` means that the URL can stay.
+    /// Filters the message in a URL that the IdP sends a browser to. `None` means that it has none of the IdP's.
     pub async fn outbound_url(
         self: &Arc<Self>,
         url: &str,
@@ -145,10 +145,13 @@ impl Saml {
             inbound: inbound.clone(),
             ..Channel::default()
         };
-        if verified.is_err() && self.is_issuer_of(&xml) {
+        let is_own = self.is_issuer_of(&xml);
+        if is_own {
             verified?;
         }
-        let Some(xml) = self.outbound(xml, &channel, now).await?.xml else { return Ok(None) };
+        let Some(xml) = self.outbound(xml, &channel, now).await?.xml else {
+            return Ok(is_own.then(|| url.to_owned()));
+        };
         let query = self.encode_redirect(redirect, xml, channel.is_signed).await?;
         Ok(Some(format!("{base}?{query}{fragment}")))
     }

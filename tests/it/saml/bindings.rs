@@ -133,6 +133,8 @@ fn a_response_that_cannot_be_rewritten_is_blocked() {
             pactgate::xml::escape(&xml).replace('\'', "")
         ),
         format!("<meta http-equiv=refresh content='0;url={CONSUMER}?{query}'>"),
+        "<input name=wresult value='&lt;t:RequestedSecurityToken>&lt;e:EncryptedData/>'>"
+            .to_owned(),
         "<cas:authenticationSuccess><cas:user>canary</cas:user></cas:authenticationSuccess>"
             .to_owned(),
     ] {

@@ -145,3 +145,14 @@ fn an_answer_that_quotes_the_restored_name_is_blocked() {
         }
     }
 }
+
+#[test]
+fn an_unsigned_answer_in_a_redirect_passes_as_it_is() {
+    let rig = Rig::new();
+    let xml = message("LogoutResponse", ENTITY_ID, &status(SUCCESS, ""));
+    let url = format!("{LOGOUT}?{}", Redirect::build("SAMLResponse", &xml, None).unwrap());
+    // SimpleSAMLphp, which does not sign logout unless told to, repeats the URL in the body.
+    let body = Html(format!("<meta http-equiv=refresh content=\"0;URL='{url}'\">"));
+    let page = rig.fetch((http::StatusCode::FOUND, [("location", url.clone())], body));
+    assert_eq!(page.location().map(String::from), Some(url));
+}

@@ -114,6 +114,8 @@ fn an_unfilterable_endpoint_never_reaches_the_idp() {
         ("/idp/profile/Shibboleth/SSO", 403),
         ("/idp//profile;x=1/./%2563AS/login", 403),
         ("/idp/profile/admin/resolvertest?principal=a", 403),
+        ("/adfs/services/trust/13/usernamemixed", 403),
+        ("/adfs/oauth2/token", 403),
         ("/Export/", 403),
         ("/idp/profile/x/..;/cas/login", 400),
         ("/pactgate/../idp/profile/cas/login", 404),
@@ -200,4 +202,24 @@ fn the_limits_on_time_size_and_load_hold() {
     let mut answer = [0; 12];
     socket.read_exact(&mut answer).unwrap();
     assert_eq!(&answer, b"HTTP/1.1 413");
+
+    let mut socket = TcpStream::connect(rig.sidecar.port.address()).unwrap();
+    write!(socket, "POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\nhalf").unwrap();
+    socket.read_exact(&mut answer).unwrap();
+    assert_eq!(&answer, b"HTTP/1.1 408");
+}
+
+#[test]
+fn a_client_that_holds_its_body_back_keeps_nobody_out() {
+    let rig = Setup { proxy: "max_requests = 1", ..Setup::default() }.start();
+    let mut socket = TcpStream::connect(rig.sidecar.port.address()).unwrap();
+    write!(
+        socket,
+        "POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n"
+    )
+    .unwrap();
+    let mut answer = [0; 12];
+    socket.read_exact(&mut answer).unwrap();
+    assert_eq!(&answer, b"HTTP/1.1 100");
+    assert_filtered(&message_of(&rig.login(&user())));
 }

@@ -6,6 +6,8 @@ pub mod cpu;
 pub mod input;
 pub mod metrics;
 
+pub mod csv;
+
 pub mod policy;
 
 pub mod analysis;
@@ -26,8 +28,10 @@ pub mod release;
 
 pub mod pages;
 pub mod saml;
+pub mod sweep;
 
 pub mod proxy;
+pub mod public;
 pub mod web;
 
 pub mod server;

@@ -1,7 +1,10 @@
 //! The command line: arguments, output and exit codes.
 
 mod check;
+mod circle;
 mod demo;
+mod explain;
+mod feed;
 mod init;
 mod output;
 mod policy;
@@ -9,6 +12,7 @@ mod replay;
 mod satisfies;
 mod satisfies_partner;
 mod serve;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -56,6 +60,12 @@ enum Command {
     Check(check::Arguments),
     /// Filter a saved SAML Response and sign it again, as the proxy would
     Replay(replay::Arguments),
+    /// Check every partner in a federation against the home policy
+    Sweep(sweep::Arguments),
+    /// Say what one partner would get, and why
+    Explain(explain::Arguments),
+    /// Sign or verify a partner's policy feed
+    Feed(feed::Arguments),
     /// Check a service's policy against a user's SecPAL4P preference
     Satisfies(satisfies::Arguments),
     /// Evaluate, compose, compare and lint policies
@@ -79,6 +89,9 @@ pub fn main() -> ExitCode {
         Command::Init(arguments) => block_on(init::run(&arguments, &global)),
         Command::Serve(arguments) => block_on(serve::run(&arguments, &global)),
         Command::Replay(arguments) => block_on(replay::run(&arguments, &global)),
+        Command::Sweep(arguments) => block_on(sweep::run(&arguments, &global)),
+        Command::Explain(arguments) => block_on(explain::run(&arguments, &global)),
+        Command::Feed(arguments) => feed::run(&arguments, &global),
         Command::Check(arguments) => check::run(&arguments, &global),
         Command::Satisfies(arguments) => satisfies::run(&arguments, &global),
         Command::Policy(arguments) => policy::run(&arguments, &global),
@@ -106,5 +119,13 @@ impl Global {
 impl Status {
     fn finding_if(found: bool) -> Self {
         if found { Self::Finding } else { Self::Fine }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_command_is_well_defined() {
+        <super::Cli as clap::CommandFactory>::command().debug_assert();
     }
 }

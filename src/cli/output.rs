@@ -4,7 +4,9 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 
 use serde::Serialize;
 
+use crate::analysis::{Outcome, Verdict};
 use crate::input::printable;
+use crate::store::Record;
 
 const WIDTH: usize = 110;
 
@@ -79,7 +81,7 @@ impl Table {
 }
 
 /// The lines that explain a verdict in a table.
-pub fn explanation(verdict: &crate::analysis::Verdict) -> Vec<String> {
+pub fn explanation(verdict: &Verdict) -> Vec<String> {
     let condition =
         verdict.condition.iter().map(|condition| format!("Released when `{condition}`."));
     let witness =
@@ -88,11 +90,25 @@ pub fn explanation(verdict: &crate::analysis::Verdict) -> Vec<String> {
 }
 
 /// A verdict as a word in a sentence about data.
-pub fn participle(outcome: crate::analysis::Outcome) -> &'static str {
-    use crate::analysis::Outcome;
+pub fn participle(outcome: Outcome) -> &'static str {
     match outcome {
         Outcome::Release => "released",
         Outcome::Conditional => "conditional",
         Outcome::Withhold => "withheld",
     }
+}
+
+/// A table of what became of each attribute.
+pub fn decision_table(record: &Record) -> String {
+    if record.attributes.is_empty() {
+        return "The message holds no personal data.\n".to_owned();
+    }
+    let mut table = Table::new(&["attribute", "outcome", "why"]);
+    let mut attributes: Vec<_> = record.attributes.iter().collect();
+    attributes.dedup();
+    for attribute in attributes {
+        let why: Vec<_> = attribute.refusal.iter().flat_map(|refusal| refusal.explain()).collect();
+        table.row(&[&attribute.heading(), &attribute.release.to_string()], &why);
+    }
+    table.render()
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use clap::Args;
 use serde::Deserialize;
 
-use super::output::{self, Table};
+use super::output;
 use super::{Failure, Global, Status};
 use crate::federation::{Federation, Home, Inputs};
 use crate::input::{InputError, Source, decode, read_limited, yaml};
@@ -16,7 +16,7 @@ use crate::policy::Policy;
 use crate::release::Gate;
 use crate::saml::{Channel, Saml};
 use crate::settings::{LogoutNameId, PartnerSettings, Settings};
-use crate::store::{Record, Store};
+use crate::store::Store;
 use crate::xml::{Cipher, Document, Trust};
 
 #[derive(Args)]
@@ -86,7 +86,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     output::print(&(xml + "\n"))?;
     output::note(&match filtered.record {
         Some(record) if global.json => serde_json::to_string_pretty(&record)? + "\n",
-        Some(record) => report(&record),
+        Some(record) => output::decision_table(&record),
         None if global.json => "null\n".to_owned(),
         None => "The message holds no assertion. It was signed again.\n".to_owned(),
     });
@@ -144,19 +144,4 @@ fn read_tables(path: &Path) -> Result<Tables, InputError> {
         Ok(tables)
     };
     read().map_err(|error| source.blame(error))
-}
-
-/// A table of what became of each attribute.
-fn report(record: &Record) -> String {
-    if record.attributes.is_empty() {
-        return "The message holds no personal data.\n".to_owned();
-    }
-    let mut table = Table::new(&["attribute", "outcome", "why"]);
-    let mut attributes: Vec<_> = record.attributes.iter().collect();
-    attributes.dedup();
-    for attribute in attributes {
-        let why: Vec<_> = attribute.refusal.iter().flat_map(|refusal| refusal.explain()).collect();
-        table.row(&[&attribute.heading(), &attribute.release.to_string()], &why);
-    }
-    table.render()
 }

@@ -9,7 +9,7 @@ use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
 use super::{Failure, Global, Status};
-use crate::server::Server;
+use crate::server::{Server, StartError};
 use crate::settings::Settings;
 
 #[derive(Args)]
@@ -24,16 +24,30 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         return Err("`serve` runs by the real clock, so it does not take --at".into());
     }
     start_logging(global.json, LevelFilter::INFO);
-    let mut settings = Settings::read(&arguments.config)?;
-    settings.saml.iter_mut().for_each(|saml| saml.allow_sha1 |= global.allow_sha1);
-    settings.metadata.iter_mut().for_each(|source| source.allow_sha1 |= global.allow_sha1);
-    let stop = stop_signal()?;
-    let server = Server::start(settings).await?;
+    let read = || {
+        let mut settings = Settings::read(&arguments.config)?;
+        settings.saml.iter_mut().for_each(|saml| saml.allow_sha1 |= global.allow_sha1);
+        settings.metadata.iter_mut().for_each(|source| source.allow_sha1 |= global.allow_sha1);
+        Ok::<_, StartError>(settings)
+    };
+    let (mut stop, mut hang_up) = (std::pin::pin!(stop_signal()?), signal(SignalKind::hangup())?);
+    let mut server = Server::start(read()?).await?;
     let snapshot = server.gate.federation.snapshot();
     let (partners, mode) = (snapshot.partners().len(), snapshot.home.settings.mode);
     drop(snapshot);
     tracing::info!(address = %server.public_address, partners, ?mode, "listening");
-    stop.await;
+    loop {
+        tokio::select! {
+            () = &mut stop => break,
+            _ = hang_up.recv() => {}
+        }
+        match async { server.reload(read()?).await }.await {
+            Ok(()) => tracing::info!("configuration reloaded"),
+            Err(error) => {
+                tracing::error!(cause = ?error.to_string(), "the configuration was not reloaded; the old one stays")
+            }
+        }
+    }
     tracing::info!("stopping once the requests in progress are done");
     server.shut_down().await;
     Ok(Status::Fine)

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::Entity;
 use crate::input::{InputError, read_limited};
@@ -15,7 +15,7 @@ use crate::xml::{self, Name, Node, Trust};
 const GROUP: Name = (METADATA, "EntitiesDescriptor");
 const ENTITY: Name = (METADATA, "EntityDescriptor");
 
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default)]
 pub struct Aggregate {
     /// The file or URL.
     pub name: String,
@@ -23,13 +23,14 @@ pub struct Aggregate {
     pub valid_until: Option<Timestamp>,
     /// Entities of every kind, identity providers too.
     pub entities: usize,
-    #[serde(rename = "service_providers", serialize_with = "count")]
     pub providers: Vec<Arc<Entity>>,
     /// Why some entities, or some files of a folder, were left out.
     pub skipped: Vec<String>,
+    /// Why there is no copy of it at all.
+    pub unavailable: Option<String>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum SignatureState {
     Verified,
@@ -187,11 +188,4 @@ impl Reader {
             .skipped
             .push(format!("{}: {cause}", name.chars().take(200).collect::<String>()));
     }
-}
-
-fn count<S: serde::Serializer>(
-    providers: &[Arc<Entity>],
-    serializer: S,
-) -> Result<S::Ok, S::Error> {
-    providers.len().serialize(serializer)
 }

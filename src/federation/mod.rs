@@ -4,37 +4,71 @@
 //! no login waits for the network or sees half an update.
 
 mod entity;
+mod feed;
 mod home;
+mod inputs;
 mod metadata;
 mod partner;
+mod policies;
 mod profiles;
+mod refresh;
+mod requests;
 mod snapshot;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
 pub use entity::{Entity, Key, Requested};
+pub use feed::{Feed, FeedError};
 pub use home::Home;
+pub use inputs::{FeedState, Inputs};
+use jiff::Timestamp;
 pub use metadata::{Aggregate, SignatureState};
 pub use partner::{Partner, PolicySource, TermFacts};
 pub use profiles::{Profile, Profiles};
-pub use snapshot::{Inputs, Snapshot};
+pub use refresh::{Announcement, FeedBoard, Refresher};
+pub use snapshot::Snapshot;
 use tokio::sync::watch;
 
 pub struct Federation {
+    pub feeds: FeedBoard,
     current: ArcSwap<Snapshot>,
     inputs: Mutex<Inputs>,
     changes: watch::Sender<()>,
+    refresher: ArcSwapOption<Weak<Refresher>>,
 }
 
 impl Federation {
     pub fn new(mut inputs: Inputs) -> Self {
-        let current = ArcSwap::from_pointee(inputs.snapshot());
-        Self { current, inputs: Mutex::new(inputs), changes: watch::Sender::new(()) }
+        Self {
+            feeds: FeedBoard::default(),
+            current: ArcSwap::from_pointee(inputs.snapshot()),
+            inputs: Mutex::new(inputs),
+            changes: watch::Sender::new(()),
+            refresher: ArcSwapOption::empty(),
+        }
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.current.load_full()
+    }
+
+    /// A snapshot that has this entity's metadata if any source does: MDQ services are asked where it is missing.
+    /// An error means that one of them could not say.
+    pub async fn snapshot_with(
+        &self,
+        entity: &str,
+        now: Timestamp,
+    ) -> Result<Arc<Snapshot>, String> {
+        let snapshot = self.snapshot();
+        match self.refresher() {
+            Some(refresher)
+                if snapshot.partner(entity, now).is_none_or(|partner| partner.entity.is_none()) =>
+            {
+                refresher.look_up(entity).await.map(|()| self.snapshot())
+            }
+            _ => Ok(snapshot),
+        }
     }
 
     /// Changes the inputs, and swaps in the snapshot that follows from them. It blocks while that is built.
@@ -48,5 +82,9 @@ impl Federation {
     /// Wakes after each new snapshot.
     pub fn changes(&self) -> watch::Receiver<()> {
         self.changes.subscribe()
+    }
+
+    fn refresher(&self) -> Option<Arc<Refresher>> {
+        self.refresher.load().as_ref()?.upgrade()
     }
 }

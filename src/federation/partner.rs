@@ -7,7 +7,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Entity;
+use super::{Entity, FeedState};
 use crate::analysis::Pair;
 use crate::policy::{Bindings, Context, Value, Version};
 use crate::settings::PartnerSettings;
@@ -20,6 +20,9 @@ pub struct Partner {
     pub source: PolicySource,
     /// Its policy paired with home's, or why it has none that can be used.
     pub(super) policy: Result<Arc<Pair>, String>,
+    /// Present if its source is a feed.
+    pub feed_url: Option<String>,
+    pub feed: Option<Arc<FeedState>>,
     /// When its feed runs out.
     pub policy_expires: Option<Timestamp>,
     /// `partner.id`, `partner.categories` and `partner.registrar`.
@@ -79,6 +82,11 @@ impl Partner {
             Some(Value::Set(categories)) => categories,
             _ => &NONE,
         }
+    }
+
+    /// Whether a term is withheld until an operator approves the feed that loosened it.
+    pub fn is_held(&self, term: &str) -> bool {
+        self.feed.as_ref().is_some_and(|feed| feed.held.contains(term))
     }
 
     pub fn facts(&self, term: &str) -> TermFacts<'_> {

@@ -9,11 +9,11 @@ use crate::input::yaml::{self, Content, Entry, Node};
 use crate::input::{InputError, Source, did_you_mean};
 use crate::policy::{Atom, Condition, Policy, Type, Variable};
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Profiles(Vec<Profile>);
 
 /// What a partner declares by carrying a category.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Profile {
     pub name: String,
     pub label: String,

@@ -1,7 +1,13 @@
-//! Listening for HTTP/1.1 and HTTP/2, with or without TLS. The proxy, the console and the demo all use it.
+//! HTTP in both directions: the listeners, and downloads and webhooks with their limits.
 
+mod fetch;
+mod guard;
 mod listener;
 mod tls;
+mod webhook;
 
+pub use fetch::{FetchError, Fetched, Fetcher, Validators};
+pub use guard::AddressGuard;
 pub use listener::{Listener, Peer};
 pub use tls::{client_tls, server_tls};
+pub use webhook::Webhook;

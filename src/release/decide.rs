@@ -194,6 +194,10 @@ impl Judge<'_> {
                 return judged;
             }
         };
+        if partner.is_held(term) {
+            judged.record.refusal = Some(Refusal::Held);
+            return judged;
+        }
         let verdict = self.verdicts.get(partner, pair, term);
         let known: [&dyn Bindings; 3] = [&self.user, self.choices, &pair.defaults];
         let refusal_at = |values: &dyn Bindings| {

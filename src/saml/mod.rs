@@ -65,6 +65,8 @@ pub enum SamlError {
     Xml(#[from] XmlError),
     #[error("{0}")]
     Refused(&'static str),
+    #[error("the partner's metadata cannot be had: {0}")]
+    Metadata(String),
     #[error(transparent)]
     Store(#[from] StoreError),
     #[error(transparent)]
@@ -131,7 +133,7 @@ impl Saml {
     pub async fn block(&self, error: SamlError, now: Timestamp) -> Blocked {
         match error {
             SamlError::Blocked(blocked) => *blocked,
-            SamlError::Store(_) | SamlError::Interrupted(_) => {
+            SamlError::Metadata(_) | SamlError::Store(_) | SamlError::Interrupted(_) => {
                 Blocked::unavailable(&Record::new(now, Protocol::Saml, "message", ""), &error)
             }
             error => self.gate.refuse(Protocol::Saml, "message", "", error.to_string(), now).await,

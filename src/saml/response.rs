@@ -14,6 +14,9 @@ use crate::policy::Protocol;
 use crate::release::{Request, Subject};
 use crate::xml::{Recipient, XmlError};
 
+/// How many of an assertion's audiences an MDQ service may be asked about.
+const MAX_LOOKUPS: usize = 4;
+
 impl Saml {
     pub(super) async fn filter_response(
         self: &Arc<Self>,
@@ -25,7 +28,15 @@ impl Saml {
             return Err(XmlError::Crypto.into());
         };
         let contents = Contents::read(&message.document, assertions)?;
-        let snapshot = self.gate.federation.snapshot();
+        let mut snapshot = self.gate.federation.snapshot();
+        for audience in contents.audiences.iter().take(MAX_LOOKUPS) {
+            snapshot = self
+                .gate
+                .federation
+                .snapshot_with(audience, now)
+                .await
+                .map_err(SamlError::Metadata)?;
+        }
         let partner =
             channel.partner.clone().map_or_else(|| addressee(&contents, &snapshot, now), Ok)?;
         let flow = match (&channel.inbound, channel.is_interactive) {
@@ -35,17 +46,19 @@ impl Saml {
             _ => "login",
         };
         // This comes before the decision, so that no record speaks of a release that could not be sent.
-        let recipient =
-            match snapshot.partner(&partner, now).map_or(Ok(None), |it| self.recipient(it, now)) {
-                Ok(recipient) => recipient,
-                Err(cause) => {
-                    return Err(self
-                        .gate
-                        .refuse(Protocol::Saml, flow, &partner, cause.to_owned(), now)
-                        .await
-                        .into());
-                }
-            };
+        let recipient = match snapshot
+            .partner(&partner, now)
+            .map_or(Ok(None), |it| self.recipient(it, &snapshot, now))
+        {
+            Ok(recipient) => recipient,
+            Err(cause) => {
+                return Err(self
+                    .gate
+                    .refuse(Protocol::Saml, flow, &partner, cause.to_owned(), now)
+                    .await
+                    .into());
+            }
+        };
         let subject = contents.name_id.as_ref().map(|name_id| Subject {
             name: "NameID",
             value: name_id.value.clone(),
@@ -86,9 +99,15 @@ impl Saml {
     fn recipient(
         &self,
         partner: &Partner,
+        snapshot: &Snapshot,
         now: Timestamp,
     ) -> Result<Option<Recipient>, &'static str> {
         let demanded = partner.settings.as_ref().and_then(|it| it.encrypt);
+        if partner.entity.is_none() && snapshot.lacks_metadata() {
+            return Err(
+                "some metadata is unavailable, and the partner's key and feed may be in it",
+            );
+        }
         let keys: Vec<_> =
             partner.entity.iter().flat_map(|it| &it.keys).filter(|key| key.encrypts).collect();
         if !demanded.unwrap_or(self.encrypt && !keys.is_empty()) {

@@ -1,31 +1,39 @@
 //! Wires the parts together into a running sidecar.
 
 mod admin;
+mod configured;
 mod upkeep;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 pub use admin::Admin;
-use arc_swap::ArcSwap;
-use axum::Router;
-use jiff::Timestamp;
+use arc_swap::{ArcSwap, ArcSwapOption};
+use configured::Configured;
+use rustls::ServerConfig;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::cpu::{self, Interrupted};
 use crate::federation::{Federation, Home, Inputs};
-use crate::http::{Listener, server_tls};
+use crate::http::Listener;
 use crate::input::InputError;
 use crate::keys::Secret;
 use crate::proxy::Proxy;
 use crate::release::Gate;
-use crate::settings::{ProxySettings, Settings};
-use crate::store::{Store, StoreError};
+use crate::settings::Settings;
+use crate::store::StoreError;
+use crate::sweep::Sweeper;
 
 pub struct Server {
     pub gate: Arc<Gate>,
+    pub sweeper: Arc<Sweeper>,
     pub public_address: SocketAddr,
     pub admin: Option<Admin>,
+    proxy: Arc<ArcSwap<Proxy>>,
+    tls: Arc<ArcSwapOption<ServerConfig>>,
+    refreshing: JoinSet<()>,
     stop: CancellationToken,
     tasks: TaskTracker,
 }
@@ -38,57 +46,76 @@ pub enum StartError {
     Store(#[from] StoreError),
     #[error(transparent)]
     Io(#[from] std::io::Error),
+    #[error(transparent)]
+    Interrupted(#[from] Interrupted),
 }
 
 impl Server {
     /// Checks the whole configuration, opens the store and starts listening.
     pub async fn start(settings: Settings) -> Result<Self, StartError> {
         let home = Arc::new(Home::load(settings)?);
-        let settings = &home.settings;
-        let proxy_settings = settings
-            .proxy
-            .as_ref()
-            .ok_or_else(|| InputError::new("the configuration has no [proxy] section"))?;
+        let (settings, proxy_settings) = (&home.settings, home.settings.proxy()?);
         let secret = Secret::read(&settings.path(&settings.keys.secret))?;
-        let federation = Arc::new(Federation::new(Inputs::load(home.clone(), Timestamp::now())?));
-        let store = Store::open_file(&settings.path(&settings.store.path)).await?;
-        let gate = Arc::new(Gate::new(federation, store, secret));
+        let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
+        let gate = Arc::new(Gate::new(federation, settings.open_store().await?, secret));
 
-        let proxy = Arc::new(ArcSwap::from_pointee(Proxy::new(
-            settings,
-            proxy_settings,
-            gate.clone(),
-            Router::new(),
-        )?));
-        let listener = public_listener(settings, proxy_settings).await?;
+        let Configured { proxy, tls, refresher, inputs } =
+            Configured::prepare(home.clone(), gate.clone()).await?;
+        refresher.install(inputs).await?;
+        let mut listener = Listener::bind(proxy_settings.listen, tls).await?;
+        listener.patience = proxy_settings.timeout.0;
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
+        let sweeper = Arc::new(Sweeper::new(gate.clone()));
         upkeep::start(&gate, &tasks, &stop).await?;
-        let admin = Admin::start(settings, &gate, &tasks, &stop).await?;
-        let server = Self { gate, public_address: listener.address()?, admin, stop, tasks };
+        let server = Self {
+            admin: Admin::start(settings, &gate, &tasks, &stop).await?,
+            sweeper,
+            gate,
+            public_address: listener.address()?,
+            proxy: Arc::new(ArcSwap::new(proxy)),
+            tls: listener.tls.clone(),
+            refreshing: refresher.spawn(),
+            stop,
+            tasks,
+        };
+        server.in_background(server.sweeper.clone().keep_running());
+        let proxy = server.proxy.clone();
         server.tasks.spawn(
             listener.serve(move |request| proxy.load_full().answer(request), server.stop.clone()),
         );
         Ok(server)
     }
 
+    /// Puts a new configuration in force. If any part of it is bad, all of the old one stays.
+    pub async fn reload(&mut self, settings: Settings) -> Result<(), StartError> {
+        if let Some(fixed) = settings.needs_restart(&self.gate.federation.snapshot().home.settings)
+        {
+            return Err(
+                InputError::new(format!("`{fixed}` can be changed only by a restart")).into()
+            );
+        }
+        let home = Arc::new(cpu::blocking(|| Home::load(settings)).await??);
+        let Configured { proxy, tls, refresher, inputs } =
+            Configured::prepare(home, self.gate.clone()).await?;
+        self.refreshing.shutdown().await;
+        refresher.install(inputs).await?;
+        self.proxy.store(proxy);
+        self.tls.store(tls);
+        self.refreshing = refresher.spawn();
+        Ok(())
+    }
+
     /// Stops accepting connections, lets the requests in progress finish, and closes the store.
-    pub async fn shut_down(self) {
+    pub async fn shut_down(mut self) {
         self.stop.cancel();
         self.tasks.close();
         self.tasks.wait().await;
+        self.refreshing.shutdown().await;
         self.gate.store.close().await;
     }
-}
 
-async fn public_listener(
-    settings: &Settings,
-    proxy: &ProxySettings,
-) -> Result<Listener, StartError> {
-    let tls = proxy
-        .tls
-        .as_ref()
-        .map(|tls| server_tls(&settings.path(&tls.certificate), &settings.path(&tls.key)));
-    let mut listener = Listener::bind(proxy.listen, tls.transpose()?).await?;
-    listener.patience = proxy.timeout.0;
-    Ok(listener)
+    /// Runs a task that may be dropped at any point when the server stops.
+    fn in_background(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(task));
+    }
 }

@@ -1,6 +1,8 @@
 //! The sections on policies, metadata, feeds and partners.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use ipnet::IpNet;
 use serde::Deserialize;
@@ -9,11 +11,16 @@ use super::{HttpUrl, Interval, MissingRequired, WithheldSubject};
 use crate::input::InputError;
 use crate::store::Mode;
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct PolicySettings {
     /// Without it, the shipped home policy applies.
     pub home: Option<PathBuf>,
+    /// In place of `home`: named policy files, and an expression such as `law and (department over institution)`.
+    pub layers: BTreeMap<String, PathBuf>,
+    pub compose: Option<String>,
+    /// Whether the public listener serves the home policy.
+    pub publish: bool,
     /// More profiles for entity categories. One with the name of a built-in profile replaces it.
     pub profiles: Option<PathBuf>,
 }
@@ -42,6 +49,21 @@ pub struct FeedSettings {
     pub allow_networks: Vec<IpNet>,
     /// More certificate authorities for feeds and metadata.
     pub ca: Option<PathBuf>,
+    /// The least time between two fetches that a partner's announcement can bring about.
+    pub announce_gap: Interval,
+    /// Withholds the data that a new feed loosens, until an operator approves it.
+    pub hold_looser: bool,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct SweepSettings {
+    pub every: Interval,
+    /// How many sweeps the store keeps.
+    pub keep: u32,
+    /// Told of each sweep that finds a regression.
+    pub webhook: Option<HttpUrl>,
+    pub webhook_secret: Option<PathBuf>,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -69,7 +91,23 @@ pub struct PartnerSettings {
     pub withheld_subject: Option<WithheldSubject>,
 }
 
+impl PolicySettings {
+    pub(super) fn validate(&self) -> Result<(), InputError> {
+        match (&self.home, &self.compose, self.layers.is_empty()) {
+            (_, None, true) | (None, Some(_), false) => Ok(()),
+            _ => {
+                Err(InputError::new("[policy] needs either `home`, or both `layers` and `compose`"))
+            }
+        }
+    }
+}
+
 impl MetadataSource {
+    /// How often a remote source is fetched, at the least.
+    pub fn interval(&self) -> Duration {
+        self.refresh.unwrap_or(Interval::seconds(3600)).0
+    }
+
     /// The path or URL, as the operator wrote it.
     pub fn location(&self) -> String {
         let remote =
@@ -114,6 +152,20 @@ impl Default for FeedSettings {
             concurrency: 8,
             allow_networks: Vec::new(),
             ca: None,
+            announce_gap: Interval::seconds(30),
+            hold_looser: false,
         }
+    }
+}
+
+impl Default for PolicySettings {
+    fn default() -> Self {
+        Self { home: None, layers: BTreeMap::new(), compose: None, publish: true, profiles: None }
+    }
+}
+
+impl Default for SweepSettings {
+    fn default() -> Self {
+        Self { every: Interval::seconds(86_400), keep: 100, webhook: None, webhook_secret: None }
     }
 }

@@ -10,7 +10,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 pub use admin::{AdminSettings, AuditSettings, Role, SignInSettings, TokenSettings};
-pub use federation::{FeedSettings, MetadataSource, PartnerSettings, PolicySettings};
+pub use federation::{
+    FeedSettings, MetadataSource, PartnerSettings, PolicySettings, SweepSettings,
+};
 pub use proxy::{ProxySettings, TlsSettings};
 pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
 use serde::Deserialize;
@@ -18,7 +20,7 @@ pub use types::{HttpUrl, Interval};
 
 use crate::input::{InputError, Source};
 use crate::keys::Credential;
-use crate::store::Mode;
+use crate::store::{Mode, Store, StoreError};
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
@@ -38,6 +40,7 @@ pub struct Settings {
     pub variables: BTreeMap<String, String>,
     pub metadata: Vec<MetadataSource>,
     pub feeds: FeedSettings,
+    pub sweep: SweepSettings,
     pub partners: Vec<PartnerSettings>,
     pub store: StoreSettings,
     pub admin: Option<AdminSettings>,
@@ -110,6 +113,27 @@ impl Settings {
         self.base.join(path)
     }
 
+    pub fn proxy(&self) -> Result<&ProxySettings, InputError> {
+        self.proxy
+            .as_ref()
+            .ok_or_else(|| InputError::new("the configuration has no [proxy] section"))
+    }
+
+    pub async fn open_store(&self) -> Result<Store, StoreError> {
+        Store::open_file(&self.path(&self.store.path)).await
+    }
+
+    /// The first setting that differs from those of a running sidecar, and that a reload cannot change.
+    pub fn needs_restart(&self, running: &Self) -> Option<&'static str> {
+        let listen = |settings: &Self| settings.proxy.as_ref().map(|proxy| proxy.listen);
+        let differences = [
+            ("[proxy] listen", listen(self) != listen(running)),
+            ("[keys] secret", self.keys.secret != running.keys.secret),
+            ("[store] path", self.store.path != running.store.path),
+        ];
+        differences.into_iter().find_map(|(name, differs)| differs.then_some(name))
+    }
+
     /// The key that signs, then those on standby.
     pub fn credentials(&self) -> Result<Vec<Credential>, InputError> {
         let standby = self.keys.standby.iter().map(|it| (&it.key, &it.certificate));
@@ -126,6 +150,7 @@ impl Settings {
         };
         let admin = self.admin.as_ref().map_or(Ok(()), AdminSettings::validate);
         admin.and(self.audit.validate()).map_err(|(error, near)| at_last(error, near))?;
+        self.policy.validate().map_err(|error| at_last(error, "[policy]"))?;
         let mut ids = HashSet::new();
         for partner in &self.partners {
             if !ids.insert(&partner.id) {

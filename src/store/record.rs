@@ -88,6 +88,8 @@ pub enum Refusal {
     NoPolicy {
         cause: String,
     },
+    /// The partner's feed became looser here, and awaits an operator's approval.
+    Held,
     /// The verdict turns on variables that have no value for this user.
     UnknownVariables {
         variables: Vec<String>,
@@ -184,6 +186,10 @@ impl Refusal {
                 &format!("The partner has no usable policy: {cause}."),
                 "Nothing is released to it until it has one.",
             ),
+            Self::Held => pair(
+                "The partner's new feed is looser for this data, and awaits approval.",
+                "Review the change on the partner's page in the console.",
+            ),
             Self::UnknownVariables { variables } => pair(
                 &format!(
                     "The verdict turns on `{}`, which has no value for this user.",
@@ -206,6 +212,9 @@ impl Refusal {
             Self::Unmapped => "Your organisation has no rule for sharing it.",
             Self::UnknownPartner | Self::NoPolicy { .. } => {
                 "The service has not said how it handles personal data."
+            }
+            Self::Held => {
+                "The service has changed its privacy policy, and the change is being reviewed."
             }
             Self::UnknownVariables { .. } => {
                 "The conditions for sharing it could not be checked for your account."

@@ -4,7 +4,8 @@ use sqlx::Row;
 
 use super::{Database, Statement, StoreError};
 
-const MIGRATIONS: &[&str] = &[include_str!("migrations/001_decisions.sql")];
+const MIGRATIONS: &[&str] =
+    &[include_str!("migrations/001_decisions.sql"), include_str!("migrations/002_sweeps.sql")];
 
 pub async fn migrate(database: &Database) -> Result<(), StoreError> {
     let mut transaction = database.begin().await?;

@@ -41,8 +41,6 @@ impl Writer {
         tokio::spawn(async move {
             let (mut batch, mut known) = (Vec::<Job>::new(), Known::default());
             while receiver.recv_many(&mut batch, MAX_BATCH).await > 0 {
-                // Whoever gave up waiting has released nothing, so there is nothing to record.
-                batch.retain(|job| !job.done.is_closed());
                 commit_batch(&database, &mut known, std::mem::take(&mut batch)).await;
             }
         });
@@ -88,7 +86,10 @@ async fn commit(
 ) -> Result<(), (Option<usize>, StoreError)> {
     let mut transaction = database.begin().await.map_err(|error| (None, error))?;
     let mut appender = Appender::new(known);
-    for (index, Job { work, .. }) in batch.iter().enumerate() {
+    // Whoever gave up waiting has released nothing, so there is nothing to record.
+    for (index, Job { work, .. }) in
+        batch.iter().enumerate().filter(|(_, job)| !job.done.is_closed())
+    {
         let blame = |error| (Some(index), error);
         appender.append(&mut transaction, work).await.map_err(blame)?;
         for statement in &work.statements {

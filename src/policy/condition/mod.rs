@@ -178,7 +178,8 @@ impl Atom {
         pair.into_iter().flatten()
     }
 
-    fn given(&self, values: &dyn Bindings) -> Condition {
+    /// See [`Condition::given`].
+    pub fn given(&self, values: &dyn Bindings) -> Condition {
         use Operand::{Literal, Variable};
         if let Some(truth) = self.evaluate(values) {
             return Condition::Constant(truth);

@@ -140,11 +140,17 @@ fn a_verdict_is_computed_once() {
     let settings = Settings::read(&plan.dir.path().join("pactgate.toml")).unwrap();
     let server = runtime.block_on(Server::start(settings)).unwrap();
     let url = plan.url() + &idp.login(&user());
+    while server.sweeper.latest().is_none() {
+        std::thread::yield_now();
+    }
+    let verdicts = &server.gate.verdicts;
+    let (lookups, misses) = (verdicts.lookups(), verdicts.misses());
     std::thread::scope(|scope| {
         for _ in 0..8 {
             scope.spawn(|| assert_filtered(&message_of(&Browser::new().get(&url))));
         }
     });
-    let verdicts = &server.gate.verdicts;
-    assert_eq!((verdicts.lookups(), verdicts.misses()), (8 * 4, 4));
+    // The sweep at the start has computed the verdicts on all but the one attribute that the partner does not name.
+    assert!(verdicts.lookups() - lookups >= 8 * 4);
+    assert_eq!(verdicts.misses() - misses, 1);
 }

@@ -1,0 +1,192 @@
+//! `pactgate explain`: what one partner would get, and why.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::Args;
+use jiff::Timestamp;
+use serde_json::json;
+
+use super::circle::{self, Progress};
+use super::output::{self, Table};
+use super::{Failure, Global, Status};
+use crate::federation::{Partner, PolicySource, Snapshot};
+use crate::input::{InputError, Source, did_you_mean, printable, yaml};
+use crate::policy::{Context, Protocol};
+use crate::release::{Attribute, Request, Verdicts, decide};
+use crate::store::{Mode, Record, Refusal, Release};
+use crate::sweep::{Examiner, PartnerReport, Standing};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The partner's entityID or client_id
+    #[arg(long, value_name = "ID")]
+    partner: String,
+    /// A sample user's attributes, as JSON or YAML such as {"mail": ["a@example.edu"]}
+    #[arg(long, value_name = "FILE")]
+    attributes: Option<PathBuf>,
+    #[command(flatten)]
+    circle: circle::Arguments,
+}
+
+pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+    let (id, now) = (arguments.partner.trim(), global.now());
+    let sample = arguments.attributes.as_deref().map(read_attributes).transpose()?;
+    let circle = arguments.circle.load(global, &Progress::new()).await?;
+    if let Some(store) = &circle.store {
+        let exceptions = Arc::new(store.exceptions().await?);
+        circle.federation.update(|inputs| inputs.exceptions = exceptions);
+    }
+    let snapshot = circle.federation.snapshot_with(id, now).await?;
+    let partner = snapshot
+        .partners()
+        .find(|partner| partner.id == id)
+        .ok_or_else(|| unknown(id, &snapshot))?;
+    let verdicts = Verdicts::default();
+    let report = Examiner::new(&snapshot, &verdicts, now).examine(partner);
+    let record = sample.map(|attributes| try_user(&snapshot, &verdicts, id, attributes, now));
+
+    if global.json {
+        let mut json = json!(report);
+        record.iter().for_each(|record| json["attributes"] = json!(record.attributes));
+        output::print_json(&json)?;
+    } else {
+        let table = record.as_ref().map_or_else(|| verdict_table(&report), output::decision_table);
+        let findings: String = report
+            .findings
+            .iter()
+            .map(|it| format!("{}: {}\n", it.kind, printable(&it.message)))
+            .collect();
+        let gap = if findings.is_empty() { "" } else { "\n" };
+        let heading = heading(&snapshot, partner, &report);
+        output::print(&format!(
+            "{heading}\n{table}\n{findings}{gap}A verdict proves what the partner declared, not what it does.\n"
+        ))?;
+    }
+    let is_withheld =
+        |record: Record| record.attributes.iter().any(|it| it.release != Release::Released);
+    Ok(Status::finding_if(record.map_or(report.standing == Standing::NonCompliant, is_withheld)))
+}
+
+/// The same decision as at a login, with no record kept. Claim names serve as well as attribute names.
+fn try_user(
+    snapshot: &Snapshot,
+    verdicts: &Verdicts,
+    partner: &str,
+    mut attributes: Vec<Attribute>,
+    now: Timestamp,
+) -> Record {
+    let mappings = &snapshot.home.mappings;
+    for attribute in
+        attributes.iter_mut().filter(|it| mappings.term(Protocol::Saml, &it.name).is_none())
+    {
+        mappings
+            .term(Protocol::Oidc, &attribute.name)
+            .into_iter()
+            .for_each(|term| attribute.name = term.to_string());
+    }
+    let request = Request {
+        protocol: Protocol::Saml,
+        flow: "explain",
+        partner: partner.to_owned(),
+        attributes,
+        subject: None,
+        is_interactive: false,
+    };
+    let mut record = Record::new(now, request.protocol, request.flow, partner);
+    decide(snapshot, verdicts, &request, &Context::default(), now).describe(snapshot, &mut record);
+    record
+}
+
+fn read_attributes(path: &Path) -> Result<Vec<Attribute>, InputError> {
+    let source = Source::read(path)?;
+    let attribute = |entry: &yaml::Entry| {
+        let values = entry
+            .value
+            .items()
+            .iter()
+            .map(|item| item.raw_text().map(str::to_owned))
+            .collect::<Result<_, _>>()?;
+        Ok(Attribute { name: entry.key.clone(), values })
+    };
+    yaml::parse(&source.text)
+        .and_then(|root| root.entries()?.iter().map(attribute).collect())
+        .map_err(|error| source.blame(error))
+}
+
+fn unknown(id: &str, snapshot: &Snapshot) -> InputError {
+    let ids = || snapshot.partners().map(|partner| partner.id.as_str());
+    let containing = ids()
+        .filter(|known| known.contains(id))
+        .min()
+        .map(|known| format!("did you mean `{known}`?"));
+    InputError::new(format!("no partner has the id `{id}`, so it would get nothing"))
+        .help(containing.or_else(|| did_you_mean(id, ids())))
+}
+
+fn heading(snapshot: &Snapshot, partner: &Partner, report: &PartnerReport) -> String {
+    let feed = partner.feed.as_ref().and_then(|feed| feed.current.as_ref());
+    let origin = match partner.source {
+        PolicySource::Feed => {
+            let dates = feed
+                .map(|it| format!(", issued {:.0}, expires {:.0}", it.issued, it.expires))
+                .unwrap_or_default();
+            format!("its feed at {}{dates}", partner.feed_url.as_deref().unwrap_or_default())
+        }
+        PolicySource::Local => {
+            format!(
+                "the local file {}",
+                partner
+                    .settings
+                    .as_ref()
+                    .and_then(|it| it.policy.as_deref())
+                    .unwrap_or(Path::new(""))
+                    .display()
+            )
+        }
+        PolicySource::Derived => {
+            format!("derived from its categories: {}", report.profiles.join(", "))
+        }
+        PolicySource::None => {
+            "none: it has no feed, no local policy, and no category with a profile".to_owned()
+        }
+    };
+    let name = if report.name == report.id { String::new() } else { format!(" ({})", report.name) };
+    let is_monitored =
+        partner.settings.as_ref().and_then(|it| it.mode).unwrap_or(snapshot.home.settings.mode)
+            == Mode::Monitor;
+    let mode = if is_monitored { " (monitor mode: nothing is withheld yet)" } else { "" };
+    format!(
+        "Partner   {}\nPolicy    {}\nStanding  {}{mode}\n",
+        printable(&(report.id.clone() + &name)),
+        printable(&origin),
+        report.standing
+    )
+}
+
+fn verdict_table(report: &PartnerReport) -> String {
+    let mut table = Table::new(&["data", "asked", "verdict", "why"]);
+    for (term, cell) in &report.data {
+        let asked = if cell.required {
+            "required"
+        } else if cell.requested {
+            "optional"
+        } else {
+            ""
+        };
+        let condition =
+            cell.condition.iter().map(|condition| format!("Released when `{condition}`."));
+        let why: Vec<_> =
+            condition.chain(cell.why().into_iter().flatten().map(str::to_owned)).collect();
+        table.row(&[term, asked, output::participle(cell.verdict)], &why);
+    }
+    report
+        .unmapped
+        .iter()
+        .for_each(|name| table.row(&[name, "", "withheld"], &Refusal::Unmapped.explain()));
+    if report.data.is_empty() && report.unmapped.is_empty() {
+        "It asks for nothing, and would get nothing.\n".to_owned()
+    } else {
+        table.render()
+    }
+}

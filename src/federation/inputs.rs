@@ -1,0 +1,97 @@
+//! Everything that a snapshot is made from.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::policies::Policies;
+use super::{Aggregate, Feed, Home};
+use crate::analysis::Diff;
+use crate::input::{InputError, Source};
+use crate::store::Exceptions;
+
+#[derive(Clone)]
+pub struct Inputs {
+    pub home: Arc<Home>,
+    /// One for each source in the configuration, in its order. Where two hold the same entityID, the first counts.
+    pub metadata: Vec<Arc<Aggregate>>,
+    /// The file of each partner that has a local policy, or why it cannot be read.
+    pub contracts: HashMap<String, Result<Source, InputError>>,
+    /// By partner.
+    pub feeds: HashMap<String, Arc<FeedState>>,
+    pub exceptions: Arc<Exceptions>,
+    pub(super) policies: Policies,
+}
+
+/// What is known of one partner's feed.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct FeedState {
+    /// The newest good version. It is kept when it has expired, so that no older one can come back.
+    pub current: Option<Feed>,
+    /// The policy that it replaced, and how it differs from that.
+    pub previous: Option<Source>,
+    pub change: Option<Diff>,
+    /// Why the last attempt to fetch it failed.
+    pub failure: Option<String>,
+    /// The data terms that are withheld until an operator approves this version, which loosens them.
+    pub held: BTreeSet<String>,
+}
+
+impl Inputs {
+    pub fn new(home: Arc<Home>) -> Self {
+        Self {
+            home,
+            metadata: Vec::new(),
+            contracts: HashMap::new(),
+            feeds: HashMap::new(),
+            exceptions: Arc::default(),
+            policies: Policies::default(),
+        }
+    }
+
+    /// Reads the local metadata and contracts that the settings name. Any fault in them is an error.
+    pub fn load(home: Arc<Home>, now: Timestamp) -> Result<Self, InputError> {
+        Self::load_showing(home, now, &|_| {})
+    }
+
+    /// The same, telling `progress` the share of the metadata that has been read.
+    pub fn load_showing(
+        home: Arc<Home>,
+        now: Timestamp,
+        progress: &dyn Fn(f64),
+    ) -> Result<Self, InputError> {
+        let mut inputs = Self::new(home.clone());
+        let settings = &home.settings;
+        for (index, source) in settings.metadata.iter().enumerate() {
+            let progress =
+                |share| progress((index as f64 + share) / settings.metadata.len() as f64);
+            inputs.metadata.push(Arc::new(match &source.path {
+                Some(path) => Aggregate::read(
+                    &settings.path(path),
+                    home.trust(source)?.as_ref(),
+                    now,
+                    &progress,
+                )?,
+                None => {
+                    home.trust(source)?;
+                    let unavailable =
+                        source.url.as_ref().map(|_| "it has not been fetched yet".to_owned());
+                    Aggregate { name: source.location(), unavailable, ..Aggregate::default() }
+                }
+            }));
+        }
+        for partner in &settings.partners {
+            let Some(path) = &partner.policy else { continue };
+            inputs.add_contract(&partner.id, Source::read(&settings.path(path))?)?;
+        }
+        Ok(inputs)
+    }
+
+    /// Records a partner's local policy, unless it is faulty.
+    pub fn add_contract(&mut self, partner: &str, source: Source) -> Result<(), InputError> {
+        self.policies.parse(&source, &self.home.policy).pair.clone()?;
+        self.contracts.insert(partner.to_owned(), Ok(source));
+        Ok(())
+    }
+}

@@ -1,0 +1,150 @@
+//! Keeps the federation current in the background: files, aggregates, MDQ and feeds. No login waits for any of it,
+//! except the first to a partner that only an MDQ service knows.
+
+mod aggregates;
+mod approval;
+mod cache;
+mod feeds;
+mod files;
+mod mdq;
+mod schedule;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cache::DiskCache;
+pub use feeds::{Announcement, FeedBoard};
+use jiff::Timestamp;
+use tokio::task::JoinSet;
+
+use super::{Federation, Home, Inputs};
+use crate::cpu;
+use crate::http::{AddressGuard, Fetcher};
+use crate::input::InputError;
+use crate::store::Store;
+
+/// An aggregate may run to hundreds of megabytes.
+const METADATA_TIMEOUT: Duration = Duration::from_secs(600);
+
+/// Fetches for one configuration. A reload makes a new one.
+pub struct Refresher {
+    federation: Arc<Federation>,
+    /// Where approvals of looser feeds are kept.
+    store: Option<Store>,
+    cache: DiskCache,
+    metadata_client: Fetcher,
+    feed_client: Fetcher,
+    mdq: mdq::Memory,
+    /// Stands in for the clock, in a command that was given one.
+    at: Option<Timestamp>,
+}
+
+impl Refresher {
+    /// With a `store` it also keeps the last good copies on disk. Without one it leaves no trace.
+    pub fn new(
+        federation: Arc<Federation>,
+        home: &Home,
+        store: Option<Store>,
+        at: Option<Timestamp>,
+    ) -> Result<Arc<Self>, InputError> {
+        let settings = &home.settings;
+        let authorities = settings.feeds.ca.as_ref().map(|path| settings.path(path));
+        let guard = AddressGuard::new(&settings.feeds.allow_networks);
+        Ok(Arc::new(Self {
+            federation,
+            cache: DiskCache(store.as_ref().map(|_| settings.path(&settings.store.cache))),
+            store,
+            metadata_client: Fetcher::new(authorities.as_deref(), None, METADATA_TIMEOUT)?,
+            feed_client: Fetcher::new(
+                authorities.as_deref(),
+                Some(guard),
+                settings.feeds.timeout.0,
+            )?,
+            mdq: mdq::Memory::default(),
+            at,
+        }))
+    }
+
+    /// Adds the last good copies from disk to freshly loaded inputs, and makes those the federation's.
+    pub async fn install(self: &Arc<Self>, mut inputs: Inputs) -> Result<(), cpu::Interrupted> {
+        let refresher = self.clone();
+        let mut inputs = cpu::blocking(move || {
+            refresher.restore_aggregates(&mut inputs);
+            refresher.restore_mdq(&mut inputs);
+            refresher.restore_feeds(&mut inputs);
+            inputs
+        })
+        .await?;
+        for (partner, state) in &mut inputs.feeds {
+            Arc::make_mut(state).held = self.held(&inputs.home, partner, state).await;
+        }
+        self.federation.refresher.store(Some(Arc::new(Arc::downgrade(self))));
+        self.apply(|current| {
+            *current = Inputs { exceptions: current.exceptions.clone(), ..inputs }
+        })
+        .await;
+        Ok(())
+    }
+
+    /// Refreshes everything on its schedule, for as long as the returned set is kept.
+    pub fn spawn(self: &Arc<Self>) -> JoinSet<()> {
+        let mut tasks = JoinSet::new();
+        tasks.spawn(self.clone().watch_files());
+        tasks.spawn(self.clone().follow_feeds());
+        for (index, source) in self.home().settings.metadata.iter().enumerate() {
+            if source.url.is_some() {
+                tasks.spawn(self.clone().follow_aggregate(index));
+            } else if source.mdq.is_some() {
+                tasks.spawn(self.clone().follow_mdq(index));
+            }
+        }
+        tasks
+    }
+
+    /// Fetches every aggregate and then every feed, once. It fails if an aggregate is left with no usable copy.
+    pub async fn fetch_all(
+        self: &Arc<Self>,
+        progress: impl Fn(usize, usize),
+    ) -> Result<(), InputError> {
+        for (index, _) in self
+            .home()
+            .settings
+            .metadata
+            .iter()
+            .enumerate()
+            .filter(|(_, source)| source.url.is_some())
+        {
+            if let Err(error) = self.fetch_aggregate(index, &mut Default::default()).await {
+                self.federation.snapshot().metadata[index]
+                    .unavailable
+                    .as_ref()
+                    .map_or(Ok(()), |_| Err(error))?;
+            }
+        }
+        self.fetch_feeds(progress).await;
+        Ok(())
+    }
+
+    fn home(&self) -> Arc<Home> {
+        self.federation.snapshot().home.clone()
+    }
+
+    fn now(&self) -> Timestamp {
+        self.at.unwrap_or_else(Timestamp::now)
+    }
+
+    /// Work that was under way when a reload replaced this refresher is for the old configuration, and is dropped.
+    async fn apply(self: &Arc<Self>, change: impl FnOnce(&mut Inputs) + Send + 'static) {
+        let this = self.clone();
+        let applied = cpu::blocking(move || {
+            this.federation.update(|inputs| {
+                if this.federation.refresher().is_some_and(|current| Arc::ptr_eq(&current, &this)) {
+                    change(inputs);
+                }
+            });
+        });
+        if let Err(error) = applied.await {
+            tracing::error!(%error, "a change to the federation was not applied");
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! The policy of each partner's feed that has been accepted, by an operator or for being no looser than the last.
+
+use sqlx::Row;
+
+use super::{Statement, Store, StoreError};
+
+pub fn accept_feed(partner: &str, policy: &str) -> Statement {
+    Statement::new(
+        "INSERT INTO accepted_feeds (partner, policy) VALUES ($1, $2) ON CONFLICT (partner) DO UPDATE SET policy = excluded.policy",
+        [partner.into(), policy.into()],
+    )
+}
+
+impl Store {
+    pub async fn accepted_feed(&self, partner: &str) -> Result<Option<String>, StoreError> {
+        let rows = self
+            .read(Statement::new(
+                "SELECT policy FROM accepted_feeds WHERE partner = $1",
+                [partner.into()],
+            ))
+            .await?;
+        Ok(rows.first().map(|row| row.try_get(0)).transpose()?)
+    }
+}

@@ -1,0 +1,211 @@
+//! What an operator should act on.
+
+use std::fmt;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use super::PartnerReport;
+use crate::analysis::{Outcome, lint};
+use crate::federation::{Entity, FeedState, Partner, Snapshot};
+use crate::policy::Policy;
+
+const CERTIFICATE_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);
+const FEED_NOTICE: SignedDuration = SignedDuration::from_hours(14 * 24);
+/// A hostile policy could have thousands of faults.
+const MAX_LISTED: usize = 20;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Finding {
+    pub kind: FindingKind,
+    pub message: String,
+}
+
+/// The most pressing first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FindingKind {
+    NoPolicy,
+    FeedHeld,
+    FeedFailing,
+    RequiredWithheld,
+    FeedExpiring,
+    NoPrivacyUrl,
+    MisplacedCategory,
+    CertificateExpiring,
+    PartnerTerms,
+    Lint,
+}
+
+impl FindingKind {
+    /// Each with its name, and what it means.
+    pub const ALL: [(Self, &str, &str); 10] = [
+        (
+            Self::NoPolicy,
+            "no-policy",
+            "its feed, contract or metadata cannot be used, so it gets nothing",
+        ),
+        (Self::FeedHeld, "feed-held", "a looser feed awaits approval"),
+        (Self::FeedFailing, "feed-failing", "its feed cannot be refreshed"),
+        (Self::RequiredWithheld, "required-withheld", "an attribute that it requires is withheld"),
+        (Self::FeedExpiring, "feed-expiring", "its feed is about to expire"),
+        (
+            Self::NoPrivacyUrl,
+            "no-privacy-url",
+            "it claims a Code of Conduct, and has no privacy statement",
+        ),
+        (
+            Self::MisplacedCategory,
+            "misplaced-category",
+            "a category lies outside EntityAttributes, and is not honoured",
+        ),
+        (
+            Self::CertificateExpiring,
+            "certificate-expiring",
+            "a certificate has expired, or will within 30 days",
+        ),
+        (Self::PartnerTerms, "partner-terms", "its policy has terms that only it defines"),
+        (Self::Lint, "lint", "its policy has conflicting or needless rules"),
+    ];
+
+    pub fn meaning(self) -> &'static str {
+        Self::ALL[self as usize].2
+    }
+}
+
+impl fmt::Display for FindingKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::ALL[*self as usize].1)
+    }
+}
+
+/// `fault` is why the partner has no usable policy.
+pub(super) fn of_partner(
+    snapshot: &Snapshot,
+    partner: &Partner,
+    report: &PartnerReport,
+    fault: Option<String>,
+    now: Timestamp,
+) -> Vec<Finding> {
+    let withheld = report
+        .data
+        .iter()
+        .filter(|(_, cell)| cell.required && cell.verdict == Outcome::Withhold)
+        .map(|(term, _)| &**term);
+    let unmapped = partner
+        .unmapped_requests
+        .iter()
+        .filter(|(_, required)| **required)
+        .map(|(name, _)| name.as_str());
+    let mut found = vec![(
+        FindingKind::RequiredWithheld,
+        listed(withheld.chain(unmapped)).map(|names| format!("Required, and withheld: {names}.")),
+    )];
+    if let (Some(feed), None) = (&partner.feed, &fault) {
+        found.extend(of_feed(feed, now));
+    }
+    found.push((FindingKind::NoPolicy, fault.map(|cause| format!("It gets nothing: {cause}."))));
+    if let Some(entity) = &partner.entity {
+        let demanding = snapshot
+            .home
+            .profiles
+            .of(partner.categories())
+            .find(|it| it.needs_privacy_url && entity.privacy_url.is_none());
+        found.push((
+            FindingKind::NoPrivacyUrl,
+            demanding
+                .map(|it| format!("{} demands a PrivacyStatementURL, and it has none.", it.label)),
+        ));
+        found.extend(of_entity(entity, now));
+    }
+    found.sort();
+    found
+        .into_iter()
+        .filter_map(|(kind, message)| Some(Finding { kind, message: message? }))
+        .collect()
+}
+
+pub(super) fn of_policy(policy: &Policy) -> Vec<Finding> {
+    let terms = policy.new_terms.iter().map(|term| match term.parents.first() {
+        Some(parent) => format!("{}` under `{parent}", term.name),
+        None => term.name.clone(),
+    });
+    let terms = listed(terms).map(|terms| {
+        format!("Only it defines {terms}. Check that each is filed where it belongs.")
+    });
+    let terms = terms.map(|message| Finding { kind: FindingKind::PartnerTerms, message });
+    let faults = lint(policy).into_iter().take(MAX_LISTED).map(|it| {
+        let line = it.lines.first().map(|line| format!(", line {line}")).unwrap_or_default();
+        Finding {
+            kind: FindingKind::Lint,
+            message: format!("{} ({}{line})", it.message, it.severity),
+        }
+    });
+    terms.into_iter().chain(faults).collect()
+}
+
+fn of_feed(feed: &FeedState, now: Timestamp) -> [(FindingKind, Option<String>); 3] {
+    // A feed that is reissued daily is always near its end, so the notice is at most a quarter of its life.
+    let is_expiring = |it: &&crate::federation::Feed| {
+        it.expires.duration_since(now) < FEED_NOTICE.min(it.expires.duration_since(it.issued) / 4)
+    };
+    let held = listed(feed.held.iter())
+        .map(|terms| format!("Its feed became looser. Withheld until you approve it: {terms}."));
+    [
+        (FindingKind::FeedHeld, held),
+        (
+            FindingKind::FeedFailing,
+            feed.failure
+                .as_ref()
+                .map(|cause| format!("The last good copy of its feed is in use, because {cause}.")),
+        ),
+        (
+            FindingKind::FeedExpiring,
+            feed.current
+                .as_ref()
+                .filter(is_expiring)
+                .map(|it| format!("Its feed expires at {:.0}.", it.expires)),
+        ),
+    ]
+}
+
+fn of_entity(entity: &Entity, now: Timestamp) -> [(FindingKind, Option<String>); 2] {
+    let misplaced = listed(entity.misplaced_categories.iter());
+    let misplaced = misplaced.map(|categories| {
+        format!(
+            "Not honoured, for lying outside the entity's `mdattr:EntityAttributes`: {categories}."
+        )
+    });
+    let expiry = entity.keys.iter().filter_map(|key| Some(key.certificate.as_ref()?.expires)).min();
+    let expiring =
+        expiry.filter(|expiry| expiry.duration_since(now) < CERTIFICATE_NOTICE).map(|expiry| {
+            format!(
+                "A certificate {} on {}.",
+                if expiry <= now { "expired" } else { "expires" },
+                expiry.strftime("%Y-%m-%d")
+            )
+        });
+    [(FindingKind::MisplacedCategory, misplaced), (FindingKind::CertificateExpiring, expiring)]
+}
+
+/// `None` if there are none.
+fn listed(mut names: impl Iterator<Item = impl fmt::Display>) -> Option<String> {
+    let mut shown: Vec<_> =
+        names.by_ref().take(MAX_LISTED).map(|name| format!("`{name}`")).collect();
+    shown.extend(
+        Some(names.count()).filter(|more| *more > 0).map(|more| format!("and {more} more")),
+    );
+    (!shown.is_empty()).then(|| shown.join(", "))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_table_of_kinds_follows_their_order_and_their_json_names() {
+        for (kind, name, _) in FindingKind::ALL {
+            assert_eq!((kind.to_string(), serde_json::json!(kind)), (name.to_owned(), name.into()));
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Runs sweeps, compares each with the last, stores them and reports regressions.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use arc_swap::ArcSwapOption;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use tokio::sync::Mutex;
+
+use super::{Summary, Sweep};
+use crate::cpu;
+use crate::federation::Snapshot;
+use crate::http::Webhook;
+use crate::input::InputError;
+use crate::release::Gate;
+use crate::settings::Settings;
+use crate::store::{Store, StoreError};
+
+/// Changes tend to come in bursts, such as all the feeds at a start.
+const SETTLE: Duration = Duration::from_secs(1);
+const WEBHOOK_RETRIES: [u64; 3] = [1, 5, 25];
+
+/// The sweeps of a running sidecar.
+pub struct Sweeper {
+    gate: Arc<Gate>,
+    latest: ArcSwapOption<Sweep>,
+    running: Mutex<()>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Trigger {
+    Start,
+    Schedule,
+    Change,
+    Operator,
+    Command,
+}
+
+impl Sweeper {
+    pub fn new(gate: Arc<Gate>) -> Self {
+        Self { gate, latest: ArcSwapOption::empty(), running: Mutex::new(()) }
+    }
+
+    /// The newest sweep of this process.
+    pub fn latest(&self) -> Option<Arc<Sweep>> {
+        self.latest.load_full()
+    }
+
+    /// The newest first.
+    pub async fn history(&self, limit: u32) -> Result<Vec<Summary>, StoreError> {
+        self.gate.store.sweep_summaries(limit).await
+    }
+
+    pub async fn stored(&self, id: &str) -> Result<Option<Arc<Sweep>>, StoreError> {
+        match self.latest().filter(|latest| latest.summary.id == id) {
+            Some(latest) => Ok(Some(latest)),
+            None => self.gate.store.sweep(Some(id)).await,
+        }
+    }
+
+    /// Sweeps at once. A sweep that cannot be stored is still the latest.
+    pub async fn run_now(&self, trigger: Trigger) -> Result<Arc<Sweep>, cpu::Interrupted> {
+        let _one_at_a_time = self.running.lock().await;
+        let (gate, snapshot) = (self.gate.clone(), self.gate.federation.snapshot());
+        let home = snapshot.home.clone();
+        let mut sweep =
+            cpu::blocking(move || super::run(&snapshot, &gate.verdicts, Timestamp::now())).await?;
+        sweep.summary.trigger = trigger;
+        let (sweep, stored) =
+            sweep.record(&self.gate.store, self.latest(), home.settings.sweep.keep).await;
+        if let Err(error) = stored {
+            tracing::error!(%error, "a sweep was not stored");
+        }
+        let totals = sweep.summary.totals;
+        tracing::info!(%trigger, totals.partners, totals.non_compliant, totals.regressions, "swept");
+        self.latest.store(Some(sweep.clone()));
+        let announced = sweep.clone();
+        tokio::spawn(async move {
+            if let Err(error) = announced.announce(&home.settings).await {
+                tracing::error!(cause = error.one_line(), "regressions were not reported");
+            }
+        });
+        Ok(sweep)
+    }
+
+    /// Sweeps at the start, on the schedule, after each change, and when a feed or some metadata runs out.
+    pub async fn keep_running(self: Arc<Self>) {
+        let (mut changes, mut trigger) = (self.gate.federation.changes(), Trigger::Start);
+        // Partners whose feeds or metadata are still on their way would look like regressions.
+        for _ in 0..120 {
+            if !is_loading(&self.gate.federation.snapshot()) {
+                break;
+            }
+            tokio::time::sleep(SETTLE).await;
+        }
+        loop {
+            changes.mark_unchanged();
+            if self.run_now(trigger).await.is_err() {
+                tracing::error!("a sweep did not finish");
+            }
+            let snapshot = self.gate.federation.snapshot();
+            let (every, expiry) = (snapshot.home.settings.sweep.every.0, next_expiry(&snapshot));
+            drop(snapshot);
+            trigger = tokio::select! {
+                () = tokio::time::sleep(every) => Trigger::Schedule,
+                () = tokio::time::sleep(expiry.unwrap_or(every)), if expiry.is_some() => Trigger::Change,
+                _ = changes.changed() => Trigger::Change,
+            };
+            if trigger == Trigger::Change {
+                tokio::time::sleep(SETTLE).await;
+            }
+        }
+    }
+}
+
+impl Sweep {
+    /// Compares it with the last stored sweep, and stores it. `known` saves reading that one, if it is the same.
+    pub async fn record(
+        mut self,
+        store: &Store,
+        known: Option<Arc<Sweep>>,
+        keep: u32,
+    ) -> (Arc<Self>, Result<(), StoreError>) {
+        let newest =
+            store.sweep_summaries::<Summary>(1).await.ok().and_then(|mut newest| newest.pop());
+        let earlier = match newest
+            .filter(|newest| known.as_ref().is_none_or(|known| known.summary.at < newest.at))
+        {
+            Some(newest) => store.sweep(Some(&newest.id)).await,
+            None => Ok(known),
+        };
+        earlier.iter().flatten().for_each(|earlier| self.compare_with(earlier));
+        let sweep = Arc::new(self);
+        let saved = store
+            .save_sweep((&sweep.summary.id, sweep.summary.at), &sweep.summary, sweep.clone(), keep)
+            .await;
+        (sweep, saved.and(earlier.map(drop)))
+    }
+
+    /// Sends its regressions, if it has any, to the configured webhook.
+    pub async fn announce(&self, settings: &Settings) -> Result<(), InputError> {
+        let regressions: Vec<_> =
+            self.changes.iter().filter(|change| change.is_regression).collect();
+        let Some(webhook) = webhook(settings)?.filter(|_| !regressions.is_empty()) else {
+            return Ok(());
+        };
+        let body =
+            json!({"type": "sweep.regression", "sweep": self.summary, "regressions": regressions});
+        let mut pauses = WEBHOOK_RETRIES.into_iter();
+        loop {
+            match (webhook.send(&self.summary.id, &body, Timestamp::now()).await, pauses.next()) {
+                (Ok(()), _) => return Ok(()),
+                (Err(_), Some(seconds)) => tokio::time::sleep(Duration::from_secs(seconds)).await,
+                (Err(error), None) => {
+                    return Err(InputError::new(error.to_string()).in_file("[sweep] webhook"));
+                }
+            }
+        }
+    }
+}
+
+/// The webhook for regressions. Making it checks that its secret can be read.
+pub fn webhook(settings: &Settings) -> Result<Option<Webhook>, InputError> {
+    let (secret, authorities) =
+        (settings.sweep.webhook_secret.as_ref(), settings.feeds.ca.as_ref());
+    let (secret, authorities) =
+        (secret.map(|it| settings.path(it)), authorities.map(|it| settings.path(it)));
+    settings
+        .sweep
+        .webhook
+        .as_ref()
+        .map(|url| Webhook::new(url, secret.as_deref(), authorities.as_deref()))
+        .transpose()
+}
+
+fn is_loading(snapshot: &Snapshot) -> bool {
+    let mut feeds = snapshot.partners().filter_map(|partner| partner.feed.as_ref());
+    snapshot.lacks_metadata() || feeds.any(|feed| feed.current.is_none() && feed.failure.is_none())
+}
+
+fn next_expiry(snapshot: &Snapshot) -> Option<Duration> {
+    let now = Timestamp::now();
+    let expiries = snapshot
+        .partners()
+        .flat_map(|it| [it.policy_expires, it.entity.as_ref().and_then(|it| it.valid_until)]);
+    expiries.flatten().filter_map(|expiry| expiry.duration_since(now).try_into().ok()).min()
+}
+
+impl fmt::Display for Trigger {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Start => "start",
+            Self::Schedule => "schedule",
+            Self::Change => "change",
+            Self::Operator => "operator",
+            Self::Command => "command",
+        })
+    }
+}

@@ -122,7 +122,14 @@ impl Scene<'_> {
         };
         let distance = |rule: &&Rule| {
             let is_out_of_reach = rule.when.evaluate(self.fixed) == Some(false);
-            (is_out_of_reach, misses(rule).len(), rule.when.evaluate(values) != Some(true))
+            let is_partly_met =
+                parts(&rule.when).iter().any(|it| it.evaluate(self.fixed) == Some(true));
+            (
+                is_out_of_reach,
+                is_out_of_reach && !is_partly_met,
+                misses(rule).len(),
+                rule.when.evaluate(values) != Some(true),
+            )
         };
         let Some(nearest) = layer
             .rules_for(vocabulary, used.data.as_deref())
@@ -154,6 +161,16 @@ impl Scene<'_> {
                 (
                     format!("The partner {excess}, you allow only {allowed} {place}."),
                     format!("Ask them to limit the {key} in {source} to {allowed}."),
+                )
+            }
+            _ if when.evaluate(self.fixed) == Some(false) => {
+                let unmet = parts(when).iter().filter(|it| it.evaluate(self.fixed) == Some(false));
+                (
+                    format!(
+                        "You allow it only when `{}` {place}, which is not so here.",
+                        Condition::all(unmet.cloned())
+                    ),
+                    "It can be released only where that condition holds.".to_owned(),
                 )
             }
             _ => {
@@ -287,6 +304,11 @@ pub(super) fn undecided() -> Words {
         message.to_owned(),
         "Compare variables with literal values to get an exact verdict.".to_owned(),
     )
+}
+
+/// The conditions that a condition demands together.
+fn parts(condition: &Condition) -> &[Condition] {
+    if let Condition::All(parts) = condition { parts } else { std::slice::from_ref(condition) }
 }
 
 fn no_use(rules: &[&Rule]) -> Words {

@@ -139,7 +139,9 @@ fn a_verdict_is_computed_once() {
     let (plan, runtime) = (sidecar.kill(), tokio::runtime::Runtime::new().unwrap());
     let settings = Settings::read(&plan.dir.path().join("pactgate.toml")).unwrap();
     let server = runtime.block_on(Server::start(settings)).unwrap();
-    let url = plan.url() + &idp.login(&user());
+    let mut login = user();
+    login.attributes.push(("givenName".to_owned(), vec!["Test".to_owned()]));
+    let url = plan.url() + &idp.login(&login);
     while server.sweeper.latest().is_none() {
         std::thread::yield_now();
     }
@@ -151,6 +153,6 @@ fn a_verdict_is_computed_once() {
         }
     });
     // The sweep at the start has computed the verdicts on all but the one attribute that the partner does not name.
-    assert!(verdicts.lookups() - lookups >= 8 * 4);
+    assert!(verdicts.lookups() - lookups >= 8 * 5);
     assert_eq!(verdicts.misses() - misses, 1);
 }

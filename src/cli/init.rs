@@ -7,19 +7,25 @@ use clap::Args;
 use serde_json::json;
 use url::Url;
 
-use super::{Failure, Global, Status, output};
+use super::{Failure, Global, Status, init_oidc, output};
 use crate::federation::Home;
-use crate::input::{InputError, printable, read_limited};
+use crate::input::{InputError, decode, printable, read_limited};
+use crate::jose::Claims;
 use crate::keys::{Certificate, PemPair, Secret, write_private};
 use crate::saml::IdpMetadata;
 use crate::settings::HttpUrl;
 use crate::xml::Document;
 
 const CONFIGURATION: &str = include_str!("../../config/pactgate.toml");
+const SAML_STEPS: &str = "\
+1. Put your partners' metadata in partners/, or name your federation's under [[metadata]].
+2. Give partners idp-metadata.xml. Or, so that they change nothing, move the IdP's present key and
+   certificate to keys/pactgate.*, and give the IdP a new key, with its certificate in keys/idp.crt.
+3. Have the IdP send its assertions unencrypted: pactgate encrypts them to each partner.";
 
 #[derive(Args)]
 pub struct Arguments {
-    /// The IdP's SAML metadata: a file or a URL
+    /// The IdP's SAML metadata or its OpenID Connect discovery document: a file or a URL
     #[arg(value_name = "METADATA")]
     source: String,
     /// The folder to write to. No file in it is overwritten
@@ -36,36 +42,41 @@ pub struct Arguments {
     entity_id: Option<String>,
 }
 
-struct File {
-    name: &'static str,
-    purpose: &'static str,
-    content: String,
+pub struct File {
+    pub name: &'static str,
+    pub purpose: &'static str,
+    pub content: String,
 }
 
 pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let blame = |error: InputError| error.in_file(&arguments.source);
-    let metadata =
-        IdpMetadata::find(&fetch(&arguments.source).await?, arguments.entity_id.as_deref());
-    let metadata = metadata.map_err(|error| blame(error.into()))?.ok_or_else(|| {
-        let help = "give the metadata of your own IdP, or pick one with --entity-id".to_owned();
-        blame(
-            InputError::new("it does not describe exactly one SAML 2.0 identity provider")
-                .help(help),
-        )
-    })?;
-    let files = files(arguments, metadata).map_err(blame)?;
+    let bytes = fetch(&arguments.source).await?;
+    let (files, steps) = match decode(&bytes).ok().filter(|text| text.trim_start().starts_with('{'))
+    {
+        Some(text) => {
+            let discovery = serde_json::from_str::<Claims>(&text)
+                .map_err(|error| InputError::new(format!("not JSON: {error}")));
+            (discovery.and_then(|it| init_oidc::files(arguments, &it)), init_oidc::STEPS)
+        }
+        None => (files(arguments, &bytes), SAML_STEPS),
+    };
+    let files = files.map_err(blame)?;
     write(&arguments.dir, &files)?;
     if global.json {
         output::print_json(
             &json!({"files": files.iter().map(|file| arguments.dir.join(file.name)).collect::<Vec<_>>()}),
         )?;
     } else {
-        output::print(&report(&arguments.dir, &files))?;
+        output::print(&report(&arguments.dir, &files, steps))?;
     }
     Ok(Status::Fine)
 }
 
-fn files(arguments: &Arguments, metadata: IdpMetadata) -> Result<Vec<File>, InputError> {
+fn files(arguments: &Arguments, xml: &[u8]) -> Result<Vec<File>, InputError> {
+    let metadata = IdpMetadata::find(xml, arguments.entity_id.as_deref())?.ok_or_else(|| {
+        let help = "give the metadata of your own IdP, or pick one with --entity-id".to_owned();
+        InputError::new("it does not describe exactly one SAML 2.0 identity provider").help(help)
+    })?;
     let certificates: String =
         metadata.signing_certificates().iter().map(Certificate::to_pem).collect();
     if certificates.is_empty() {
@@ -79,34 +90,50 @@ fn files(arguments: &Arguments, metadata: IdpMetadata) -> Result<Vec<File>, Inpu
     let entity_id = metadata.entity_id.clone();
     let published = metadata.published(&[pair.credential()?.certificate], true)?.to_xml() + "\n";
 
+    let name = toml::Value::from(entity_id.as_str()).to_string();
+    let mut files =
+        common_files(arguments, &login, &entity_id, pair, |text| set(&text, "entity_id = ", &name));
+    let file = |name, purpose, content| File { name, purpose, content };
+    files.extend([
+        file("keys/idp.crt", "the keys that the IdP signs with", certificates),
+        file("idp-metadata.xml", "the IdP's metadata, with the new certificate", published),
+    ]);
+    Ok(files)
+}
+
+/// What every deployment needs. `configure` fills in the section of the IdP's protocol.
+pub fn common_files(
+    arguments: &Arguments,
+    public: &Url,
+    party: &str,
+    pair: PemPair,
+    configure: impl FnOnce(String) -> String,
+) -> Vec<File> {
     let toml_string = |text: &str| toml::Value::from(text).to_string();
     let configuration = [
         ("listen = ", arguments.listen.to_string()),
-        ("public_url = ", login.origin().ascii_serialization()),
+        ("public_url = ", public.origin().ascii_serialization()),
         ("upstream = ", arguments.upstream.without_slash().to_owned()),
-        ("entity_id = ", entity_id.clone()),
     ];
     let configuration = configuration
         .iter()
         .fold(CONFIGURATION.to_owned(), |text, (key, value)| set(&text, key, &toml_string(value)));
     let file = |name, purpose, content| File { name, purpose, content };
-    Ok(vec![
-        file("pactgate.toml", "the configuration, in monitor mode", configuration),
+    vec![
+        file("pactgate.toml", "the configuration, in monitor mode", configure(configuration)),
         file(
             "home.yaml",
             "the home policy, after common federation practice",
-            set(Home::SHIPPED_POLICY, "party: ", &json!(entity_id).to_string()),
+            set(Home::SHIPPED_POLICY, "party: ", &json!(party).to_string()),
         ),
         file("keys/pactgate.key", "a new signing key", pair.key),
         file("keys/pactgate.crt", "its certificate", pair.certificate),
         file("keys/secret.key", "the secret behind pseudonyms: back it up", Secret::generate()),
-        file("keys/idp.crt", "the keys that the IdP signs with", certificates),
-        file("idp-metadata.xml", "the IdP's metadata, with the new certificate", published),
-    ])
+    ]
 }
 
 /// Gives a new value to the first line that starts with `key`.
-fn set(text: &str, key: &str, value: &str) -> String {
+pub fn set(text: &str, key: &str, value: &str) -> String {
     let line = text.lines().find(|line| line.starts_with(key)).unwrap_or(key);
     text.replacen(&format!("\n{line}\n"), &format!("\n{key}{value}\n"), 1)
 }
@@ -161,16 +188,11 @@ fn http_url(text: &str) -> Result<HttpUrl, String> {
     text.to_owned().try_into()
 }
 
-fn report(dir: &Path, files: &[File]) -> String {
+fn report(dir: &Path, files: &[File], steps: &str) -> String {
     let mut table = output::Table::new(&["wrote", ""]);
     files.iter().for_each(|file| table.row(&[file.name], &[file.purpose.to_owned()]));
     format!(
-        "{}\nNext:\n\
-         1. Put your partners' metadata in partners/, or name your federation's under [[metadata]].\n\
-         2. Give partners idp-metadata.xml. Or, so that they change nothing, move the IdP's present key and\n   \
-         certificate to keys/pactgate.*, and give the IdP a new key, with its certificate in keys/idp.crt.\n\
-         3. Have the IdP send its assertions unencrypted: pactgate encrypts them to each partner.\n\
-         4. pactgate serve --config {}\n",
+        "{}\nNext:\n{steps}\n4. pactgate serve --config {}\n",
         table.render(),
         printable(&dir.join("pactgate.toml").display().to_string()),
     )

@@ -6,6 +6,7 @@ mod demo;
 mod explain;
 mod feed;
 mod init;
+mod init_oidc;
 mod output;
 mod policy;
 mod replay;

@@ -1,5 +1,7 @@
 //! The sample users and partners.
 
+use crate::policy::Protocol;
+
 pub const IDP: &str = "https://idp.example.edu/idp";
 pub const HOME_POLICY: &str = include_str!("../../config/demo/home.yaml");
 
@@ -15,6 +17,7 @@ pub struct Partner {
     pub key: &'static str,
     pub id: &'static str,
     pub name: &'static str,
+    pub protocol: Protocol,
     /// How it stands to the home policy: a word, and the style of its badge.
     pub standing: (&'static str, &'static str),
     pub about: &'static str,
@@ -58,11 +61,12 @@ pub const USERS: [User; 2] = [
     },
 ];
 
-pub const PARTNERS: [Partner; 4] = [
+pub const PARTNERS: [Partner; 5] = [
     Partner {
         key: "library",
         id: "https://library.example.org/sp",
         name: "Research Library",
+        protocol: Protocol::Saml,
         standing: ("compliant", "release"),
         about: "Uses your name, address and role to lend you books, and deletes them when you ask it to.",
         policy: Some(include_str!("../../config/demo/library.yaml")),
@@ -74,6 +78,7 @@ pub const PARTNERS: [Partner; 4] = [
         key: "wiki",
         id: "https://wiki.example.org/sp",
         name: "Project Wiki",
+        protocol: Protocol::Saml,
         standing: ("compliant", "release"),
         about: "Publishes no policy. pactgate derives one from its Research and Scholarship category.",
         policy: None,
@@ -85,6 +90,7 @@ pub const PARTNERS: [Partner; 4] = [
         key: "careers",
         id: "https://careers.example.com/sp",
         name: "Careers Portal",
+        protocol: Protocol::Saml,
         standing: ("conditional", "conditional"),
         about: "Passes your details on to recruiters, which the university allows only for people born before 2005.",
         policy: Some(include_str!("../../config/demo/careers.yaml")),
@@ -96,12 +102,25 @@ pub const PARTNERS: [Partner; 4] = [
         key: "shop",
         id: "https://shop.example.net/sp",
         name: "Discount Shop",
+        protocol: Protocol::Saml,
         standing: ("non-compliant", "withhold"),
         about: "Would send you marketing, and keep your name for four years. It also wants your address as its user name.",
         policy: Some(include_str!("../../config/demo/shop.yaml")),
         category: None,
         requests: &["mail", "displayName", "eduPersonScopedAffiliation"],
         wants_address_as_subject: true,
+    },
+    Partner {
+        key: "notes",
+        id: "lecture-notes",
+        name: "Lecture Notes",
+        protocol: Protocol::Oidc,
+        standing: ("non-compliant", "withhold"),
+        about: "Logs you in by OpenID Connect, under the same rules. It would keep your address for five years.",
+        policy: Some(include_str!("../../config/demo/notes.yaml")),
+        category: None,
+        requests: &["eduPersonScopedAffiliation", "displayName", "mail"],
+        wants_address_as_subject: false,
     },
 ];
 
@@ -116,6 +135,11 @@ impl User {
 }
 
 impl Partner {
+    /// What it asks for, and what pactgate needs in order to know the user and their age.
+    pub fn is_sent(&self) -> impl Iterator<Item = &'static str> {
+        self.requests.iter().copied().chain(["uid", "schacYearOfBirth"])
+    }
+
     pub fn with_key(key: &str) -> Option<&'static Self> {
         PARTNERS.iter().find(|partner| partner.key == key)
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::cast::{HOME_POLICY, IDP, PARTNERS, Partner};
 use super::{Addresses, Error, Keys};
 use crate::keys::{Certificate, Secret, write_private};
+use crate::policy::Protocol;
 use crate::xml::ns::{DSIG, METADATA, PROTOCOL, SAML};
 use crate::xml::{Cipher, key_info};
 
@@ -19,8 +20,11 @@ pub fn write(folder: &Path, addresses: &Addresses, keys: &Keys) -> Result<PathBu
     file("home.yaml", HOME_POLICY)?;
 
     let certificate = keys.partners.credential()?.certificate;
-    let entities: String =
-        PARTNERS.iter().map(|partner| entity(partner, addresses, &certificate)).collect();
+    let entities: String = PARTNERS
+        .iter()
+        .filter(|it| it.protocol == Protocol::Saml)
+        .map(|partner| entity(partner, addresses, &certificate))
+        .collect();
     let namespaces = format!(r#"xmlns="{METADATA}" xmlns:ds="{DSIG}" xmlns:saml="{SAML}""#);
     file(
         "partners.xml",
@@ -40,6 +44,10 @@ upstream = "{idp}"
 entity_id = "{IDP}"
 idp_certificates = ["keys/idp.crt"]
 
+[oidc]
+issuer = "{proxy}"
+publish_provider_keys = false
+
 [policy]
 home = "home.yaml"
 
@@ -51,10 +59,12 @@ path = "partners.xml"
 "#,
         listen = proxy.trim_start_matches("http://"),
     );
-    for Partner { key, id, policy, .. } in &PARTNERS {
+    for Partner { key, id, name, policy, .. } in &PARTNERS {
         if let Some(policy) = policy {
             file(&format!("{key}.yaml"), policy)?;
-            configuration += &format!("\n[[partners]]\nid = \"{id}\"\npolicy = \"{key}.yaml\"\n");
+            configuration += &format!(
+                "\n[[partners]]\nid = \"{id}\"\nname = \"{name}\"\npolicy = \"{key}.yaml\"\n"
+            );
         }
     }
     file("pactgate.toml", &configuration)?;
@@ -92,7 +102,7 @@ fn entity(partner: &Partner, addresses: &Addresses, certificate: &Certificate) -
 }
 
 impl Addresses {
-    /// Where a partner receives its Responses.
+    /// Where a partner receives its Responses, or its codes.
     pub(super) fn consumer(&self, partner: &Partner) -> String {
         format!("{}/partners/{}/acs", self.site, partner.key)
     }

@@ -30,10 +30,10 @@ pub struct Idp {
 
 #[derive(Template)]
 #[template(path = "demo/login.html")]
-struct LoginPage<'a> {
-    partner: &'a Partner,
-    request: &'a str,
-    users: &'a [User],
+pub struct LoginPage<'a> {
+    pub partner: &'a Partner,
+    pub request: &'a str,
+    pub users: &'a [User],
 }
 
 #[derive(Template)]
@@ -44,10 +44,10 @@ struct PostPage {
 }
 
 #[derive(Deserialize)]
-struct Login {
-    partner: String,
-    request: String,
-    user: String,
+pub struct Login {
+    pub partner: String,
+    pub request: String,
+    pub user: String,
 }
 
 pub fn routes(idp: Arc<Idp>) -> Router {
@@ -121,16 +121,15 @@ impl Idp {
         Ok(document.to_xml())
     }
 
-    /// What the partner asks for, and what pactgate needs in order to know the user and their age.
     fn attributes(&self, partner: &Partner, user: &User) -> String {
         let snapshot = self.gate.federation.snapshot();
-        let attribute = |term: &&str| {
+        let attribute = |term: &str| {
             let name = snapshot
                 .home
                 .mappings
                 .names(Protocol::Saml, term)
                 .first()
-                .map_or(*term, String::as_str);
+                .map_or(term, String::as_str);
             let values = user
                 .values(term)
                 .iter()
@@ -140,6 +139,6 @@ impl Idp {
                 values.collect::<String>()
             )
         };
-        partner.requests.iter().chain(&["uid", "schacYearOfBirth"]).map(attribute).collect()
+        partner.is_sent().map(attribute).collect()
     }
 }

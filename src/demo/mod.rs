@@ -1,9 +1,11 @@
 //! A whole federation on loopback: a small IdP, the real sidecar in front of it, and partners to log in to.
 
 mod cast;
+mod client;
 mod files;
 mod idp;
 mod partners;
+mod provider;
 mod visitor;
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -71,7 +73,8 @@ impl Demo {
             addresses: addresses.clone(),
             credential: keys.idp.credential()?,
         };
-        tokio::spawn(idp.route(idp::routes(Arc::new(provider)), stop.clone()));
+        let oidc = provider::routes(server.gate.clone(), addresses.clone(), keys.idp.credential()?);
+        tokio::spawn(idp.route(idp::routes(Arc::new(provider)).merge(oidc), stop.clone()));
         let partners = partners::Site::new(server.gate.clone(), addresses.clone(), &keys)?;
         tokio::spawn(site.route(partners::routes(Arc::new(partners)), stop.clone()));
         Ok(Self { server, addresses, folder, _peers: stop.drop_guard() })

@@ -3,17 +3,20 @@
 use std::sync::Arc;
 
 use askama::Template;
-use axum::extract::{Path, State};
+use axum::extract::{Path, Query, State};
 use axum::response::{IntoResponse, Redirect as SeeOther, Response};
-use axum::routing::{get, post};
+use axum::routing::get;
 use axum::{Form, Json, Router};
 use http::{HeaderMap, StatusCode, header};
 use serde::{Deserialize, Serialize};
 
 use super::cast::{HOME_POLICY, PARTNERS, Partner, USERS};
-use super::{Addresses, Error, Keys};
+use super::provider::Code;
+use super::{Addresses, Error, Keys, client};
+use crate::jose::{text, texts};
 use crate::keys::{Credential, from_base64, random};
 use crate::pages;
+use crate::policy::Protocol;
 use crate::release::{Gate, Permit};
 use crate::saml::binding::Redirect;
 use crate::store::{AttributeRecord, Record};
@@ -67,7 +70,7 @@ pub fn routes(site: Arc<Site>) -> Router {
     Router::new()
         .route("/", get(start))
         .route("/partners/{key}/login", get(log_in))
-        .route("/partners/{key}/acs", post(consume))
+        .route("/partners/{key}/acs", get(call_back).post(consume))
         .with_state(site)
 }
 
@@ -76,6 +79,9 @@ async fn log_in(
     Path(key): Path<String>,
 ) -> Result<SeeOther, StatusCode> {
     let partner = Partner::with_key(&key).ok_or(StatusCode::NOT_FOUND)?;
+    if partner.protocol == Protocol::Oidc {
+        return Ok(SeeOther::to(&client::login_url(&site.addresses, partner)));
+    }
     let request = format!(
         r#"<AuthnRequest xmlns="{PROTOCOL}" ID="_{}" Version="2.0" IssueInstant="{:.0}"><Issuer xmlns="{SAML}">{}</Issuer></AuthnRequest>"#,
         hex::encode(random::<16>()),
@@ -96,13 +102,17 @@ async fn consume(
     let Some(partner) = Partner::with_key(&key) else {
         return StatusCode::NOT_FOUND.into_response();
     };
-    match site.receive(partner, &posted.response).await {
-        Ok(arrival) => site.show(partner, arrival, &headers),
-        Err(error) => {
-            (StatusCode::BAD_REQUEST, format!("The partner refused the response: {error}\n"))
-                .into_response()
-        }
-    }
+    site.show(partner, site.receive(partner, &posted.response).await, &headers)
+}
+
+async fn call_back(
+    State(site): State<Arc<Site>>,
+    Path(key): Path<String>,
+    headers: HeaderMap,
+    Query(Code { code }): Query<Code>,
+) -> Result<Response, StatusCode> {
+    let partner = Partner::with_key(&key).ok_or(StatusCode::NOT_FOUND)?;
+    Ok(site.show(partner, site.redeem(partner, &code).await, &headers))
 }
 
 impl Site {
@@ -132,6 +142,17 @@ impl Site {
         self.arrival(partner, subject.unwrap_or_default(), received).await
     }
 
+    async fn redeem(&self, partner: &Partner, code: &str) -> Result<Arrival, Error> {
+        let claims = client::redeem(&self.addresses, partner, code).await?;
+        let names =
+            claims.keys().filter(|it| !["iss", "sub", "aud", "iat", "exp"].contains(&it.as_str()));
+        let read = |name: &String| {
+            (name.clone(), texts(&claims, name).into_iter().map(str::to_owned).collect())
+        };
+        let subject = text(&claims, "sub").unwrap_or_default().to_owned();
+        self.arrival(partner, subject, names.map(read).collect()).await
+    }
+
     /// Puts what was received beside the partner's newest record.
     async fn arrival(
         &self,
@@ -154,7 +175,19 @@ impl Site {
         })
     }
 
-    fn show(&self, partner: &Partner, arrival: Arrival, request: &HeaderMap) -> Response {
+    fn show(
+        &self,
+        partner: &Partner,
+        arrival: Result<Arrival, Error>,
+        request: &HeaderMap,
+    ) -> Response {
+        let arrival = match arrival {
+            Ok(arrival) => arrival,
+            Err(error) => {
+                let text = format!("The partner refused the response: {error}\n");
+                return (StatusCode::BAD_REQUEST, text).into_response();
+            }
+        };
         if request.get(header::ACCEPT).is_some_and(|accepted| accepted == "application/json") {
             return Json(arrival).into_response();
         }

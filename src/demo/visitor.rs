@@ -2,14 +2,14 @@
 
 use super::cast::{Partner, User};
 use super::{Addresses, Arrival, Error};
+use crate::policy::Protocol;
 
 pub async fn log_in(
     addresses: &Addresses,
     partner: &Partner,
     user: &User,
 ) -> Result<Arrival, Error> {
-    let tls = crate::http::client_tls(None, false)?;
-    let client = reqwest::Client::builder().no_proxy().tls_backend_preconfigured(tls).build()?;
+    let client = http_client()?;
     let login = client
         .get(format!("{}/partners/{}/login", addresses.site, partner.key))
         .send()
@@ -18,11 +18,21 @@ pub async fn log_in(
     let (action, page) = (login.url().clone(), login.text().await?);
     let choice =
         [("partner", partner.key), ("request", field(&page, "request")?), ("user", user.login)];
-    let page = client.post(action).form(&choice).send().await?.error_for_status()?.text().await?;
+    let answer = client.post(action).form(&choice).header("accept", "application/json");
+    let answer = answer.send().await?.error_for_status()?;
+    if partner.protocol == Protocol::Oidc {
+        return Ok(answer.json().await?);
+    }
+    let page = answer.text().await?;
     let post = client
         .post(addresses.consumer(partner))
         .form(&[("SAMLResponse", field(&page, "SAMLResponse")?)]);
     Ok(post.header("accept", "application/json").send().await?.error_for_status()?.json().await?)
+}
+
+pub fn http_client() -> Result<reqwest::Client, Error> {
+    let tls = crate::http::client_tls(None, false)?;
+    Ok(reqwest::Client::builder().no_proxy().tls_backend_preconfigured(tls).build()?)
 }
 
 /// The value of a hidden field in one of the demonstration's own pages.

@@ -2,6 +2,10 @@
 
 mod body;
 mod headers;
+mod oidc;
+mod oidc_browser;
+mod oidc_errors;
+mod oidc_logout;
 mod page;
 mod paths;
 mod residue;
@@ -22,6 +26,7 @@ use tower_service::Service;
 use upstream::Upstream;
 
 use crate::input::InputError;
+use crate::oidc::Oidc;
 use crate::release::Gate;
 use crate::saml::Saml;
 use crate::settings::{ProxySettings, Settings};
@@ -30,6 +35,8 @@ pub struct Proxy {
     settings: ProxySettings,
     gate: Arc<Gate>,
     saml: Arc<Saml>,
+    oidc: Option<Oidc>,
+    logout_client: Option<reqwest::Client>,
     upstream: Upstream,
     paths: PathGuard,
     /// pactgate's own pages, under `/pactgate/`.
@@ -65,10 +72,22 @@ impl Proxy {
         gate: Arc<Gate>,
         own: Router,
     ) -> Result<Self, InputError> {
-        let saml =
-            all.saml.as_ref().ok_or_else(|| InputError::new("the proxy needs a [saml] section"))?;
+        let saml = match (&all.saml, &all.oidc) {
+            (Some(saml), _) => Saml::load(all, saml, gate.clone())?,
+            (None, Some(_)) => Saml::closed(gate.clone()),
+            (None, None) => {
+                return Err(InputError::new("the proxy needs a [saml] or an [oidc] section"));
+            }
+        };
+        let oidc = all.oidc.as_ref().map(|oidc| {
+            let upstream = Box::new(Upstream::new(all, settings)?);
+            Oidc::load(all, oidc, &settings.public_url, gate.clone(), upstream)
+        });
+        let logout_client = all.oidc.as_ref().map(|it| oidc_logout::client(it, settings.timeout.0));
         Ok(Self {
-            saml: Arc::new(Saml::load(all, saml, gate.clone())?),
+            saml: Arc::new(saml),
+            oidc: oidc.transpose()?,
+            logout_client: logout_client.transpose()?.flatten(),
             upstream: Upstream::new(all, settings)?,
             paths: PathGuard::new(&settings.refuse_paths),
             capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
@@ -92,9 +111,17 @@ impl Proxy {
         let request: Request<Bytes> =
             Request::from_parts(head, body::read_request(body, self.settings.timeout.0).await?);
         let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
-        match route {
-            Route::Own => Ok(self.own.clone().call(request.map(Body::from)).await.into_response()),
-            Route::Upstream => self.exchange_saml(request, Timestamp::now()).await,
+        let now = Timestamp::now();
+        match (route, &self.oidc) {
+            (_, Some(oidc)) if request.uri().path() == oidc_logout::PATH => {
+                Ok(self.relay_logout(oidc, &request, now).await)
+            }
+            (Route::Own, _) => {
+                Ok(self.own.clone().call(request.map(Body::from)).await.into_response())
+            }
+            (_, Some(oidc)) => Ok(self.exchange_oidc(oidc, request, route, now).await),
+            (Route::Oidc, None) => Err(Fault::RefusedPath),
+            (Route::Upstream, None) => self.exchange_saml(request, now).await,
         }
     }
 }

@@ -22,10 +22,8 @@ const UNFILTERABLE: &[&str] = &[
     "protocol/cas",
     "protocol/docker-v2",
     "realms/*/account",
-    // AD FS: WS-Trust, and OAuth.
+    // AD FS: WS-Trust.
     "adfs/services/trust",
-    "adfs/oauth2",
-    "adfs/userinfo",
     // CAS under any prefix.
     "cas/validate",
     "servicevalidate",
@@ -33,31 +31,42 @@ const UNFILTERABLE: &[&str] = &[
     "samlvalidate",
 ];
 
-/// OpenID Connect and OAuth, as the same products offer them.
-const OIDC: &[&str] =
-    &["profile/oidc", "profile/oauth2", "module.php/oidc", "protocol/openid-connect"];
+/// OpenID Connect and OAuth, as the same products offer them. Only the OIDC gate may open these.
+const OIDC: &[&str] = &[
+    "profile/oidc",
+    "profile/oauth2",
+    "module.php/oidc",
+    "protocol/openid-connect",
+    "adfs/oauth2",
+    "adfs/userinfo",
+];
 
 /// Servers decode once, and some twice. A path that is still encoded after this many rounds is refused.
 const MAX_DECODINGS: usize = 4;
 
 pub struct PathGuard {
     refused: Vec<Vec<String>>,
+    oidc: Vec<Vec<String>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Route {
     Own,
     Upstream,
+    /// To be refused, unless it is an endpoint that the OIDC gate filters.
+    Oidc,
 }
 
 impl PathGuard {
     pub fn new(more: &[String]) -> Self {
-        let patterns =
-            UNFILTERABLE.iter().chain(OIDC).copied().chain(more.iter().map(String::as_str));
+        let patterns = UNFILTERABLE.iter().copied().chain(more.iter().map(String::as_str));
         let split = |pattern: &str| {
             segments(&pattern.to_lowercase()).into_iter().map(str::to_owned).collect::<Vec<_>>()
         };
-        Self { refused: patterns.map(split).filter(|pattern| !pattern.is_empty()).collect() }
+        Self {
+            refused: patterns.map(split).filter(|pattern| !pattern.is_empty()).collect(),
+            oidc: OIDC.iter().copied().map(split).collect(),
+        }
     }
 
     pub fn route(&self, path: &str) -> Result<Route, Fault> {
@@ -68,20 +77,21 @@ impl PathGuard {
             return Err(Fault::BadPath);
         }
         // The IdP may stop decoding at any round, so the path must be harmless at each.
-        let mut spelling = path.to_owned();
+        let (mut spelling, mut is_oidc) = (path.to_owned(), false);
         for _ in 0..MAX_DECODINGS {
-            self.check(&spelling.to_uppercase().to_lowercase())?;
+            is_oidc |= self.check(&spelling.to_uppercase().to_lowercase())?;
             let decoded =
                 percent_decode(spelling.as_bytes()).decode_utf8().map_err(|_| Fault::BadPath)?;
             if decoded == spelling {
-                return Ok(Route::Upstream);
+                return Ok(if is_oidc { Route::Oidc } else { Route::Upstream });
             }
             spelling = decoded.into_owned();
         }
         Err(Fault::BadPath)
     }
 
-    fn check(&self, path: &str) -> Result<(), Fault> {
+    /// Says whether the path is one of OpenID Connect's.
+    fn check(&self, path: &str) -> Result<bool, Fault> {
         let segments = segments(path);
         // Browsers resolve `..` before they send. One that arrives could mean different things to different servers.
         if path.contains(char::is_control)
@@ -100,8 +110,19 @@ impl PathGuard {
                 .windows(pattern.len())
                 .any(|run| run.iter().zip(pattern).all(|(segment, wanted)| same(segment, wanted)))
         };
-        if self.refused.iter().any(occurs) { Err(Fault::RefusedPath) } else { Ok(()) }
+        if self.refused.iter().any(occurs) {
+            Err(Fault::RefusedPath)
+        } else {
+            Ok(self.oidc.iter().any(occurs))
+        }
     }
+}
+
+/// The segments that remain of a path after every decoding, in lower case.
+pub fn canonical(path: &str) -> Vec<String> {
+    let decode = |path: String, _| percent_decode(path.as_bytes()).decode_utf8_lossy().into_owned();
+    let path = (0..MAX_DECODINGS).fold(path.to_owned(), decode).to_uppercase().to_lowercase();
+    segments(&path).into_iter().map(str::to_owned).collect()
 }
 
 /// The segments as a lenient server sees them: without `;parameters`, and without the trailing dots and spaces

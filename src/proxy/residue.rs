@@ -70,6 +70,12 @@ impl Plain {
     }
 }
 
+impl AsRef<[u8]> for Plain {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
 /// The base64 characters that `marker` alone determines, when it starts `offset` bytes into a group of three.
 fn in_base64(marker: &str, offset: usize) -> String {
     let encoded = base64([&[0; 2][..offset], marker.as_bytes()].concat());
@@ -98,12 +104,18 @@ fn unescape(text: &[u8]) -> Option<(u8, usize)> {
         [b'\\', b'/', ..] => Some((b'/', 2)),
         [b'&', b'#', b'x' | b'X', ..] => reference(3, 16),
         [b'&', b'#', ..] => reference(2, 10),
-        _ => {
-            [("&gt;", b'>'), ("&amp;", b'&'), ("&plus;", b'+'), ("&sol;", b'/'), ("&equals;", b'=')]
-                .into_iter()
-                .find(|(name, _)| text.starts_with(name.as_bytes()))
-                .map(|(name, byte)| (byte, name.len()))
-        }
+        _ => [
+            ("&gt;", b'>'),
+            ("&quot;", b'"'),
+            ("&period;", b'.'),
+            ("&amp;", b'&'),
+            ("&plus;", b'+'),
+            ("&sol;", b'/'),
+            ("&equals;", b'='),
+        ]
+        .into_iter()
+        .find(|(name, _)| text.starts_with(name.as_bytes()))
+        .map(|(name, byte)| (byte, name.len())),
     }
 }
 

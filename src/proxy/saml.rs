@@ -32,7 +32,7 @@ impl Proxy {
         let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
         let result = match self.restore_subject(&mut request, now).await {
             Ok(inbound) => {
-                let (mut head, body) = self.upstream.send(request).await?.into_parts();
+                let (mut head, body) = self.send(request, now).await?.into_parts();
                 let channel = Channel { is_interactive: !is_soap, inbound, ..Channel::default() };
                 match self.filter_head(&mut head, &channel, now).await {
                     // The body of a redirect repeats its URL.
@@ -311,13 +311,13 @@ impl Proxy {
     }
 }
 
-fn replaced(mut head: Parts, body: Vec<u8>) -> Response<Body> {
+pub(super) fn replaced(mut head: Parts, body: Vec<u8>) -> Response<Body> {
     headers::body_replaced(&mut head.headers);
     Response::from_parts(head, body.into())
 }
 
 /// Types that carry no message to a partner. They stream through, whatever their size.
-fn is_asset(headers: &HeaderMap) -> bool {
+pub(super) fn is_asset(headers: &HeaderMap) -> bool {
     let media_type = headers::media_type(headers);
     let is_media =
         matches!(media_type.split('/').next(), Some("image" | "font" | "audio" | "video"));

@@ -79,6 +79,10 @@ impl Upstream {
         })
     }
 
+    pub fn patience(&self) -> std::time::Duration {
+        self.settings.timeout.0
+    }
+
     /// Sends a request, and returns once the head of the response is there.
     pub async fn send(&self, request: Request<Bytes>) -> Result<Response<Body>, Fault> {
         let (mut head, body) = request.into_parts();

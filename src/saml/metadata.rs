@@ -163,6 +163,9 @@ impl IdpMetadata {
 impl Saml {
     /// The IdP's metadata as partners get it, signed by pactgate if the IdP had signed it. `None` for any other XML.
     pub fn publish_metadata(&self, xml: &[u8]) -> Result<Option<String>, XmlError> {
+        if self.credentials.is_empty() {
+            return Ok(None);
+        }
         let Some(mut metadata) = IdpMetadata::find(xml, self.issuer.as_deref())? else {
             return Ok(None);
         };

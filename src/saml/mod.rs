@@ -102,6 +102,19 @@ impl Saml {
         })
     }
 
+    /// For a deployment without SAML. It trusts no key, so every message that speaks of a user is refused.
+    pub fn closed(gate: Arc<Gate>) -> Self {
+        Self {
+            gate,
+            issuer: None,
+            trust: Trust { certificates: Vec::new(), allow_sha1: false },
+            credentials: Vec::new(),
+            encrypt: true,
+            default_cipher: Cipher::Aes128Gcm,
+            logout_name_id: LogoutNameId::Keep,
+        }
+    }
+
     /// Filters one message from the IdP, bare or in a SOAP envelope.
     pub async fn outbound(
         self: &Arc<Self>,

@@ -2,6 +2,7 @@
 
 mod admin;
 mod federation;
+mod oidc;
 mod proxy;
 mod saml;
 mod types;
@@ -13,6 +14,7 @@ pub use admin::{AdminSettings, AuditSettings, Role, SignInSettings, TokenSetting
 pub use federation::{
     FeedSettings, MetadataSource, PartnerSettings, PolicySettings, SweepSettings,
 };
+pub use oidc::OidcSettings;
 pub use proxy::{ProxySettings, TlsSettings};
 pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
 use serde::Deserialize;
@@ -32,6 +34,7 @@ pub struct Settings {
     pub proxy: Option<ProxySettings>,
     pub keys: KeySettings,
     pub saml: Option<SamlSettings>,
+    pub oidc: Option<OidcSettings>,
     pub policy: PolicySettings,
     pub release: ReleaseSettings,
     /// More names of attributes and claims, each with its data term.

@@ -12,6 +12,7 @@ mod shapes;
 mod statement;
 mod subjects;
 mod sweeps;
+mod tokens;
 mod writer;
 
 use std::path::Path;

@@ -4,8 +4,11 @@ use sqlx::Row;
 
 use super::{Database, Statement, StoreError};
 
-const MIGRATIONS: &[&str] =
-    &[include_str!("migrations/001_decisions.sql"), include_str!("migrations/002_sweeps.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("migrations/001_decisions.sql"),
+    include_str!("migrations/002_sweeps.sql"),
+    include_str!("migrations/003_tokens.sql"),
+];
 
 pub async fn migrate(database: &Database) -> Result<(), StoreError> {
     let mut transaction = database.begin().await?;

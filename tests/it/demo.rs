@@ -44,6 +44,10 @@ fn each_partner_receives_what_its_policy_earns() {
     let shop = login("Discount Shop", "student");
     assert_eq!(values(shop), json!(["student@example.edu", "member@example.edu"]));
     assert!(!shop["subject"].as_str().unwrap().contains('@'));
+    assert_eq!(
+        values(login("Lecture Notes", "student")),
+        json!(["student@example.edu", "member@example.edu", "Sam Example"])
+    );
 }
 
 #[test]

@@ -77,6 +77,12 @@ impl MockIdp {
         path
     }
 
+    /// Answers at this path from now on.
+    pub fn at<R: IntoResponse>(&self, path: &str, handler: impl Fn() -> R + Send + Sync + 'static) {
+        let handler = Arc::new(move || handler().into_response());
+        self.script.lock().unwrap().handlers.insert(path.to_owned(), handler);
+    }
+
     /// The path of a page that posts this login, with both the assertion and the Response signed.
     pub fn login(&self, login: &Login) -> String {
         let page = post_page("SAMLResponse", &self.sign(&login.xml()));

@@ -1,0 +1,198 @@
+//! A client's request: who it says it is, and the tokens in it, which the provider must get back as it issued them.
+
+use std::collections::HashSet;
+
+use bytes::Bytes;
+use http::header::{AUTHORIZATION, CONTENT_ENCODING, CONTENT_TYPE};
+use http::{HeaderValue, Request};
+use jiff::Timestamp;
+use url::form_urlencoded;
+
+use super::vault::Kind;
+use super::{Grant, Oidc, OidcError};
+use crate::jose::{Jwt, text, texts};
+use crate::keys::from_base64;
+
+const FORM: &str = "application/x-www-form-urlencoded";
+const REPEATABLE: [&str; 2] = ["resource", "audience"];
+const AMBIGUOUS: OidcError = OidcError::BadRequest("the request names more than one client");
+
+pub struct Call {
+    /// Those of the query first.
+    parameters: Vec<Parameter>,
+    /// The scheme and the credentials.
+    authorization: Option<(String, String)>,
+    /// Each original that was put back, with the token that the client sent.
+    pub restored: Vec<(String, String)>,
+    has_lost_hint: bool,
+}
+
+struct Parameter {
+    name: String,
+    value: String,
+    is_in_query: bool,
+}
+
+impl Call {
+    /// Refuses a request that the provider might read otherwise than pactgate does.
+    pub fn read(request: &Request<Bytes>) -> Result<Self, OidcError> {
+        let headers = request.headers();
+        let kind = headers.get(CONTENT_TYPE).and_then(|it| it.to_str().ok()).unwrap_or_default();
+        let is_form = kind.split(';').next().is_some_and(|it| it.trim().eq_ignore_ascii_case(FORM));
+        if !request.body().is_empty() && (!is_form || headers.contains_key(CONTENT_ENCODING)) {
+            return Err(OidcError::BadRequest(
+                "the body must be application/x-www-form-urlencoded",
+            ));
+        }
+        let query = request.uri().query().unwrap_or_default().as_bytes();
+        let (mut parameters, mut names) = (Vec::new(), HashSet::new());
+        for (text, is_in_query) in [(query, true), (&request.body()[..], false)] {
+            for (name, value) in form_urlencoded::parse(text).into_owned() {
+                // PHP reads `client.id` as `client_id`, and ASP.NET ignores case.
+                let folded = fold(&name);
+                if !REPEATABLE.contains(&name.as_str()) && !names.insert(folded) {
+                    return Err(OidcError::BadRequest("a parameter is repeated"));
+                }
+                parameters.push(Parameter { name, value, is_in_query });
+            }
+        }
+        let authorization = match headers.get_all(AUTHORIZATION).iter().collect::<Vec<_>>()[..] {
+            [] => None,
+            [one]
+                if let Some((scheme, rest)) =
+                    one.to_str().ok().and_then(|it| it.split_once(' ')) =>
+            {
+                Some((scheme.to_owned(), rest.trim().to_owned()))
+            }
+            _ => return Err(OidcError::BadRequest("the Authorization header cannot be read")),
+        };
+        Ok(Self { parameters, authorization, restored: Vec::new(), has_lost_hint: false })
+    }
+
+    /// Writes the request anew, so that the provider gets just what was read.
+    pub fn write(&self, request: &mut Request<Bytes>) -> Result<(), OidcError> {
+        const UNWRITABLE: OidcError = OidcError::BadRequest("the request is too long");
+        let [query, body] = [true, false].map(|is_in_query| {
+            let part = self.parameters.iter().filter(|it| it.is_in_query == is_in_query);
+            form_urlencoded::Serializer::new(String::new())
+                .extend_pairs(part.map(|it| (&it.name, &it.value)))
+                .finish()
+        });
+        let separator = if query.is_empty() { "" } else { "?" };
+        let target = format!("{}{separator}{query}", request.uri().path());
+        *request.uri_mut() = target.parse().map_err(|_| UNWRITABLE)?;
+        if !body.is_empty() {
+            request.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(FORM));
+        }
+        *request.body_mut() = body.into();
+        if let Some((scheme, credentials)) = &self.authorization {
+            let value = format!("{scheme} {credentials}").parse().map_err(|_| UNWRITABLE)?;
+            request.headers_mut().insert(AUTHORIZATION, value);
+        }
+        Ok(())
+    }
+
+    pub fn is_changed(&self) -> bool {
+        self.has_lost_hint || !self.restored.is_empty()
+    }
+
+    pub fn get(&self, name: &str) -> Option<&str> {
+        Some(&self.parameters[self.place(name)?].value)
+    }
+
+    /// The client that the request names. All its ways of naming one must agree, so that whichever the provider
+    /// checks, it has checked this one. It is to be believed only once the provider has accepted the request.
+    pub fn client(&self) -> Result<Option<String>, OidcError> {
+        const UNREADABLE: OidcError =
+            OidcError::BadRequest("the client's credentials are in a form that cannot be read");
+        let mut names = Vec::from_iter(self.get("client_id").map(str::to_owned));
+        if let Some((scheme, credentials)) = &self.authorization {
+            let pair = from_base64(credentials).filter(|_| scheme.eq_ignore_ascii_case("basic"));
+            let pair = pair.and_then(|it| String::from_utf8(it).ok()).ok_or(UNREADABLE)?;
+            // RFC 6749, section 2.3.1: the name is form-encoded.
+            let name = pair.split_once(':').ok_or(UNREADABLE)?.0.replace('+', " ");
+            let name = percent_encoding::percent_decode_str(&name).decode_utf8();
+            names.push(name.map_err(|_| UNREADABLE)?.into_owned());
+        }
+        if let Some(assertion) = self.get("client_assertion") {
+            let claims = Jwt::parse(assertion).map_err(|_| UNREADABLE)?.unverified_claims;
+            for name in ["sub", "iss"] {
+                names.push(text(&claims, name).ok_or(UNREADABLE)?.to_owned());
+            }
+        }
+        names.dedup();
+        if names.len() > 1 { Err(AMBIGUOUS) } else { Ok(names.pop()) }
+    }
+
+    /// Whether it offers the provider more proof than a name.
+    pub fn has_credentials(&self) -> bool {
+        self.authorization.is_some()
+            || ["client_secret", "client_assertion"].iter().any(|it| self.get(it).is_some())
+    }
+
+    fn place(&self, name: &str) -> Option<usize> {
+        self.parameters.iter().position(|it| fold(&it.name) == name)
+    }
+}
+
+impl Oidc {
+    /// Puts the original back in one parameter, and returns what is known of the token.
+    pub async fn restore(
+        &self,
+        call: &mut Call,
+        name: &str,
+        now: Timestamp,
+    ) -> Result<Option<Grant>, OidcError> {
+        let Some(place) = call.place(name) else { return Ok(None) };
+        self.swap(&mut call.parameters[place].value, &mut call.restored, now).await
+    }
+
+    /// The same for the access token of a call to userinfo, which must be known.
+    pub async fn restore_bearer(
+        &self,
+        call: &mut Call,
+        now: Timestamp,
+    ) -> Result<Grant, OidcError> {
+        let grant = match (call.place("access_token"), &mut call.authorization) {
+            (Some(_), Some(_)) => {
+                return Err(OidcError::BadRequest("the request has more than one access token"));
+            }
+            (None, Some((_, token))) => self.swap(token, &mut call.restored, now).await?,
+            (_, None) => self.restore(call, "access_token", now).await?,
+        };
+        grant.filter(|grant| grant.kind == Kind::Access).ok_or(OidcError::UnknownToken)
+    }
+
+    /// A hint whose original is forgotten would fail a logout. Without it, the provider asks the user to confirm.
+    pub fn drop_forgotten_hint(&self, call: &mut Call) {
+        let Some(place) = call.place("id_token_hint") else { return };
+        let Some((_, claims)) = self.vault.own(&call.parameters[place].value) else { return };
+        let hint = call.parameters.remove(place);
+        call.has_lost_hint = true;
+        let client = text(&claims, "azp").or(texts(&claims, "aud").first().copied());
+        if let Some(client) = client.filter(|_| call.place("client_id").is_none()) {
+            let (name, value) = ("client_id".to_owned(), client.to_owned());
+            call.parameters.push(Parameter { name, value, ..hint });
+        }
+    }
+
+    async fn swap(
+        &self,
+        token: &mut String,
+        restored: &mut Vec<(String, String)>,
+        now: Timestamp,
+    ) -> Result<Option<Grant>, OidcError> {
+        let grant = self.vault.find(token, now).await?;
+        if let Some(original) = grant.as_ref().and_then(|grant| grant.original.clone()) {
+            restored.push((original.clone(), std::mem::replace(token, original)));
+        }
+        Ok(grant)
+    }
+}
+
+/// A parameter's name as the most lenient server reads it.
+fn fold(name: &str) -> String {
+    let name = name.trim().split('\0').next().unwrap_or_default();
+    let name = name.split_once('[').filter(|it| it.1.contains(']')).map_or(name, |it| it.0);
+    name.to_lowercase().replace([' ', '.', '['], "_")
+}

@@ -1,0 +1,201 @@
+//! Takes claims apart into attributes for the gate, and puts together what the permit allows.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::OidcError;
+use crate::federation::Home;
+use crate::jose::Claims;
+use crate::policy::Protocol;
+use crate::release::{Attribute, Gate, Permit};
+use crate::store::Mode;
+
+/// The claims that also name the user.
+pub const ALIASES: &[&str] = &["preferred_username", "username", "upn"];
+
+/// Claims, and members of a token response, that say nothing about the user.
+#[rustfmt::skip]
+const PROTOCOL: &[&str] = &[
+    "iss", "aud", "exp", "nbf", "iat", "jti", "auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash",
+    "s_hash", "sid", "session_state", "typ", "scope", "scp", "client_id", "cnf", "events", "active", "token_type",
+    "token_use", "expires_in", "refresh_expires_in", "issued_token_type", "not-before-policy",
+];
+
+/// Flags, each with the claim that it goes with.
+const COMPANIONS: [(&str, &str); 2] =
+    [("email_verified", "email"), ("phone_number_verified", "phone_number")];
+
+/// The claims of all the tokens in one response. A claim that occurs in several is decided once.
+pub struct Pool {
+    home: Arc<Home>,
+    subject: Option<String>,
+    /// By name: the attribute's place in the request, and the place of each of its values.
+    places: HashMap<String, (usize, HashMap<String, usize>)>,
+}
+
+/// A pool whose claims have been decided.
+pub struct Sieve {
+    pub pool: Pool,
+    pub permit: Permit,
+    pub gate: Arc<Gate>,
+}
+
+impl Pool {
+    pub fn new(
+        home: Arc<Home>,
+        subject: Option<String>,
+        documents: &[&Claims],
+    ) -> Result<(Self, Vec<Attribute>), OidcError> {
+        let mut pool = Self { home, subject, places: HashMap::new() };
+        let mut found = Vec::new();
+        for claims in documents {
+            if claims.contains_key("_claim_sources") {
+                return Err(OidcError::Unfilterable(
+                    "aggregated and distributed claims cannot be filtered",
+                ));
+            }
+            if claims.get("sub").is_some_and(|sub| !sub.is_string()) {
+                return Err(OidcError::Refused("a `sub` is not a string"));
+            }
+            pool.map("", claims, &mut |name, value| {
+                if !pool.is_subject(name, value) {
+                    found.push((name.to_owned(), values(value).iter().map(wording).collect()));
+                }
+                None
+            });
+        }
+        let mut attributes = Vec::new();
+        let (flags, others): (Vec<(String, Vec<_>)>, _) =
+            found.into_iter().partition(|(name, _)| companion_of(name).is_some());
+        others.into_iter().for_each(|(name, values)| pool.add(name, values, &mut attributes));
+        for (name, _) in flags {
+            // "true" is no value of the data term, so a flag on its own is decided without one.
+            if companion_of(&name).is_some_and(|claim| !pool.places.contains_key(claim)) {
+                pool.add(name, Vec::new(), &mut attributes);
+            }
+        }
+        Ok((pool, attributes))
+    }
+
+    fn add(&mut self, name: String, values: Vec<String>, attributes: &mut Vec<Attribute>) {
+        let (place, known) = self.places.entry(name).or_insert_with_key(|name| {
+            attributes.push(Attribute { name: name.clone(), values: Vec::new() });
+            (attributes.len() - 1, HashMap::new())
+        });
+        let listed = &mut attributes[*place].values;
+        for value in values {
+            known.entry(value).or_insert_with_key(|value| {
+                listed.push(value.clone());
+                listed.len() - 1
+            });
+        }
+    }
+
+    /// Copies the protocol's claims, and what `keep` makes of each other one. Members of an object go by dotted names.
+    fn map(
+        &self,
+        prefix: &str,
+        claims: &Claims,
+        keep: &mut impl FnMut(&str, &Value) -> Option<Value>,
+    ) -> Claims {
+        let kept = claims.iter().filter_map(|(key, value)| {
+            let name = format!("{prefix}{key}");
+            let value = match value {
+                _ if self.is_protocol(&name) => value.clone(),
+                Value::Object(members)
+                    if !members.is_empty()
+                        && self.home.mappings.term(Protocol::Oidc, &name).is_none() =>
+                {
+                    let members = self.map(&(name + "."), members, keep);
+                    (!members.is_empty()).then_some(members)?.into()
+                }
+                _ => keep(&name, value)?,
+            };
+            Some((key.clone(), value))
+        });
+        kept.collect()
+    }
+
+    fn is_protocol(&self, name: &str) -> bool {
+        let mut own = self.home.settings.oidc.iter().flat_map(|oidc| &oidc.protocol_claims);
+        PROTOCOL.contains(&name) || own.any(|it| it == name)
+    }
+
+    fn is_subject(&self, name: &str, value: &Value) -> bool {
+        name == "sub" && value.as_str() == self.subject.as_deref()
+    }
+}
+
+impl Sieve {
+    /// The claims that may leave. One that was not in the pool never does.
+    pub fn filter(&self, claims: &Claims) -> Claims {
+        self.pool.map("", claims, &mut |name, value| self.keep(name, value))
+    }
+
+    /// The same, with the preferences that travel with the release.
+    pub fn filter_with_preferences(&self, claims: &Claims) -> Claims {
+        let (mut claims, preferences) = (self.filter(claims), self.permit.preferences());
+        if !preferences.is_empty() {
+            claims.insert(Permit::PREFERENCES.to_owned(), preferences.into());
+        }
+        claims
+    }
+
+    pub fn only_monitors(&self) -> bool {
+        self.permit.record().mode == Mode::Monitor
+    }
+
+    fn keep(&self, name: &str, value: &Value) -> Option<Value> {
+        if self.only_monitors() {
+            return Some(value.clone());
+        }
+        if self.pool.is_subject(name, value) {
+            return Some(self.permit.pseudonym().map_or_else(|| value.clone(), Value::from));
+        }
+        let stand_in =
+            || Some(self.gate.pseudonym(&self.permit.record().partner, value.as_str()?).into());
+        // Another name for the user, or for whoever acts for them. To drop it would change what the token means.
+        if matches!(name, "sub" | "act.sub") {
+            return stand_in();
+        }
+        if let Some((place, known)) = companion_of(name).and_then(|it| self.pool.places.get(it)) {
+            let is_flag = matches!(wording(value).as_str(), "true" | "false");
+            let passes = (0..known.len().max(1)).all(|index| self.permit.allows(*place, index));
+            return (is_flag && passes).then(|| value.clone());
+        }
+        let (place, known) = self.pool.places.get(name)?;
+        let passes = |value: &Value| {
+            known.get(&wording(value)).is_some_and(|index| self.permit.allows(*place, *index))
+        };
+        match value {
+            _ if self.permit.replaces(*place) => stand_in(),
+            _ if values(value).is_empty() || known.is_empty() => {
+                self.permit.allows(*place, 0).then(|| value.clone())
+            }
+            Value::Array(items) => {
+                let kept: Vec<_> = items.iter().filter(|it| passes(it)).cloned().collect();
+                (!kept.is_empty()).then(|| kept.into())
+            }
+            _ => passes(value).then(|| value.clone()),
+        }
+    }
+}
+
+fn companion_of(name: &str) -> Option<&'static str> {
+    COMPANIONS.iter().find(|(flag, _)| name.eq_ignore_ascii_case(flag)).map(|(_, claim)| *claim)
+}
+
+fn values(claim: &Value) -> &[Value] {
+    match claim {
+        Value::Array(items) => items,
+        Value::Null => &[],
+        one => std::slice::from_ref(one),
+    }
+}
+
+/// A value as a policy's `value` sees it.
+fn wording(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}

@@ -1,0 +1,105 @@
+//! Puts the claims of one response before the gate.
+
+use jiff::Timestamp;
+
+use super::claims::{ALIASES, Pool, Sieve};
+use super::{Oidc, OidcError};
+use crate::cpu;
+use crate::jose::{Claims, Verified};
+use crate::policy::Protocol;
+use crate::release::{Request, Subject};
+use crate::store::{Statement, SubjectLink};
+
+pub(super) struct Question<'a> {
+    pub flow: &'static str,
+    pub client: &'a str,
+    /// `None` if the response names no user.
+    pub sub: Option<&'a str>,
+    pub documents: Vec<&'a Claims>,
+    pub session: Session,
+    /// A token with which pactgate could ask for the user's other claims.
+    pub access_token: Option<&'a str>,
+    pub is_interactive: bool,
+    /// What must be stored with the record.
+    pub with: Vec<Statement>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Session {
+    New,
+    /// The client has been told a `sub`, and must be told the same again (OpenID Connect Core, 5.3.2 and 12.2).
+    Continued,
+    /// The partner asks about another client's token.
+    Observed,
+}
+
+impl Oidc {
+    pub(super) async fn decide(
+        &self,
+        mut question: Question<'_>,
+        now: Timestamp,
+    ) -> Result<Sieve, OidcError> {
+        let snapshot = self.gate.federation.snapshot();
+        let sub = question.sub.map(str::to_owned);
+        let (pool, attributes) = Pool::new(snapshot.home.clone(), sub, &question.documents)?;
+        let mut subject = None;
+        // Introspection may name the user by `username` alone.
+        let alias = attributes.iter().find(|it| ALIASES.contains(&it.name.as_str()));
+        if let Some(sub) = question.sub.or_else(|| Some(alias?.values.first()?)) {
+            let (known, memory) =
+                self.person(&snapshot.home, &question, sub, &attributes, now).await?;
+            question.with.extend(memory);
+            let given = match question.session {
+                Session::New => None,
+                Session::Continued | Session::Observed => self.given(question.client, sub).await?,
+            };
+            subject = Some(Subject {
+                name: "sub",
+                value: sub.to_owned(),
+                format: self.settings.subject_is.clone(),
+                original: sub.to_owned(),
+                is_transient: false,
+                continues_session: matches!(given, Some(SubjectLink::Replaced { .. })),
+                // A session cannot change its `sub`. It ends, and the next login gets the pseudonym.
+                may_be_replaced: question.session != Session::Continued
+                    || given != Some(SubjectLink::Original),
+                known,
+                aliases: ALIASES,
+            });
+        }
+        question.with.extend(self.vault.pruning(now));
+        let request = Request {
+            protocol: Protocol::Oidc,
+            flow: question.flow,
+            partner: question.client.to_owned(),
+            attributes,
+            subject,
+            is_interactive: question.is_interactive,
+        };
+        let permit = self.gate.release(snapshot, request, question.with, now).await?;
+        Ok(Sieve { pool, permit, gate: self.gate.clone() })
+    }
+
+    /// What a client was last given for a `sub`.
+    pub(super) async fn given(
+        &self,
+        client: &str,
+        sub: &str,
+    ) -> Result<Option<SubjectLink>, OidcError> {
+        Ok(self.gate.store.subject(client, &self.gate.pseudonym(client, sub)).await?)
+    }
+
+    /// The token with other claims. If they are the same and clients trust the provider's keys, it goes as it came.
+    pub(super) async fn resign(
+        &self,
+        token: &str,
+        verified: Verified,
+        claims: Claims,
+    ) -> Result<String, OidcError> {
+        if self.settings.publish_provider_keys && claims == verified.claims {
+            return Ok(token.to_owned());
+        }
+        let (signer, header) = (self.signer.clone(), self.vault.header(token, &verified.header));
+        Ok(cpu::queued(move || signer.sign(verified.algorithm, header, &claims)).await??)
+    }
+}

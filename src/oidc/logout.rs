@@ -1,0 +1,50 @@
+//! A logout token must name the user as the client knows them, and reveal nothing more.
+
+use jiff::Timestamp;
+
+use super::{Oidc, OidcError};
+use crate::jose::{JoseError, text, texts};
+use crate::settings::HttpUrl;
+use crate::store::{Mode, SubjectLink};
+
+const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
+const KEPT: [&str; 8] = ["iss", "sub", "aud", "iat", "exp", "jti", "events", "sid"];
+
+impl Oidc {
+    /// The token for the client that the provider addressed, and where that client takes it.
+    pub async fn logout_token(
+        &self,
+        token: &str,
+        now: Timestamp,
+    ) -> Result<(&HttpUrl, String), OidcError> {
+        // Not every provider sets `exp` here, and the client checks the token's age.
+        let verified = self.verify(token).await?;
+        let mut claims = verified.claims.clone();
+        if text(&claims, "iss") != Some(&self.settings.issuer) {
+            return Err(JoseError::Issuer.into());
+        }
+        if claims.get("events").and_then(|events| events.get(EVENT)).is_none() {
+            return Err(OidcError::BadRequest("it is no logout token"));
+        }
+        let relay = match texts(&claims, "aud")[..] {
+            [client] => self.settings.logout_relays.get_key_value(client),
+            _ => None,
+        };
+        let (client, url) = relay.ok_or(OidcError::BadRequest("its client has no logout relay"))?;
+
+        claims.retain(|name, _| KEPT.contains(&name.as_str()));
+        if let Some(sub) = text(&claims, "sub") {
+            let snapshot = self.gate.federation.snapshot();
+            let own = snapshot.partner(client, now).and_then(|it| it.settings.as_ref()?.mode);
+            // The provider also logs out of clients whose login was blocked. They never saw the `sub`.
+            let is_replaced = match self.given(client, sub).await? {
+                Some(link) => link != SubjectLink::Original,
+                None => own.unwrap_or(snapshot.home.settings.mode) == Mode::Enforce,
+            };
+            if is_replaced {
+                claims.insert("sub".into(), self.gate.pseudonym(client, sub).into());
+            }
+        }
+        Ok((url, self.resign(token, verified, claims).await?))
+    }
+}

@@ -1,0 +1,138 @@
+//! The OIDC gate: verifies what the provider issues, filters its claims, and signs with the keys that clients trust.
+
+mod answers;
+mod call;
+mod claims;
+mod decide;
+mod discovery;
+mod issue;
+mod logout;
+mod person;
+mod provider;
+mod residue;
+mod vault;
+
+use std::sync::Arc;
+
+pub use answers::Answer;
+pub use call::Call;
+pub use discovery::{DISCOVERY_PATH, Endpoint};
+pub use issue::{Issue, TOKEN_FIELDS};
+use jiff::Timestamp;
+use provider::Directory;
+pub use provider::{Fetch, Provider};
+pub use vault::Grant;
+use vault::Vault;
+
+use crate::cpu::Interrupted;
+use crate::input::InputError;
+use crate::jose::{JoseError, KeySet, PrivateKey, Signer};
+use crate::keys::CryptoError;
+use crate::policy::{Dimension, Protocol};
+use crate::release::{Blocked, Gate};
+use crate::settings::{HttpUrl, OidcSettings, Settings};
+use crate::store::{Record, StoreError};
+
+pub struct Oidc {
+    pub settings: OidcSettings,
+    gate: Arc<Gate>,
+    directory: Directory,
+    signer: Arc<Signer>,
+    vault: Vault,
+}
+
+/// Why a call cannot be answered as the provider answered it. The text never quotes a token or a claim.
+#[derive(Debug, thiserror::Error)]
+pub enum OidcError {
+    /// The client's own request is at fault.
+    #[error("{0}")]
+    BadRequest(&'static str),
+    #[error("the access token is unknown or has expired")]
+    UnknownToken,
+    /// The client uses a feature through which claims would leave unfiltered.
+    #[error("{0}")]
+    Unfilterable(&'static str),
+    /// The provider's answer is not what the protocol allows.
+    #[error("{0}")]
+    Refused(&'static str),
+    #[error(transparent)]
+    Jose(#[from] JoseError),
+    #[error("the provider cannot be reached, or its configuration cannot be used")]
+    Unreachable,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Crypto(#[from] CryptoError),
+    #[error(transparent)]
+    Interrupted(#[from] Interrupted),
+    #[error("{}", .0.cause)]
+    Blocked(Box<Blocked>),
+}
+
+impl Oidc {
+    /// The provider is not asked for anything until the first request, so the two may start in any order.
+    pub fn load(
+        all: &Settings,
+        settings: &OidcSettings,
+        public_url: &HttpUrl,
+        gate: Arc<Gate>,
+        fetch: Box<dyn Fetch>,
+    ) -> Result<Self, InputError> {
+        let in_section = |error: InputError| error.in_file("[oidc]");
+        let issuer = HttpUrl::try_from(settings.issuer.clone())
+            .ok()
+            .filter(|issuer| issuer.origin() == public_url.origin())
+            .ok_or_else(|| {
+                let origin = public_url.without_slash();
+                InputError::new(format!("`issuer` must be a URL under `public_url`, {origin}"))
+            })
+            .map_err(in_section)?;
+        if let Some(term) = &settings.subject_is {
+            let home = gate.federation.snapshot().home.clone();
+            home.policy.vocabulary.require(Dimension::Data, term).map_err(in_section)?;
+            if home.mappings.term(Protocol::Oidc, term).is_none_or(|it| **it != **term) {
+                let fault = format!("`subject_is` needs one attribute, and `{term}` is a group");
+                return Err(in_section(InputError::new(fault)));
+            }
+        }
+        let mut keys: Vec<_> = all.credentials()?.into_iter().map(PrivateKey::from).collect();
+        for path in &settings.keys {
+            keys.push(PrivateKey::read(&all.path(path))?);
+        }
+        let signer = Arc::new(Signer::new(keys));
+        Ok(Self {
+            settings: settings.clone(),
+            directory: Directory::new(settings.issuer.clone(), issuer, fetch),
+            vault: Vault::new(gate.clone(), KeySet::new(&signer.jwks())),
+            signer,
+            gate,
+        })
+    }
+
+    /// Turns a failure into the answer for whoever is waiting, and records it if the gate has not.
+    pub async fn block(
+        &self,
+        error: OidcError,
+        flow: &str,
+        client: &str,
+        now: Timestamp,
+    ) -> Blocked {
+        let client = crate::input::abridge(client, 300);
+        match error {
+            OidcError::Blocked(blocked) => *blocked,
+            OidcError::Unreachable
+            | OidcError::Store(_)
+            | OidcError::Crypto(_)
+            | OidcError::Interrupted(_) => {
+                Blocked::unavailable(&Record::new(now, Protocol::Oidc, flow, &client), &error)
+            }
+            error => self.gate.refuse(Protocol::Oidc, flow, &client, error.to_string(), now).await,
+        }
+    }
+}
+
+impl From<Blocked> for OidcError {
+    fn from(blocked: Blocked) -> Self {
+        Self::Blocked(Box::new(blocked))
+    }
+}

@@ -1,0 +1,274 @@
+//! Recognises the provider's endpoints, and serves those that clients call directly.
+
+use axum::Json;
+use axum::body::Body;
+use axum::response::IntoResponse;
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header};
+use jiff::Timestamp;
+
+use super::oidc_errors::{Failure, OAuthError};
+use super::paths::{self, Route};
+use super::upstream::Upstream;
+use super::{Proxy, body};
+use crate::jose::{Claims, text};
+use crate::oidc::{Answer, Call, Endpoint, Fetch, Issue, Oidc, OidcError, Provider};
+
+/// The last segments of the discovery documents' paths, or in RFC 8414 the second.
+const DISCOVERY: [&str; 2] = ["openid-configuration", "oauth-authorization-server"];
+
+/// What one call is, for the record, as far as that is known yet.
+pub(super) struct Purpose {
+    pub flow: &'static str,
+    pub client: String,
+}
+
+/// An answer of the provider with status 200.
+struct Success {
+    headers: HeaderMap,
+    body: Bytes,
+}
+
+impl Proxy {
+    pub(super) async fn exchange_oidc(
+        &self,
+        oidc: &Oidc,
+        mut request: Request<Bytes>,
+        route: Route,
+        now: Timestamp,
+    ) -> Response<Body> {
+        let mut purpose = Purpose { flow: "message", client: String::new() };
+        let outcome = async {
+            let endpoint = recognise(&*oidc.provider().await?, &mut request);
+            match endpoint {
+                None if route == Route::Oidc => Err(super::Fault::RefusedPath.into()),
+                Some(Endpoint::Registration) => Err(super::Fault::RefusedPath.into()),
+                _ if request.method() == Method::OPTIONS => {
+                    self.browse(oidc, request, None, now).await
+                }
+                None | Some(Endpoint::Authorization | Endpoint::Session) => {
+                    self.browse(oidc, request, endpoint, now).await
+                }
+                Some(Endpoint::Discovery) => {
+                    self.publish(request, |document| oidc.publish_discovery(document)).await
+                }
+                Some(Endpoint::Keys) => {
+                    self.publish(request, |keys| oidc.publish_keys(&keys)).await
+                }
+                Some(Endpoint::Token) => self.token(oidc, request, &mut purpose, now).await,
+                Some(Endpoint::Userinfo) => self.userinfo(oidc, request, &mut purpose, now).await,
+                Some(Endpoint::Introspection) => {
+                    self.introspect(oidc, request, &mut purpose, now).await
+                }
+                Some(Endpoint::Revocation) => self.revoke(oidc, request, now).await,
+            }
+        };
+        match outcome.await {
+            Ok(response) => response,
+            Err(failure) => failure.respond(oidc, &purpose, now).await,
+        }
+    }
+
+    async fn publish(
+        &self,
+        mut request: Request<Bytes>,
+        edit: impl FnOnce(Claims) -> Result<Claims, OidcError>,
+    ) -> Result<Response<Body>, Failure> {
+        *request.method_mut() = Method::GET;
+        let success = self.ask(request).await?;
+        let document = edit(success.json()?)?;
+        let mut response = success.respond(Answer::Json(document));
+        let briefly = HeaderValue::from_static("max-age=300");
+        response.headers_mut().insert(header::CACHE_CONTROL, briefly);
+        Ok(response)
+    }
+
+    async fn token(
+        &self,
+        oidc: &Oidc,
+        mut request: Request<Bytes>,
+        purpose: &mut Purpose,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Failure> {
+        let mut call = Call::read(&request)?;
+        let client = call.client()?;
+        purpose.client = client.clone().unwrap_or_default();
+        purpose.flow = match call.get("grant_type").unwrap_or_default() {
+            "authorization_code" => "login",
+            "refresh_token" => "refresh",
+            "client_credentials" => "client-credentials",
+            "urn:ietf:params:oauth:grant-type:device_code" => "device",
+            "urn:ietf:params:oauth:grant-type:token-exchange" => "token-exchange",
+            _ => "token",
+        };
+        let presented = call.get("refresh_token").map(str::to_owned);
+        let earlier = oidc.restore(&mut call, "refresh_token", now).await?;
+        for name in ["subject_token", "actor_token", "assertion"] {
+            oidc.restore(&mut call, name, now).await?;
+        }
+        call.write(&mut request)?;
+        let success = self.ask(request).await?;
+        let issue = Issue {
+            flow: purpose.flow,
+            client: client.as_deref(),
+            // In another grant the provider has not checked it, so it says nothing about the user.
+            refreshed: presented.as_deref().zip(earlier).filter(|_| purpose.flow == "refresh"),
+            is_interactive: false,
+        };
+        let filtered = oidc.issue(&success.json()?, issue, now).await?;
+        Ok(success.respond(Answer::Json(filtered)))
+    }
+
+    async fn userinfo(
+        &self,
+        oidc: &Oidc,
+        mut request: Request<Bytes>,
+        purpose: &mut Purpose,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Failure> {
+        purpose.flow = "userinfo";
+        let mut call = Call::read(&request)?;
+        let grant = oidc.restore_bearer(&mut call, now).await?;
+        purpose.client.clone_from(&grant.client);
+        call.write(&mut request)?;
+        let success = self.ask(request).await?;
+        let answer = oidc.userinfo(&success.body, &grant, now).await?;
+        Ok(success.respond(answer))
+    }
+
+    async fn introspect(
+        &self,
+        oidc: &Oidc,
+        mut request: Request<Bytes>,
+        purpose: &mut Purpose,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Failure> {
+        purpose.flow = "introspection";
+        let mut call = Call::read(&request)?;
+        purpose.client = call.client()?.ok_or(OAuthError::NO_CLIENT)?;
+        let grant = oidc.restore(&mut call, "token", now).await?;
+        // Anyone can give a public client's name, so that is good for the client's own tokens only.
+        let grant = grant.filter(|it| call.has_credentials() || it.client == purpose.client);
+        call.write(&mut request)?;
+        let success = self.ask(request).await?;
+        let answer =
+            oidc.introspection(&success.body, &purpose.client, grant.as_ref(), now).await?;
+        Ok(success.respond(answer))
+    }
+
+    async fn revoke(
+        &self,
+        oidc: &Oidc,
+        mut request: Request<Bytes>,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Failure> {
+        let mut call = Call::read(&request)?;
+        oidc.restore(&mut call, "token", now).await?;
+        call.write(&mut request)?;
+        Ok((passed_on(&self.ask(request).await?.headers), Body::empty()).into_response())
+    }
+
+    /// Any answer but a success is reduced to its error code, since a description may speak of the user.
+    async fn ask(&self, mut request: Request<Bytes>) -> Result<Success, Failure> {
+        for name in [header::RANGE, header::IF_NONE_MATCH, header::IF_MODIFIED_SINCE] {
+            request.headers_mut().remove(name);
+        }
+        let (status, headers, body) = self.upstream.fetch(request).await?;
+        if matches!(status, StatusCode::OK | StatusCode::NO_CONTENT) {
+            return Ok(Success { headers, body });
+        }
+        Err(OAuthError::from_provider(status, &headers, &body).into())
+    }
+}
+
+impl Success {
+    fn json(&self) -> Result<Claims, Failure> {
+        let document = serde_json::from_slice(&self.body)
+            .map_err(|_| OidcError::Refused("the provider's answer is not a JSON object"))?;
+        if text(&document, "error").is_some() {
+            let status = StatusCode::BAD_REQUEST;
+            return Err(OAuthError::from_provider(status, &self.headers, &self.body).into());
+        }
+        Ok(document)
+    }
+
+    fn respond(&self, answer: Answer) -> Response<Body> {
+        let mut headers = passed_on(&self.headers);
+        match answer {
+            Answer::Json(claims) => (headers, Json(claims)).into_response(),
+            Answer::Jwt(token) => {
+                let kind = self.headers.get(header::CONTENT_TYPE).cloned();
+                headers.extend(kind.map(|kind| (header::CONTENT_TYPE, kind)));
+                (headers, token).into_response()
+            }
+        }
+    }
+}
+
+impl Upstream {
+    /// A whole answer, decompressed.
+    async fn fetch(
+        &self,
+        request: Request<Bytes>,
+    ) -> Result<(StatusCode, HeaderMap, Bytes), Failure> {
+        let (head, sent) = self.send(request).await?.into_parts();
+        let sent = body::read_response(sent, self.patience()).await?;
+        let body = sent.and_then(|sent| body::decompress(&head.headers, sent));
+        Ok((head.status, head.headers, body.map_err(OidcError::Refused)?))
+    }
+}
+
+impl Fetch for Upstream {
+    fn get<'a>(
+        &'a self,
+        path: &'a str,
+        bearer: Option<&'a str>,
+    ) -> BoxFuture<'a, Option<(StatusCode, Bytes)>> {
+        Box::pin(async move {
+            let mut request = Request::get(path);
+            if let Some(token) = bearer {
+                request = request.header(header::AUTHORIZATION, format!("Bearer {token}"));
+            }
+            let (status, _, body) = self.fetch(request.body(Bytes::new()).ok()?).await.ok()?;
+            Some((status, body))
+        })
+    }
+}
+
+/// The provider's headers that a client needs. Any other might carry a claim.
+pub(super) fn passed_on(theirs: &HeaderMap) -> HeaderMap {
+    const NEEDED: [&str; 4] = ["dpop-nonce", "retry-after", "strict-transport-security", "vary"];
+    let needed = theirs.iter().filter(|(name, _)| {
+        name.as_str().starts_with("access-control-") || NEEDED.contains(&name.as_str())
+    });
+    let no_store = (header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    needed.map(|(name, value)| (name.clone(), value.clone())).chain([no_store]).collect()
+}
+
+/// The endpoint that a request is for. Another spelling of its path is replaced with the provider's own, so that the
+/// provider cannot take it for anything else.
+fn recognise(provider: &Provider, request: &mut Request<Bytes>) -> Option<Endpoint> {
+    let path = request.uri().path();
+    if let Some((endpoint, _)) = provider.endpoints.iter().find(|(_, exact)| exact == path) {
+        return Some(*endpoint);
+    }
+    let asked = paths::canonical(path);
+    if asked.iter().any(|segment| DISCOVERY.contains(&segment.as_str())) {
+        return Some(Endpoint::Discovery);
+    }
+    let known = provider.endpoints.iter().map(|(it, path)| (*it, path, paths::canonical(path)));
+    let above = known.filter(|(_, _, segments)| asked.starts_with(segments));
+    match above.max_by_key(|(_, _, segments)| segments.len())? {
+        // A login and a logout go on in pages below their endpoint.
+        (it @ (Endpoint::Authorization | Endpoint::Session | Endpoint::Registration), ..) => {
+            Some(it)
+        }
+        (endpoint, exact, segments) if segments == asked => {
+            let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
+            *request.uri_mut() = format!("{exact}{query}").parse().ok()?;
+            Some(endpoint)
+        }
+        _ => None,
+    }
+}

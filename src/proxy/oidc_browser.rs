@@ -1,0 +1,275 @@
+//! Everything else that the provider serves: tokens in redirects and forms are filtered, and any others stop it.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use bytes::Bytes;
+use http::response::Parts;
+use http::{HeaderValue, Method, Request, Response, header};
+use jiff::Timestamp;
+use url::form_urlencoded;
+
+use super::oidc::Purpose;
+use super::oidc_errors::{Failure, OAuthError};
+use super::page::{self, SpotKind};
+use super::residue::Plain;
+use super::saml::{is_asset, replaced};
+use super::{Fault, Proxy, body, headers};
+use crate::jose::{Claims, decode_part, text};
+use crate::oidc::{Call, Endpoint, Issue, Oidc, OidcError, TOKEN_FIELDS};
+use crate::pages::BlockedPage;
+
+const FLOW: &str = "front-channel";
+/// The fields of an authorisation response that the gate reads besides the tokens.
+const OTHER_FIELDS: [&str; 3] = ["token_type", "expires_in", "response"];
+const JARM: &str = "JWT-secured authorisation responses (JARM) cannot be filtered";
+const UNRECOGNISED: OidcError =
+    OidcError::Refused("a response holds a token or claims in a form that pactgate cannot rewrite");
+
+/// What the client sent, which travels with its request.
+struct Sent {
+    plain: Plain,
+    /// Each original that was put back, with the token that the client has.
+    restored: Vec<(String, String)>,
+}
+
+/// One response on its way out.
+struct Outbound<'a> {
+    oidc: &'a Oidc,
+    sent: &'a Sent,
+    now: Timestamp,
+}
+
+impl Proxy {
+    pub(super) async fn browse(
+        &self,
+        oidc: &Oidc,
+        mut request: Request<Bytes>,
+        endpoint: Option<Endpoint>,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Failure> {
+        let query = request.uri().query().unwrap_or_default().as_bytes();
+        let plain = Plain::of(&[query, b"&", request.body()].concat());
+        if has_access_token(&request, &plain) {
+            return Err(OAuthError::CLOSED_TO_TOKENS.into());
+        }
+        let mut restored = Vec::new();
+        // A request that cannot be read goes as it came. Its hint is then not restored, and its answer is checked.
+        if let Some(mut call) = endpoint.and_then(|_| Call::read(&request).ok()) {
+            if call.get("response_mode").is_some_and(|mode| mode.ends_with("jwt")) {
+                return Err(OidcError::BadRequest(JARM).into());
+            }
+            let hint = oidc.restore(&mut call, "id_token_hint", now).await?;
+            if endpoint == Some(Endpoint::Session) {
+                if hint.is_none() {
+                    oidc.drop_forgotten_hint(&mut call);
+                }
+                // Keycloak's clients can also log out with their refresh token.
+                oidc.restore(&mut call, "refresh_token", now).await?;
+            }
+            if call.is_changed() {
+                call.write(&mut request)?;
+            }
+            restored = call.restored;
+        }
+        request.extensions_mut().insert(Arc::new(Sent { plain, restored }));
+        Ok(self.exchange_saml(request, now).await?)
+    }
+
+    /// Sends a request to the IdP. Where that is an OpenID provider, its answer goes through the OIDC gate.
+    pub(super) async fn send(
+        &self,
+        mut request: Request<Bytes>,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Fault> {
+        let sent = request.extensions_mut().remove::<Arc<Sent>>();
+        let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let response = self.upstream.send(request).await?;
+        let Some((oidc, sent)) = self.oidc.as_ref().zip(sent) else { return Ok(response) };
+
+        let (mut head, body) = response.into_parts();
+        let is_json = headers::media_type(&head.headers).contains("json");
+        let outbound = Outbound { oidc, sent: &sent, now };
+        let outcome = match outbound.head(&mut head).await {
+            // The body of a redirect repeats its URL.
+            Ok(true) => Ok(replaced(head, Vec::new())),
+            Ok(false) if is_fetch && is_asset(&head.headers) => {
+                Ok(Response::from_parts(head, body))
+            }
+            Ok(false) => match body::read_response(body, self.settings.timeout.0).await? {
+                Ok(body) => outbound.body(head, body, is_json).await,
+                Err(cause) => Err(OidcError::Refused(cause)),
+            },
+            Err(error) => Err(error),
+        };
+        Ok(match outcome {
+            Ok(response) => response,
+            Err(error) if is_json => {
+                let purpose = Purpose { flow: "message", client: String::new() };
+                Failure::Gate(error).respond(oidc, &purpose, now).await
+            }
+            Err(error) => {
+                let blocked = oidc.block(error, FLOW, "", now).await;
+                let snapshot = self.gate.federation.snapshot();
+                let help_desk = snapshot.home.settings.release.help_desk.as_deref();
+                BlockedPage { blocked: &blocked, help_desk }.respond()
+            }
+        })
+    }
+}
+
+impl Outbound<'_> {
+    /// Filters the tokens in a redirect, and says whether there were any.
+    async fn head(&self, head: &mut Parts) -> Result<bool, OidcError> {
+        let mut location = None;
+        for (name, value) in &mut head.headers {
+            if let Some(swapped) = self.swap_back(value.as_bytes()) {
+                *value = HeaderValue::from_bytes(&swapped).map_err(|_| UNRECOGNISED)?;
+            }
+            match *name {
+                // The provider's cookies go back to it alone, and some are its own JWTs.
+                header::SET_COOKIE => {}
+                header::LOCATION if location.is_none() => {
+                    location = Some(String::from_utf8_lossy(value.as_bytes()).into_owned());
+                }
+                _ => self.check_residue(value.as_bytes(), false)?,
+            }
+        }
+        let Some(url) = location else { return Ok(false) };
+        let Some(url) = self.url(&url).await? else { return Ok(false) };
+        headers::set(&mut head.headers, header::LOCATION, url);
+        Ok(true)
+    }
+
+    async fn url(&self, url: &str) -> Result<Option<String>, OidcError> {
+        // Each piece is a parameter of the query or of the fragment, with the separator that follows it.
+        let pieces: Vec<_> = url.split_inclusive(['?', '#', '&']).collect();
+        let field = |piece: &str| {
+            let pair = piece.trim_end_matches(['?', '#', '&']);
+            form_urlencoded::parse(pair.as_bytes()).into_owned().next().filter(|it| is_field(&it.0))
+        };
+        let rewrite = |tokens: &Claims| {
+            let each = pieces.iter().map(|piece| match field(piece) {
+                Some((name, _)) if TOKEN_FIELDS.contains(&name.as_str()) => {
+                    let token = text(tokens, &name).unwrap_or_default().as_bytes();
+                    let token: String = form_urlencoded::byte_serialize(token).collect();
+                    let separator = &piece[piece.trim_end_matches(['?', '#', '&']).len()..];
+                    format!("{name}={token}{separator}")
+                }
+                _ => (*piece).to_owned(),
+            });
+            each.collect::<String>()
+        };
+        let response = response(pieces.iter().filter_map(|piece| field(piece)))?;
+        self.check_residue(rewrite(&Claims::new()).as_bytes(), false)?;
+        Ok(self.issue(response).await?.map(|tokens| rewrite(&tokens)))
+    }
+
+    async fn body(
+        &self,
+        head: Parts,
+        sent: Bytes,
+        is_json: bool,
+    ) -> Result<Response<Body>, OidcError> {
+        let html = body::decompress(&head.headers, sent.clone()).map_err(OidcError::Refused)?;
+        let swapped = self.swap_back(&html);
+        let html = swapped.as_deref().unwrap_or(&html);
+        let plain = Plain::of(html);
+        if is_json && plain.contains("\"sub\":") {
+            return Err(UNRECOGNISED);
+        }
+        let is_page = headers::media_type(&head.headers).contains("html");
+        let mut filtered = None;
+        if plain.contains("_token") || plain.contains("eyJ") {
+            filtered = self.form(html, is_page).await?;
+        } else {
+            self.check_plain(&plain, is_page)?;
+        }
+        Ok(match filtered.or(swapped) {
+            Some(body) => replaced(head, body),
+            None => Response::from_parts(head, sent.into()),
+        })
+    }
+
+    /// Filters the tokens in a `form_post` page.
+    async fn form(&self, html: &[u8], is_page: bool) -> Result<Option<Vec<u8>>, OidcError> {
+        let spots = page::find(html, is_field, |_| false);
+        let named = || {
+            spots.iter().filter_map(|spot| match &spot.kind {
+                SpotKind::Field(name) => Some((name, spot)),
+                SpotKind::Link => None,
+            })
+        };
+        let rewrite = |tokens: &Claims| {
+            let edits = named()
+                .filter(|(name, _)| TOKEN_FIELDS.contains(&name.as_str()))
+                .map(|(name, spot)| (spot, text(tokens, name).unwrap_or_default().to_owned()));
+            page::rewrite(html, &edits.collect::<Vec<_>>())
+        };
+        let response = response(named().map(|(name, spot)| (name.clone(), spot.value.clone())))?;
+        // What is left over is checked first, so that no record speaks of a release that was then stopped.
+        self.check_residue(&rewrite(&Claims::new()), is_page)?;
+        Ok(self.issue(response).await?.map(|tokens| rewrite(&tokens)))
+    }
+
+    async fn issue(&self, response: Option<Claims>) -> Result<Option<Claims>, OidcError> {
+        let Some(response) = response else { return Ok(None) };
+        let issue = Issue { flow: FLOW, client: None, refreshed: None, is_interactive: true };
+        self.oidc.issue(&response, issue, self.now).await.map(Some)
+    }
+
+    fn check_residue(&self, text: &[u8], is_page: bool) -> Result<(), OidcError> {
+        self.check_plain(&Plain::of(text), is_page)
+    }
+
+    fn check_plain(&self, plain: &Plain, is_page: bool) -> Result<(), OidcError> {
+        let has_member = |name: &&str| plain.contains(&format!("\"{name}\":\""));
+        if self.oidc.holds_token(plain.as_ref(), self.sent.plain.as_ref(), is_page)
+            || (plain.contains("_token\"") && TOKEN_FIELDS.iter().any(has_member))
+        {
+            return Err(UNRECOGNISED);
+        }
+        Ok(())
+    }
+
+    /// A provider may repeat a hint. The client must see the one that it sent, and not the original.
+    fn swap_back(&self, text: &[u8]) -> Option<Vec<u8>> {
+        let restored = &self.sent.restored;
+        let text = restored.first().and_then(|_| str::from_utf8(text).ok())?;
+        let swapped =
+            restored.iter().fold(text.to_owned(), |text, (it, own)| text.replace(it, own));
+        (swapped != text).then(|| swapped.into_bytes())
+    }
+}
+
+fn is_field(name: &str) -> bool {
+    TOKEN_FIELDS.contains(&name) || OTHER_FIELDS.contains(&name)
+}
+
+/// The fields as a token response, if they hold a token.
+fn response(fields: impl Iterator<Item = (String, String)>) -> Result<Option<Claims>, OidcError> {
+    let (mut response, mut is_ambiguous) = (Claims::new(), false);
+    for (name, value) in fields.filter(|(_, value)| !value.is_empty()) {
+        if name != "response" {
+            is_ambiguous |=
+                response.insert(name, value.as_str().into()).is_some_and(|it| it != value);
+        } else if value.split_once('.').is_some_and(|(header, _)| decode_part(header).is_some()) {
+            return Err(OidcError::Unfilterable(JARM));
+        }
+    }
+    match TOKEN_FIELDS.iter().any(|name| response.contains_key(*name)) {
+        true if is_ambiguous => Err(OidcError::Refused("a response has two values for one field")),
+        has_token => Ok(has_token.then_some(response)),
+    }
+}
+
+/// A token is all that a client has with which to get at a user's data, so only userinfo may be given one.
+fn has_access_token(request: &Request<Bytes>, parameters: &Plain) -> bool {
+    let is_token = |value: &HeaderValue| {
+        let value = value.as_bytes().to_ascii_lowercase();
+        [&b"bearer"[..], b"dpop"].iter().any(|scheme| value.starts_with(scheme))
+    };
+    request.headers().get_all(header::AUTHORIZATION).iter().any(is_token)
+        || parameters.contains("access_token=")
+        || parameters.contains("\"access_token\"")
+}

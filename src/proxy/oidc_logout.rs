@@ -1,0 +1,74 @@
+//! Relays the provider's back-channel logout tokens, which would otherwise reach a client unfiltered.
+
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::response::IntoResponse;
+use bytes::Bytes;
+use http::{Request, Response, StatusCode};
+use jiff::Timestamp;
+
+use super::Proxy;
+use super::oidc::Purpose;
+use super::oidc_errors::Failure;
+use crate::http::client_tls;
+use crate::input::InputError;
+use crate::oidc::{Call, Oidc, OidcError};
+use crate::settings::OidcSettings;
+
+/// What the provider is given as a client's `backchannel_logout_uri`.
+pub(super) const PATH: &str = "/pactgate/oidc/logout";
+
+impl Proxy {
+    pub(super) async fn relay_logout(
+        &self,
+        oidc: &Oidc,
+        request: &Request<Bytes>,
+        now: Timestamp,
+    ) -> Response<Body> {
+        let error = match self.deliver(oidc, request, now).await {
+            Ok(status) => return status.into_response(),
+            // Anyone can post here, so a bad token earns no record.
+            Err(OidcError::Jose(_)) => {
+                OidcError::BadRequest("the provider did not sign this token")
+            }
+            Err(error) => error,
+        };
+        let purpose = Purpose { flow: "logout", client: String::new() };
+        Failure::Gate(error).respond(oidc, &purpose, now).await
+    }
+
+    /// Returns the client's status.
+    async fn deliver(
+        &self,
+        oidc: &Oidc,
+        request: &Request<Bytes>,
+        now: Timestamp,
+    ) -> Result<StatusCode, OidcError> {
+        let Some(client) = &self.logout_client else { return Ok(StatusCode::NOT_FOUND) };
+        let call = Call::read(request)?;
+        let token = call.get("logout_token").ok_or(OidcError::BadRequest("no `logout_token`"))?;
+        let (url, token) = oidc.logout_token(token, now).await?;
+        let answer = client.post(url.0.clone()).form(&[("logout_token", token)]).send().await;
+        Ok(answer.map(|answer| answer.status()).unwrap_or_else(|error| {
+            tracing::warn!(%error, "a logout token was not delivered");
+            StatusCode::BAD_GATEWAY
+        }))
+    }
+}
+
+/// The HTTP client for the relays, if there are any.
+pub(super) fn client(
+    oidc: &OidcSettings,
+    patience: Duration,
+) -> Result<Option<reqwest::Client>, InputError> {
+    if oidc.logout_relays.is_empty() {
+        return Ok(None);
+    }
+    let tls = client_tls(None, oidc.logout_relays.values().any(|url| url.scheme() == "https"))?;
+    let client = reqwest::Client::builder()
+        .tls_backend_preconfigured(tls)
+        .redirect(reqwest::redirect::Policy::none())
+        .timeout(patience);
+    client.build().map(Some).map_err(|error| InputError::new(error.to_string()))
+}

@@ -1,0 +1,50 @@
+//! The `[oidc]` section.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::Deserialize;
+
+use super::{HttpUrl, Interval};
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct OidcSettings {
+    /// Exactly as the provider writes it in `iss`.
+    pub issuer: String,
+    /// P-256 and Ed25519 keys, for ES256 and EdDSA. The first of each type signs, and all are published.
+    #[serde(default)]
+    pub keys: Vec<PathBuf>,
+    /// The data term that `sub` carries, if it is not opaque.
+    pub subject_is: Option<String>,
+    /// Whether pactgate calls userinfo itself when the tokens say too little about the user.
+    #[serde(default = "yes")]
+    pub ask_userinfo: bool,
+    /// Logout tokens that go straight from the provider to a client need the provider's keys.
+    #[serde(default = "yes")]
+    pub publish_provider_keys: bool,
+    /// More claims that are no personal data, and always stay.
+    #[serde(default)]
+    pub protocol_claims: Vec<String>,
+    /// How long an ID token is good as an `id_token_hint`.
+    #[serde(default = "keep_id_tokens")]
+    pub keep_id_tokens: Interval,
+    /// How long a token that states no expiry is remembered after it was issued or refreshed.
+    #[serde(default = "keep_refresh_tokens")]
+    pub keep_refresh_tokens: Interval,
+    /// Each client whose logout tokens pactgate relays, with the client's own `backchannel_logout_uri`.
+    #[serde(default)]
+    pub logout_relays: BTreeMap<String, HttpUrl>,
+}
+
+fn yes() -> bool {
+    true
+}
+
+fn keep_id_tokens() -> Interval {
+    Interval::seconds(14 * 86_400)
+}
+
+fn keep_refresh_tokens() -> Interval {
+    Interval::seconds(90 * 86_400)
+}

@@ -1,0 +1,127 @@
+//! Provider errors, time-outs, malformed tokens and ambiguous requests: each is an OAuth error, and releases nothing.
+
+use std::time::Duration;
+
+use axum::Json;
+use http::StatusCode;
+use pactgate::jose::base64url;
+use reqwest::Method;
+use serde_json::json;
+
+use super::cast::{self, CLIENT};
+use super::scripted::{Scripted, body, error, merged, path};
+use crate::support::browser::Browser;
+
+#[test]
+fn a_token_that_cannot_be_verified_or_filtered_is_refused_and_recorded() {
+    let (scripted, stranger) = (Scripted::start(), Scripted::start());
+    let with = |more| scripted.sign(merged(cast::claims(), more));
+    let good = with(json!({}));
+    let [header, _, signature] = good.split('.').collect::<Vec<_>>()[..] else { panic!() };
+    let claims = base64url(scripted.claims(merged(cast::claims(), json!({"x": 1}))).to_string());
+    let headed = |header: &str, rest: &str| format!("{}.{claims}.{rest}", base64url(header));
+    let cases = [
+        (headed(r#"{"alg":"none"}"#, ""), 400, "`none`"),
+        (scripted.mac(cast::claims()), 400, "HS256"),
+        (headed(r#"{"alg":"dir","enc":"A128GCM"}"#, "a.b.c"), 400, "encrypted"),
+        (with(json!({"_claim_sources": {"a": {"JWT": good}}})), 400, "aggregated"),
+        (headed(r#"{"alg":"RS256"}"#, signature), 502, "signature"),
+        (format!("{header}.{claims}.{signature}"), 502, "signature"),
+        (stranger.sign(scripted.claims(cast::claims())), 502, "signature"),
+        (format!("{header}.{claims}"), 502, "well-formed"),
+        (format!("!.{claims}.!"), 502, "well-formed"),
+        (with(json!({"iss": "https://other.example"})), 502, "issuer"),
+        (with(json!({"exp": 1})), 502, "expired"),
+        (with(json!({"sub": ["canary"]})), 502, "not a string"),
+        (with(json!({"azp": "silent"})), 502, "another client"),
+    ];
+    for name in ["id_token", "access_token"] {
+        assert_eq!(scripted.redeem(&json!({name: good})).status, 200);
+        for (token, status, cause) in &cases {
+            let page = scripted.redeem(&json!({name: token}));
+            let code = if *status == 400 { "invalid_request" } else { "server_error" };
+            assert_eq!(error(&page), (*status, code.into()), "{name}: {cause}");
+            let records = scripted.sidecar.records();
+            let record = records.iter().find(|record| page.body.contains(&record.id)).unwrap();
+            assert!(record.blocked.as_ref().unwrap().contains(cause), "{record:?}");
+        }
+    }
+    for (more, status) in [
+        (json!({"token_type": "DPoP"}), 400),
+        (json!({"issued_token_type": "urn:ietf:params:oauth:token-type:saml2"}), 400),
+        (json!({"access_token": "does not fit at_hash"}), 502),
+        (json!({"refresh_token": {"a": "canary"}}), 502),
+    ] {
+        assert_eq!(
+            error(&scripted.redeem(&merged(scripted.tokens(&cast::claims()), more))).0,
+            status
+        );
+    }
+}
+
+#[test]
+fn a_providers_error_keeps_only_its_code() {
+    let scripted = Scripted::start();
+    let token = body(&scripted.redeem(&scripted.tokens(&json!({}))))["access_token"].clone();
+    let described = |code| json!({"error": code, "error_description": "canary", "email": "canary"});
+    for (status, text, expected) in [
+        (400, described("invalid_grant").to_string(), (400, "invalid_grant")),
+        (400, described("canary").to_string(), (400, "invalid_request")),
+        (500, "<h1>canary</h1>".to_owned(), (500, "server_error")),
+        (302, scripted.sign(cast::claims()), (502, "server_error")),
+        (200, "{\"email\": \"canary\"".to_owned(), (502, "server_error")),
+        (200, cast::claims().to_string(), (502, "server_error")),
+        (200, String::new(), (502, "server_error")),
+    ] {
+        let answer = (StatusCode::from_u16(status).unwrap(), [("x-user", "canary")], text);
+        scripted.answer("token", answer.clone());
+        scripted.answer("userinfo", answer);
+        for page in [scripted.post("token", CLIENT, &[]), scripted.userinfo(&token)] {
+            assert_eq!(error(&page), (expected.0, expected.1.into()), "{page:?}");
+        }
+    }
+}
+
+#[test]
+fn a_provider_that_is_slow_or_gone_is_temporarily_unavailable() {
+    let scripted = Scripted::start();
+    let tokens = scripted.tokens(&cast::claims());
+    scripted.provider.at(&path("token"), move || {
+        std::thread::sleep(Duration::from_secs(6));
+        Json(tokens.clone())
+    });
+    assert_eq!(
+        error(&scripted.post("token", CLIENT, &[])),
+        (504, "temporarily_unavailable".into())
+    );
+
+    let Scripted { provider, sidecar, .. } = scripted;
+    drop(provider);
+    let url = sidecar.url() + &path("token");
+    let call = || error(&Browser::new().send(Method::POST, &url, |it| it));
+    assert_eq!(call(), (502, "temporarily_unavailable".into()));
+    let _without_discovery = sidecar.restart();
+    assert_eq!(call(), (503, "temporarily_unavailable".into()));
+}
+
+#[test]
+fn a_request_must_name_one_client_and_that_must_be_known() {
+    let scripted = Scripted::start();
+    let opaque = json!({"access_token": "opaque", "token_type": "Bearer"});
+    scripted.answer("token", Json(opaque.clone()));
+    let assertion = scripted.sign(json!({"iss": CLIENT, "sub": CLIENT}));
+    for (endpoint, form) in [
+        ("token", &[("client_id", CLIENT)][..]),
+        ("token", &[("Client.Id", CLIENT)]),
+        ("token", &[("client_id", "silent"), ("client_id", CLIENT)]),
+        ("token?client_id=wiki", &[("client_id", "silent")]),
+        ("token", &[("client_assertion", &assertion)]),
+        ("token/introspect", &[("client_id", CLIENT)]),
+    ] {
+        let page = scripted.post(endpoint, "silent", form);
+        assert_eq!(error(&page), (400, "invalid_request".into()), "{form:?}");
+    }
+    assert!(scripted.provider.requests().iter().all(|it| it.method() == Method::GET));
+    assert_eq!(error(&scripted.post("token", "nobody", &[])), (400, "unauthorized_client".into()));
+    assert_eq!(body(&scripted.post("token", "silent", &[("client_id", "silent")])), opaque);
+}

@@ -46,14 +46,19 @@ impl Oidc {
         let client = tokens.client(&issue)?.to_owned();
         let earlier = issue.refreshed.as_ref().and_then(|(_, grant)| grant.sub.as_deref());
         let sub = tokens.signed().find_map(|claims| text(claims, "sub")).or(earlier);
-        let is_bearer = !tokens.is_dpop();
+        // A bound token works only for its holder, and a client's own token has no user to ask about.
+        let opens_userinfo = !tokens.is_dpop() && sub != Some(&client);
         let question = Question {
             flow: issue.flow,
             client: &client,
             sub,
             documents: tokens.signed().chain([&tokens.rest]).collect(),
             session: if issue.refreshed.is_some() { Session::Continued } else { Session::New },
-            access_token: tokens.access.as_ref().map(|(token, _)| *token).filter(|_| is_bearer),
+            access_token: tokens
+                .access
+                .as_ref()
+                .map(|(token, _)| *token)
+                .filter(|_| opens_userinfo),
             is_interactive: issue.is_interactive,
             with: self.remember(&tokens, &issue, &client, sub, now)?,
         };

@@ -125,3 +125,21 @@ fn a_request_must_name_one_client_and_that_must_be_known() {
     assert_eq!(error(&scripted.post("token", "nobody", &[])), (400, "unauthorized_client".into()));
     assert_eq!(body(&scripted.post("token", "silent", &[("client_id", "silent")])), opaque);
 }
+
+#[test]
+fn no_token_leaves_unless_it_is_stored_with_its_record() {
+    let scripted = Scripted::start();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    runtime.block_on(async {
+        sqlx::any::install_default_drivers();
+        let url = format!("sqlite://{}", scripted.sidecar.database().display());
+        let pool = sqlx::AnyPool::connect(&url).await.unwrap();
+        let fail =
+            "CREATE TRIGGER full BEFORE INSERT ON tokens BEGIN SELECT RAISE(FAIL, 'full'); END";
+        sqlx::raw_sql(fail).execute(&pool).await.unwrap();
+        pool.close().await;
+    });
+    let page = scripted.redeem(&scripted.tokens(&cast::claims()));
+    assert_eq!(error(&page), (503, "temporarily_unavailable".into()));
+    assert!(scripted.sidecar.records().is_empty());
+}

@@ -1,13 +1,15 @@
-//! `init` from a discovery document, and mistakes in `[oidc]`.
+//! Setting up: `init` from a discovery document, clients' categories, and mistakes in `[oidc]`.
 
 use axum::Json;
 use serde_json::json;
 
-use super::scripted::body;
+use super::cast::{self, payload, personal};
+use super::scripted::{Scripted, body, path};
 use crate::command::Directory;
 use crate::support::browser::Browser;
-use crate::support::mock_idp::MockIdp;
+use crate::support::mock_idp::{ENTITY_ID, MockIdp};
 use crate::support::process::{Port, Process, Scratch, command};
+use crate::support::sidecar::Plan;
 
 #[test]
 fn init_from_a_discovery_url_gives_a_deployment_that_runs() {
@@ -45,4 +47,33 @@ fn a_mistake_is_named() {
         let output = dir.run(&["serve"]);
         assert!(output.code == Some(2) && output.stderr.contains(message), "{output:?}");
     }
+}
+
+#[test]
+fn a_client_with_an_assigned_category_gets_its_claims_and_appears_in_sweeps() {
+    let scripted = Scripted::start().restart(|plan| {
+        let old = std::fs::read_to_string(plan.dir.path().join("pactgate.toml")).unwrap();
+        let category = "categories = ['research-and-scholarship']";
+        let new = old.replace("policy = 'contract.yaml'", category);
+        plan.dir.write("pactgate.toml", new.replace("policy.home = 'home.yaml'", ""));
+    });
+    let tokens = body(&scripted.redeem(&scripted.tokens(&cast::claims())));
+    let expected = json!({"name": "Alice Müller", "email": cast::ADDRESS, "email_verified": true});
+    assert_eq!(personal(&payload(&tokens["id_token"])), expected);
+
+    let configuration = scripted.sidecar.dir.path().join("pactgate.toml");
+    let arguments = ["sweep", "--json", "--config", configuration.to_str().unwrap()];
+    let sweep = Directory::with(&[]).run(&arguments).json();
+    let client = sweep["partners"].as_array().unwrap().iter().find(|it| it["id"] == cast::CLIENT);
+    assert_eq!(client.unwrap()["data"]["mail"]["verdict"], "release");
+}
+
+#[test]
+fn without_an_oidc_section_the_providers_endpoints_stay_closed() {
+    let (provider, plan) = (MockIdp::start(), Plan::new());
+    let sections =
+        plan.proxy_section(&provider.url) + &plan.saml_section(ENTITY_ID, &provider.keys);
+    let sidecar = plan.start(&sections);
+    assert_eq!(Browser::new().get(&(sidecar.url() + &path("token"))).status, 403);
+    assert!(provider.requests().is_empty());
 }

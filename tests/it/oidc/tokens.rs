@@ -146,3 +146,59 @@ fn keys_rotate_with_overlap_on_both_sides() {
     scripted.answer("userinfo", Json(scripted.claims(json!({}))));
     assert_eq!(scripted.userinfo(&before["access_token"]).status, 200);
 }
+
+#[test]
+fn an_exchanged_token_is_swapped_back_and_its_actor_is_not_named() {
+    let scripted = Scripted::start();
+    let theirs = scripted.tokens(&cast::claims());
+    let ours = body(&scripted.redeem(&theirs));
+    let delegated = merged(cast::claims(), json!({"azp": "silent", "act": {"sub": cast::ADDRESS}}));
+    scripted.answer("token", Json(json!({"access_token": scripted.sign(delegated)})));
+    let form = [
+        ("grant_type", "urn:ietf:params:oauth:grant-type:token-exchange"),
+        ("subject_token", ours["access_token"].as_str().unwrap()),
+    ];
+    let claims = payload(&body(&scripted.post("token", "silent", &form))["access_token"]);
+    assert!(scripted.was_given("token", &theirs["access_token"]));
+    assert_eq!(personal(&claims), json!({}));
+    assert!(!claims["act"]["sub"].as_str().unwrap().contains(CANARY));
+}
+
+#[test]
+fn an_encrypted_refresh_token_is_replaced_and_an_opaque_dpop_token_is_not() {
+    let scripted = Scripted::start();
+    let encrypted = pactgate::jose::base64url(r#"{"alg":"dir","enc":"A128GCM"}"#) + "..canary.a.b";
+    let theirs =
+        json!({"access_token": "opaque", "token_type": "DPoP", "refresh_token": encrypted});
+    let ours = body(&scripted.redeem(&theirs));
+    assert_eq!(ours["access_token"], "opaque");
+    assert!(!decoded(&ours.to_string()).contains(CANARY));
+    scripted.refresh(&ours["refresh_token"]);
+    assert!(scripted.was_given("token", &theirs["refresh_token"]));
+}
+
+#[test]
+fn a_logout_goes_on_without_a_hint_whose_original_is_forgotten() {
+    let scripted = Scripted::start();
+    let ours = body(&scripted.redeem(&scripted.tokens(&cast::claims())));
+    let scripted =
+        scripted.restart(|plan| std::fs::remove_dir_all(plan.dir.path().join("state")).unwrap());
+    let hint = ours["id_token"].as_str().unwrap();
+    scripted.get(&format!("{}?state=s&id_token_hint={hint}", path("logout")));
+    let asked = scripted.provider.requests().pop().unwrap();
+    assert_eq!(asked.uri().query(), Some("state=s&client_id=wiki"));
+}
+
+#[test]
+fn a_preference_that_the_client_relies_on_travels_with_the_claims() {
+    let scripted = Scripted::start().restart(|plan| {
+        let declared = "preferences: {delete_after: {type: duration, default: 1y}}\n";
+        for (file, text, term) in
+            [("home.yaml", cast::HOME, "2y"), ("contract.yaml", CONTRACT, "1y")]
+        {
+            plan.dir.write(file, text.replace(term, "pref.delete_after") + declared);
+        }
+    });
+    let ours = body(&scripted.redeem(&scripted.tokens(&cast::claims())));
+    assert_eq!(payload(&ours["id_token"])["urn:pactgate:preferences"], json!(["delete_after=1y"]));
+}

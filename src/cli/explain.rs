@@ -12,8 +12,8 @@ use super::output::{self, Table};
 use super::{Failure, Global, Status};
 use crate::federation::{Partner, PolicySource, Snapshot};
 use crate::input::{InputError, Source, did_you_mean, printable, yaml};
-use crate::policy::{Context, Protocol};
-use crate::release::{Attribute, Request, Verdicts, decide};
+use crate::policy::Protocol;
+use crate::release::{Attribute, Choices, Request, Verdicts, decide};
 use crate::store::{Mode, Record, Refusal, Release};
 use crate::sweep::{Examiner, PartnerReport, Standing};
 
@@ -94,7 +94,7 @@ fn try_user(
         is_interactive: false,
     };
     let mut record = Record::new(now, request.protocol, request.flow, partner);
-    decide(snapshot, verdicts, &request, &Context::default(), now).describe(snapshot, &mut record);
+    decide(snapshot, verdicts, &request, &Choices::default(), now).describe(snapshot, &mut record);
     record
 }
 

@@ -1,11 +1,11 @@
 //! The decision itself: a request and the policies in; what passes, and why the rest does not, out. No I/O.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Request, Verdicts, never_released, subject};
+use super::{Choices, Question, Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict, Witness};
 use crate::federation::{Partner, Snapshot};
 use crate::policy::{Bindings, Context, Policy, Value};
@@ -25,33 +25,38 @@ pub struct Decision {
     pub(super) replaced_aliases: Vec<usize>,
     /// The preferences that the partner's rules for the released data rely on, by name without `pref.`.
     pub preferences: Context,
+    /// What the user could be asked, one for each data term.
+    pub questions: Vec<Question>,
 }
 
 /// The decision on one attribute.
 pub(super) struct Judged {
     pub record: AttributeRecord,
     /// For a partial release, which values pass.
-    passing: Vec<bool>,
-    verdict: Option<Arc<Verdict>>,
+    pub passing: Vec<bool>,
+    pub verdict: Option<Arc<Verdict>>,
+    pub question: Option<Question>,
 }
 
 /// Judges data for one user and one partner.
 pub(super) struct Judge<'a> {
-    snapshot: &'a Snapshot,
-    now: Timestamp,
-    verdicts: &'a Verdicts,
-    partner: Option<&'a Partner>,
-    pair: Result<&'a Pair, Refusal>,
-    user: Context,
-    choices: &'a Context,
+    pub snapshot: &'a Snapshot,
+    pub now: Timestamp,
+    pub verdicts: &'a Verdicts,
+    pub partner: Option<&'a Partner>,
+    pub pair: Result<&'a Pair, Refusal>,
+    pub user: Context,
+    /// The `pref.*` values to judge by, which are the user's own unless others are being tried.
+    pub choices: &'a Context,
+    pub own: &'a Choices,
 }
 
-/// Decides a request. `choices` are the user's own preferences; the others take their default.
+/// Decides a request. Preferences that the user has not chosen take their default.
 pub fn decide(
     snapshot: &Snapshot,
     verdicts: &Verdicts,
     request: &Request,
-    choices: &Context,
+    own: &Choices,
     now: Timestamp,
 ) -> Decision {
     let (home, partner) = (&snapshot.home, snapshot.partner(&request.partner, now));
@@ -65,8 +70,16 @@ pub fn decide(
     let user = home
         .mappings
         .user_variables(vocabulary, |term| request.values_of(&home.mappings, term).collect());
-    let judge =
-        Judge { snapshot, now, verdicts, partner: partner.map(Arc::as_ref), pair, user, choices };
+    let judge = Judge {
+        snapshot,
+        now,
+        verdicts,
+        partner: partner.map(Arc::as_ref),
+        pair,
+        user,
+        choices: &own.values,
+        own,
+    };
 
     let each = request.evidence();
     let mut attributes: Vec<_> = each
@@ -77,7 +90,10 @@ pub fn decide(
     let subject = subject::judge(&judge, &home.mappings, request, &attributes);
     attributes.truncate(request.attributes.len());
     replaced_aliases.retain(|place| *place < attributes.len());
+    let asked = attributes.iter().chain(&subject).filter_map(|it| it.question.as_ref());
+    let questions: BTreeMap<_, _> = asked.map(|it| (&it.term, it.clone())).collect();
     Decision {
+        questions: questions.into_values().collect(),
         mode: partner.and_then(|it| it.settings.as_ref()?.mode).unwrap_or(home.settings.mode),
         partner: partner.cloned(),
         replaces_subject: subject.as_ref().is_some_and(|it| it.record.release != Release::Released),
@@ -143,7 +159,7 @@ impl Judged {
             required: false,
             exception: None,
         };
-        Self { record, passing: Vec::new(), verdict: None }
+        Self { record, passing: Vec::new(), verdict: None, question: None }
     }
 
     pub fn passes(&self, value: usize) -> bool {
@@ -156,7 +172,7 @@ impl Judge<'_> {
     pub fn judge(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
         let mut judged = self.by_policy(name, term, values);
         self.apply_exception(&mut judged);
-        judged
+        self.apply_choices(judged, values)
     }
 
     fn apply_exception(&self, judged: &mut Judged) {
@@ -182,7 +198,7 @@ impl Judge<'_> {
             record.refusal.take().map(|despite| Excepted { id: exception.id.clone(), despite });
     }
 
-    fn by_policy(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
+    pub fn by_policy(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
         let mut judged = Judged::withheld(name, term, Refusal::Unmapped);
         let Some(term) = term else { return judged };
         judged.record.required =

@@ -2,6 +2,7 @@
 //! rewriting a message needs. It does so only once the decision is durably recorded.
 
 mod cache;
+mod choices;
 mod decide;
 mod exceptions;
 mod permit;
@@ -11,17 +12,20 @@ mod subject;
 use std::sync::Arc;
 
 pub use cache::Verdicts;
+pub use choices::{
+    Answer, Bound, Choices, Chosen, Conflict, Earlier, ForPartner, Question, Stated,
+};
 pub use decide::{Decision, decide};
 pub use exceptions::never_released;
 use jiff::Timestamp;
-pub use permit::{BlockKind, Blocked, Permit};
+pub use permit::{Asking, BlockKind, Blocked, Permit};
 pub use request::{Attribute, Request, Subject};
 
 use crate::cpu;
 use crate::federation::{Federation, Snapshot};
 use crate::keys::Secret;
 use crate::metrics::METRICS;
-use crate::policy::{Context, Policy, Protocol};
+use crate::policy::{Policy, Protocol};
 use crate::settings::{MissingRequired, WithheldSubject};
 use crate::store::{Mode, Record, Release, Statement, Store, StoreError, SubjectLink};
 
@@ -32,11 +36,18 @@ pub struct Gate {
     pub verdicts: Verdicts,
     pub store: Store,
     pub secret: Secret,
+    memory: choices::Memory,
 }
 
 impl Gate {
     pub fn new(federation: Arc<Federation>, store: Store, secret: Secret) -> Self {
-        Self { federation, verdicts: Verdicts::default(), store: store.keyed(&secret), secret }
+        Self {
+            federation,
+            verdicts: Verdicts::default(),
+            store: store.keyed(&secret),
+            secret,
+            memory: Default::default(),
+        }
     }
 
     /// Decides what may leave, and records that. `with` is stored in the same transaction, unless all is blocked.
@@ -44,7 +55,19 @@ impl Gate {
         self: &Arc<Self>,
         snapshot: Arc<Snapshot>,
         request: Request,
+        with: Vec<Statement>,
+        now: Timestamp,
+    ) -> Result<Permit, Blocked> {
+        self.release_or_ask(snapshot, request, with, false, now).await
+    }
+
+    /// The same, except that with `may_ask` it stops short of a record if there is something to ask the user.
+    pub async fn release_or_ask(
+        self: &Arc<Self>,
+        snapshot: Arc<Snapshot>,
+        request: Request,
         mut with: Vec<Statement>,
+        may_ask: bool,
         now: Timestamp,
     ) -> Result<Permit, Blocked> {
         let _timer = METRICS.decision_seconds.start_timer();
@@ -65,16 +88,22 @@ impl Gate {
             _ => false,
         };
 
+        let choices = self.choices_for(&snapshot, &request, &record).await;
+        let choices = choices.map_err(|error| Blocked::unavailable(&record, &error))?;
+
         let (gate, seen) = (self.clone(), snapshot.clone());
         let decided = cpu::blocking(move || {
-            (decide(&seen, &gate.verdicts, &request, &Context::default(), now), request)
+            (decide(&seen, &gate.verdicts, &request, &choices, now), request, choices)
         });
-        let (mut decision, request) =
+        let (mut decision, request, choices) =
             decided.await.map_err(|error| Blocked::unavailable(&record, &error))?;
         decision.replaces_subject |= was_replaced;
         decision.describe(&snapshot, &mut record);
         let policies = decision.policies(&snapshot, now);
 
+        if may_ask && decision.mode == Mode::Enforce && !decision.questions.is_empty() {
+            return Err(Blocked::asking(decision, record));
+        }
         if let Some(kind) = obstacle(&snapshot, &request, &decision) {
             let blocked = Blocked::new(kind, &snapshot, &decision, &record);
             record.blocked = Some(blocked.cause.clone());
@@ -96,6 +125,8 @@ impl Gate {
                 with.push(link.save(&request.partner, &pseudonym, now));
             }
         }
+        let kept = self.keep_terms(&record, &choices);
+        with.extend(kept.map_err(|error| Blocked::unavailable(&record, &error))?);
         self.commit(&record, policies, with)
             .await
             .map_err(|error| Blocked::unavailable(&record, &error))?;

@@ -2,7 +2,9 @@
 
 use std::fmt::Display;
 
-use super::Decision;
+use serde::{Deserialize, Serialize};
+
+use super::{Decision, Question};
 use crate::federation::{Partner, Snapshot};
 use crate::policy::Value;
 use crate::store::{Mode, Record, Release};
@@ -25,6 +27,18 @@ pub struct Blocked {
     /// For the user: the partner's name, and each piece of data that stands in the way, with the reason.
     pub partner: Option<String>,
     pub withheld: Vec<(String, &'static str)>,
+    /// Present if the message only waits for the user's answer. Nothing has been recorded then.
+    pub asking: Option<Box<Asking>>,
+}
+
+/// What to ask a user before their login goes on.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Asking {
+    pub user: String,
+    pub partner: String,
+    /// Of the partner's policy.
+    pub version: String,
+    pub questions: Vec<Question>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -83,6 +97,13 @@ impl Permit {
     }
 }
 
+/// The questions quote a user's choices, which must not reach a log.
+impl std::fmt::Debug for Asking {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Asking").field("partner", &self.partner).finish_non_exhaustive()
+    }
+}
+
 impl Blocked {
     pub(super) fn new(
         kind: BlockKind,
@@ -114,6 +135,20 @@ impl Blocked {
             cause: cause.to_owned(),
             partner,
             withheld: withheld.collect(),
+            asking: None,
+        }
+    }
+
+    pub(super) fn asking(decision: Decision, record: Record) -> Self {
+        let asking = Asking {
+            user: record.user.unwrap_or_default(),
+            partner: record.partner,
+            version: record.partner_version.unwrap_or_default(),
+            questions: decision.questions,
+        };
+        Self {
+            asking: Some(Box::new(asking)),
+            ..Self::unreadable("the user must be asked".to_owned())
         }
     }
 
@@ -124,6 +159,7 @@ impl Blocked {
             cause,
             partner: None,
             withheld: Vec::new(),
+            asking: None,
         }
     }
 

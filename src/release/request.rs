@@ -1,5 +1,6 @@
 //! What a protocol asks the gate. These types hold a user's values, so none of them can be printed or serialised.
 
+use crate::federation::Home;
 use crate::policy::{Mappings, Protocol};
 
 pub struct Request {
@@ -42,6 +43,12 @@ impl Request {
     /// The attributes in the message, and then what else is known of the user.
     pub fn evidence(&self) -> impl Iterator<Item = &Attribute> {
         self.attributes.iter().chain(self.subject.iter().flat_map(|subject| &subject.known))
+    }
+
+    /// Whether it names its user in a way that is the same at every partner, which a subject's identifier need not be.
+    pub fn identifies_user(&self, home: &Home) -> bool {
+        let mut terms = home.settings.release.user_id.iter();
+        terms.any(|term| self.values_of(&home.mappings, term).next().is_some())
     }
 
     /// The user's values of one data term.

@@ -3,6 +3,7 @@
 mod admin;
 mod federation;
 mod oidc;
+mod preferences;
 mod proxy;
 mod saml;
 mod types;
@@ -15,6 +16,7 @@ pub use federation::{
     FeedSettings, MetadataSource, PartnerSettings, PolicySettings, SweepSettings,
 };
 pub use oidc::OidcSettings;
+pub use preferences::{OwnClient, PageSettings, PreferenceSettings, PresetSettings, Unidentified};
 pub use proxy::{ProxySettings, TlsSettings};
 pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
 use serde::Deserialize;
@@ -37,6 +39,8 @@ pub struct Settings {
     pub oidc: Option<OidcSettings>,
     pub policy: PolicySettings,
     pub release: ReleaseSettings,
+    pub preferences: Option<PreferenceSettings>,
+    pub pages: PageSettings,
     /// More names of attributes and claims, each with its data term.
     pub attributes: BTreeMap<String, String>,
     /// Each `user.*` variable, with the data term that it is read from.

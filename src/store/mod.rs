@@ -1,6 +1,7 @@
 //! The durable state. One body of SQL serves SQLite and PostgreSQL: columns are TEXT or BIGINT, and parameters `$n`.
 
 mod chain;
+mod choices;
 mod console;
 mod decisions;
 mod events;
@@ -12,6 +13,7 @@ mod shapes;
 mod statement;
 mod subjects;
 mod sweeps;
+mod tickets;
 mod tokens;
 mod writer;
 
@@ -19,6 +21,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use choices::{Disclosure, UserRows};
 pub use console::{SignIn, SignOut};
 pub use decisions::{Search, Tally};
 pub use events::{Event, Logged};
@@ -29,6 +32,7 @@ use sqlx::any::AnyPoolOptions;
 use sqlx::{Any, AnyPool, Transaction};
 pub use statement::{Argument, Statement};
 pub use subjects::SubjectLink;
+pub use tickets::Ticket;
 use writer::{Work, Writer};
 
 use crate::keys::Secret;
@@ -148,6 +152,18 @@ impl Database {
             "BEGIN; SELECT pg_advisory_xact_lock(7061637467617465)"
         };
         Ok(self.pool.begin_with(start).await?)
+    }
+}
+
+impl StoreError {
+    pub fn contended() -> Self {
+        Self("too many changes to one row at once".into())
+    }
+}
+
+impl From<crate::keys::CryptoError> for StoreError {
+    fn from(_: crate::keys::CryptoError) -> Self {
+        Self("a sealed value does not open with this secret".into())
     }
 }
 

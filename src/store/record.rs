@@ -98,6 +98,10 @@ pub enum Refusal {
     SameAsWithheld {
         attribute: String,
     },
+    /// The user's own choice stands in the way. Which one is not recorded.
+    Choice,
+    /// The user's choices cannot be found or read.
+    ChoicesUnknown,
     /// Subsumption fails.
     Policy {
         witness: Arc<Witness>,
@@ -201,6 +205,14 @@ impl Refusal {
                 &format!("It has the same value as `{attribute}`, which is withheld."),
                 "Have the IdP send this partner an opaque identifier.",
             ),
+            Self::Choice => pair(
+                "The user's own preferences withhold it.",
+                "Only the user can change that, on their preferences page.",
+            ),
+            Self::ChoicesUnknown => pair(
+                "The login does not identify its user, or their stored preferences no longer fit the home policy.",
+                "Have the IdP send an attribute in `[release] user_id`, or ask the user to save their preferences again.",
+            ),
             Self::Policy { witness } => pair(&witness.message, &witness.mend),
         }
     }
@@ -220,6 +232,8 @@ impl Refusal {
                 "The conditions for sharing it could not be checked for your account."
             }
             Self::SameAsWithheld { .. } => "It would reveal other data that is withheld.",
+            Self::Choice => "You chose not to share it on these terms.",
+            Self::ChoicesUnknown => "Your privacy preferences could not be applied.",
             Self::Policy { witness } => match witness.reason {
                 Reason::UseNotAllowed => {
                     "Your organisation does not allow the use that the service would make of it."

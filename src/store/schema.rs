@@ -8,6 +8,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/001_decisions.sql"),
     include_str!("migrations/002_sweeps.sql"),
     include_str!("migrations/003_tokens.sql"),
+    include_str!("migrations/004_preferences.sql"),
 ];
 
 pub async fn migrate(database: &Database) -> Result<(), StoreError> {

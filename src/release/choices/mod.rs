@@ -1,0 +1,142 @@
+//! The user's say: what they have chosen, how it is kept, and how it narrows a decision.
+
+mod apply;
+mod earlier;
+mod keeping;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub use apply::{Conflict, Question};
+pub use earlier::{Bound, Earlier};
+pub(super) use keeping::Memory;
+use serde::{Deserialize, Serialize};
+
+use crate::input::InputError;
+use crate::policy::{Context, Hierarchy, Type, Value};
+use crate::secpal::Preference;
+
+/// All that a user has chosen, as it is stored and exported. It is theirs, so it cannot be printed to a log.
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Chosen {
+    pub preference: Stated,
+    /// The preset that `preference` was copied from. A later change to that preset does not speak for the user.
+    pub preset: Option<String>,
+    /// Data terms that no partner may have.
+    pub refused: BTreeSet<String>,
+    pub partners: BTreeMap<String, ForPartner>,
+}
+
+/// A preference with its placeholders, which is what is kept with each release.
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Stated {
+    /// By name, without `pref.`. A set has one member on each line.
+    pub values: BTreeMap<String, String>,
+    pub secpal: Option<String>,
+}
+
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ForPartner {
+    /// Consent is withdrawn: it gets no personal data.
+    pub withdrawn: bool,
+    pub refused: BTreeSet<String>,
+    /// By data term.
+    pub answers: BTreeMap<String, Answer>,
+}
+
+/// What the user said when asked during a login.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Answer {
+    pub share: bool,
+    /// The version of the partner's policy that they were asked about.
+    pub version: String,
+}
+
+/// A user's choices, read under the home policy of the moment. The default is a user who has chosen nothing.
+#[derive(Clone, Default)]
+pub struct Choices {
+    /// Their own `pref.*` values, without the defaults.
+    pub values: Context,
+    /// It holds only the answers that still stand for the partner that it was loaded for.
+    pub chosen: Chosen,
+    secpal: Option<Arc<Preference>>,
+    /// The variables whose stored value no longer has the declared type.
+    unreadable: BTreeSet<String>,
+    /// The user is unidentified, or their SecPAL4P no longer parses. Nothing personal may leave.
+    is_unknown: bool,
+    /// The bases of their earlier releases to that partner.
+    bases: Vec<String>,
+}
+
+impl Stated {
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty() && self.secpal.is_none()
+    }
+
+    /// Reads one of [`Stated::values`] as the type that the home policy declares.
+    pub fn value(kind: Type, text: &str) -> Result<Value, InputError> {
+        let members = text.lines().map(str::trim).filter(|it| !it.is_empty());
+        let value = match kind {
+            Type::Set => Value::Set(members.map(str::to_owned).collect()),
+            _ => kind.parse(text)?,
+        };
+        // A value can travel to a partner, in XML.
+        let is_odd = |c: char| {
+            (c.is_control() && !matches!(c, '\n' | '\r')) || matches!(c, '\u{fffe}' | '\u{ffff}')
+        };
+        if value.bytes() > Value::MAX_BYTES || text.contains(is_odd) {
+            return Err(InputError::new("the value is too long, or holds a control character"));
+        }
+        Ok(value)
+    }
+}
+
+impl Chosen {
+    /// A new preference is the user's latest word, so it takes the place of their earlier answers.
+    pub fn state(&mut self, preference: Stated, preset: Option<String>) {
+        if preference != self.preference {
+            self.partners.values_mut().for_each(|it| it.answers.clear());
+        }
+        (self.preference, self.preset) = (preference, preset);
+    }
+
+    pub fn partner(&mut self, id: &str) -> &mut ForPartner {
+        self.partners.entry(id.to_owned()).or_default()
+    }
+
+    /// Whether they have said no to this data, or to a part of it. An answer can set aside a refusal for all.
+    pub fn refuses(&self, data: &Hierarchy, partner: &str, term: &str) -> bool {
+        let answer = self.answer(partner, term);
+        self.refuses_here(data, partner, term)
+            || (overlaps(data, &self.refused, term) && !answer.is_some_and(|it| it.share))
+    }
+
+    fn refuses_here(&self, data: &Hierarchy, partner: &str, term: &str) -> bool {
+        self.partners
+            .get(partner)
+            .is_some_and(|it| it.withdrawn || overlaps(data, &it.refused, term))
+    }
+
+    fn answer(&self, partner: &str, term: &str) -> Option<&Answer> {
+        self.partners.get(partner)?.answers.get(term)
+    }
+}
+
+impl Choices {
+    /// Only these `pref.*` values, for trying something out.
+    pub fn of_values(values: Context) -> Self {
+        Self { values, ..Self::default() }
+    }
+
+    /// Whether some of what the user chose cannot be applied. Whatever it may cover must then be withheld.
+    pub fn is_unreadable(&self) -> bool {
+        self.is_unknown || !self.unreadable.is_empty()
+    }
+}
+
+fn overlaps(data: &Hierarchy, refused: &BTreeSet<String>, term: &str) -> bool {
+    refused.iter().any(|it| it == term || data.is_within(term, it) || data.is_within(it, term))
+}

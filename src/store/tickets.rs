@@ -1,0 +1,72 @@
+//! Short-lived state that any replica can pick up. Neither a ticket's key nor its content is stored in the clear.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sqlx::Row;
+
+use super::{Statement, Store, StoreError};
+
+/// Something that whoever holds its key can come back for.
+pub trait Ticket: Serialize + DeserializeOwned {
+    const KIND: &str;
+}
+
+impl Store {
+    /// Stores a ticket and returns true, unless one has this key already.
+    pub async fn issue<T: Ticket>(
+        &self,
+        key: &str,
+        ticket: &T,
+        expires: Timestamp,
+    ) -> Result<bool, StoreError> {
+        let id = self.ticket_id::<T>(key)?;
+        let sealed = self.secret()?.seal(&id, &serde_json::to_vec(ticket)?)?;
+        let sql = "INSERT INTO tickets (id, expires, sealed) VALUES ($1, $2, $3) \
+                   ON CONFLICT (id) DO NOTHING RETURNING id";
+        let rows =
+            self.read(Statement::new(sql, [id.into(), expires.into(), sealed.into()])).await?;
+        Ok(!rows.is_empty())
+    }
+
+    pub async fn ticket<T: Ticket>(
+        &self,
+        key: &str,
+        now: Timestamp,
+    ) -> Result<Option<T>, StoreError> {
+        self.open_ticket("SELECT sealed FROM tickets WHERE id = $1 AND expires > $2", key, now)
+            .await
+    }
+
+    /// Removes a ticket. Of all who try at once, one gets it.
+    pub async fn redeem<T: Ticket>(
+        &self,
+        key: &str,
+        now: Timestamp,
+    ) -> Result<Option<T>, StoreError> {
+        let sql = "DELETE FROM tickets WHERE id = $1 AND expires > $2 RETURNING sealed";
+        self.open_ticket(sql, key, now).await
+    }
+
+    pub async fn discard_expired_tickets(&self, now: Timestamp) -> Result<(), StoreError> {
+        self.write(vec![Statement::new("DELETE FROM tickets WHERE expires <= $1", [now.into()])])
+            .await
+    }
+
+    async fn open_ticket<T: Ticket>(
+        &self,
+        sql: &'static str,
+        key: &str,
+        now: Timestamp,
+    ) -> Result<Option<T>, StoreError> {
+        let id = self.ticket_id::<T>(key)?;
+        let rows = self.read(Statement::new(sql, [id.as_str().into(), now.into()])).await?;
+        let Some(row) = rows.first() else { return Ok(None) };
+        let json = self.secret()?.open(&id, &row.try_get::<String, _>(0)?)?;
+        Ok(Some(serde_json::from_slice(&json)?))
+    }
+
+    fn ticket_id<T: Ticket>(&self, key: &str) -> Result<String, StoreError> {
+        Ok(self.secret()?.hash("ticket", &[T::KIND, key]))
+    }
+}

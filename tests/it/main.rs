@@ -4,6 +4,7 @@ mod command;
 mod console;
 mod demo;
 mod engine;
+mod federation;
 mod oidc;
 mod saml;
 mod secpal;

@@ -16,6 +16,7 @@ pub mod process;
 pub mod shibboleth;
 pub mod sidecar;
 pub mod simplesamlphp;
+pub mod site;
 pub mod xmlsec;
 
 /// Whether both SAML peers and `xmlsec1` are installed. See [`process::skip`].

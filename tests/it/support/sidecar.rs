@@ -81,12 +81,16 @@ impl Sidecar {
 
     /// The decisions in its store, the newest first.
     pub fn records(&self) -> Vec<Record> {
+        self.with_store(async |store| store.recent_decisions(100_000).await.unwrap())
+    }
+
+    pub fn with_store<T>(&self, work: impl AsyncFnOnce(&Store) -> T) -> T {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(async {
             let store = Store::open_file(&self.database()).await.unwrap();
-            let records = store.recent_decisions(100_000).await.unwrap();
+            let result = work(&store).await;
             store.close().await;
-            records
+            result
         })
     }
 }

@@ -1,0 +1,14 @@
+//! Metadata, feeds, derived policies and sweeps.
+
+#![allow(clippy::unwrap_used, reason = "a rig that cannot be set up fails the test")]
+
+mod corpus;
+mod derived;
+mod feeds;
+mod guard;
+mod publishing;
+mod reload;
+mod remote;
+mod reports;
+mod rig;
+mod sample;

@@ -13,11 +13,12 @@ mod replay;
 mod satisfies;
 mod satisfies_partner;
 mod serve;
+mod store;
 mod sweep;
 
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use jiff::Timestamp;
 
 /// A privacy sidecar for identity providers.
@@ -71,6 +72,10 @@ enum Command {
     Satisfies(satisfies::Arguments),
     /// Evaluate, compose, compare and lint policies
     Policy(policy::Arguments),
+    /// Back the store up, or move it to PostgreSQL
+    Store(store::Arguments),
+    /// Print the script that completes pactgate's commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// How a command that ran to its end turned out.
@@ -92,6 +97,8 @@ pub fn main() -> ExitCode {
         Command::Replay(arguments) => block_on(replay::run(&arguments, &global)),
         Command::Sweep(arguments) => block_on(sweep::run(&arguments, &global)),
         Command::Explain(arguments) => block_on(explain::run(&arguments, &global)),
+        Command::Store(arguments) => block_on(store::run(&arguments, &global)),
+        Command::Completions { shell } => completions(shell),
         Command::Feed(arguments) => feed::run(&arguments, &global),
         Command::Check(arguments) => check::run(&arguments, &global),
         Command::Satisfies(arguments) => satisfies::run(&arguments, &global),
@@ -105,6 +112,13 @@ pub fn main() -> ExitCode {
             ExitCode::from(2)
         }
     }
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<Status, Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "pactgate", &mut script);
+    output::print(&String::from_utf8(script)?)?;
+    Ok(Status::Fine)
 }
 
 fn block_on(command: impl Future<Output = Result<Status, Failure>>) -> Result<Status, Failure> {

@@ -1,9 +1,11 @@
 //! Reading the files that people write: decoding, YAML with line numbers, and errors that point at a line.
 
 mod error;
+mod overrides;
 mod text;
 mod toml;
 pub mod yaml;
 
 pub use error::{InputError, did_you_mean};
+pub use overrides::Override;
 pub use text::{Source, abridge, decode, printable, read_limited};

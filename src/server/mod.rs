@@ -62,11 +62,11 @@ impl Server {
         let Configured { proxy, tls, refresher, inputs } =
             Configured::prepare(home.clone(), gate.clone()).await?;
         refresher.install(inputs).await?;
-        let mut listener = Listener::bind(proxy_settings.listen, tls).await?;
-        listener.patience = proxy_settings.timeout.0;
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
         let sweeper = Arc::new(Sweeper::new(gate.clone()));
         upkeep::start(&gate, &tasks, &stop).await?;
+        let mut listener = Listener::bind(proxy_settings.listen, tls).await?;
+        listener.patience = proxy_settings.timeout.0;
         let server = Self {
             admin: Admin::start(settings, &gate, &tasks, &stop).await?,
             sweeper,
@@ -111,6 +111,7 @@ impl Server {
         self.tasks.close();
         self.tasks.wait().await;
         self.refreshing.shutdown().await;
+        self.sweeper.hand_over().await;
         self.gate.store.close().await;
     }
 

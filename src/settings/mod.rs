@@ -6,6 +6,7 @@ mod oidc;
 mod preferences;
 mod proxy;
 mod saml;
+mod store;
 mod types;
 
 use std::collections::{BTreeMap, HashSet};
@@ -20,11 +21,15 @@ pub use preferences::{OwnClient, PageSettings, PreferenceSettings, PresetSetting
 pub use proxy::{ProxySettings, TlsSettings};
 pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
 use serde::Deserialize;
+pub use store::StoreSettings;
 pub use types::{HttpUrl, Interval};
 
-use crate::input::{InputError, Source};
+use crate::input::{InputError, Override, Source};
 use crate::keys::Credential;
-use crate::store::{Mode, Store, StoreError};
+use crate::store::Mode;
+
+/// How the environment variables that override settings begin.
+const PREFIX: &str = "PACTGATE__";
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
@@ -95,22 +100,23 @@ pub enum WithheldSubject {
     Block,
 }
 
-#[derive(Debug, Clone, Deserialize)]
-#[serde(deny_unknown_fields, default)]
-pub struct StoreSettings {
-    /// The SQLite file.
-    pub path: PathBuf,
-    /// Where the last good copies of metadata and feeds are kept.
-    pub cache: PathBuf,
-}
-
 impl Settings {
+    /// Reads the file, and applies the overrides in the environment.
     pub fn read(path: &Path) -> Result<Self, InputError> {
-        Self::parse(&Source::read(path)?, path.parent().unwrap_or(Path::new("")))
+        let base = path.parent().unwrap_or(Path::new(""));
+        Self::overridden(&Source::read(path)?, base, &Self::overrides()?)
     }
 
     pub fn parse(source: &Source, base: &Path) -> Result<Self, InputError> {
-        let settings = Self { base: base.to_owned(), ..source.toml()? };
+        Self::overridden(source, base, &[])
+    }
+
+    pub fn overrides() -> Result<Vec<Override>, InputError> {
+        Override::from_environment(PREFIX)
+    }
+
+    fn overridden(source: &Source, base: &Path, with: &[Override]) -> Result<Self, InputError> {
+        let settings = Self { base: base.to_owned(), ..source.toml_with(with)? };
         settings.validate(source).map_err(|error| error.in_file(&source.name))?;
         Ok(settings)
     }
@@ -126,10 +132,6 @@ impl Settings {
             .ok_or_else(|| InputError::new("the configuration has no [proxy] section"))
     }
 
-    pub async fn open_store(&self) -> Result<Store, StoreError> {
-        Store::open_file(&self.path(&self.store.path)).await
-    }
-
     /// The first setting that differs from those of a running sidecar, and that a reload cannot change.
     pub fn needs_restart(&self, running: &Self) -> Option<&'static str> {
         let listen = |settings: &Self| settings.proxy.as_ref().map(|proxy| proxy.listen);
@@ -137,6 +139,8 @@ impl Settings {
             ("[proxy] listen", listen(self) != listen(running)),
             ("[keys] secret", self.keys.secret != running.keys.secret),
             ("[store] path", self.store.path != running.store.path),
+            ("[store] url", self.store.url != running.store.url),
+            ("[store] url_file", self.store.url_file != running.store.url_file),
         ];
         differences.into_iter().find_map(|(name, differs)| differs.then_some(name))
     }
@@ -157,6 +161,7 @@ impl Settings {
         };
         let admin = self.admin.as_ref().map_or(Ok(()), AdminSettings::validate);
         admin.and(self.audit.validate()).map_err(|(error, near)| at_last(error, near))?;
+        self.store.validate().map_err(|(error, near)| at_last(error, near))?;
         self.policy.validate().map_err(|error| at_last(error, "[policy]"))?;
         let mut ids = HashSet::new();
         for partner in &self.partners {
@@ -195,11 +200,5 @@ impl Default for ReleaseSettings {
                 .into(),
             help_desk: None,
         }
-    }
-}
-
-impl Default for StoreSettings {
-    fn default() -> Self {
-        Self { path: "state/pactgate.db".into(), cache: "state/cache".into() }
     }
 }

@@ -3,10 +3,13 @@
 mod chain;
 mod choices;
 mod console;
+mod copy;
+mod database;
 mod decisions;
 mod events;
 mod exceptions;
 mod feeds;
+mod leases;
 mod record;
 mod schema;
 mod shapes;
@@ -15,6 +18,7 @@ mod subjects;
 mod sweeps;
 mod tickets;
 mod tokens;
+mod url;
 mod writer;
 
 use std::path::Path;
@@ -23,16 +27,19 @@ use std::time::Duration;
 
 pub use choices::{Disclosure, UserRows};
 pub use console::{SignIn, SignOut};
+pub use copy::{Copied, back_up, move_to_postgres};
+use database::Database;
+pub use database::Location;
 pub use decisions::{Search, Tally};
 pub use events::{Event, Logged};
 pub use exceptions::{Exception, Exceptions, Revocation};
 pub use feeds::accept_feed;
+pub use leases::Lease;
 pub use record::{AttributeRecord, Excepted, Mode, Record, Refusal, Release, Summary};
-use sqlx::any::AnyPoolOptions;
-use sqlx::{Any, AnyPool, Transaction};
 pub use statement::{Argument, Statement};
 pub use subjects::SubjectLink;
 pub use tickets::Ticket;
+pub use url::PostgresUrl;
 use writer::{Work, Writer};
 
 use crate::keys::Secret;
@@ -53,35 +60,25 @@ pub struct Store {
 #[error("the store failed: {0}")]
 pub struct StoreError(String);
 
-#[derive(Clone)]
-struct Database {
-    pool: AnyPool,
-    is_sqlite: bool,
-}
-
 impl Store {
-    /// Opens a SQLite file, creating it and its folder if need be, and migrates it.
+    /// Opens a store, creating a SQLite file and its folder if need be, and migrates it.
+    pub async fn open(location: &Location) -> Result<Self, StoreError> {
+        let open = async { Self::start(Database::open(location).await?).await };
+        open.await.map_err(|error| location.blame(error))
+    }
+
     pub async fn open_file(path: &Path) -> Result<Self, StoreError> {
-        let fault = |error: std::io::Error| StoreError(format!("{}: {error}", path.display()));
-        let path = std::path::absolute(path).map_err(fault)?;
-        path.parent().map_or(Ok(()), std::fs::create_dir_all).map_err(fault)?;
-        // SQLite gives its journal files the permissions of the database.
-        std::os::unix::fs::OpenOptionsExt::mode(
-            std::fs::OpenOptions::new().append(true).create(true),
-            0o600,
-        )
-        .open(&path)
-        .map_err(fault)?;
-        let url = url::Url::from_file_path(&path)
-            .map_err(|()| StoreError("the path cannot be used".into()))?;
-        Self::connect(&format!("sqlite://{}", url.path()), 8)
-            .await
-            .map_err(|StoreError(cause)| StoreError(format!("{}: {cause}", path.display())))
+        Self::open(&Location::File(path.to_owned())).await
     }
 
     /// A store that ends with the process, for commands that only try something out.
     pub async fn in_memory() -> Result<Self, StoreError> {
-        Self::connect("sqlite::memory:", 1).await
+        Self::start(Database::in_memory().await?).await
+    }
+
+    /// Whether other replicas may be using it.
+    pub fn is_shared(&self) -> bool {
+        !self.database.is_sqlite
     }
 
     /// The same store, able to add to the log and to verify it.
@@ -114,26 +111,7 @@ impl Store {
         self.database.pool.close().await;
     }
 
-    async fn connect(url: &str, connections: u32) -> Result<Self, StoreError> {
-        sqlx::any::install_default_drivers();
-        let is_sqlite = url.starts_with("sqlite:");
-        let mut options =
-            AnyPoolOptions::new().max_connections(connections).acquire_timeout(PATIENCE);
-        if is_sqlite {
-            // FULL makes a commit wait for the disk. WAL lets readers go on meanwhile.
-            const SETUP: &str =
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 3000";
-            options = options
-                .idle_timeout(None)
-                .max_lifetime(None)
-                .test_before_acquire(false)
-                .after_connect(|connection, _| {
-                    Box::pin(
-                        async move { sqlx::raw_sql(SETUP).execute(connection).await.map(drop) },
-                    )
-                });
-        }
-        let database = Database { pool: options.connect(url).await?, is_sqlite };
+    async fn start(database: Database) -> Result<Self, StoreError> {
         schema::migrate(&database).await?;
         Ok(Self { writer: Writer::start(database.clone()), database, secret: None })
     }
@@ -143,15 +121,15 @@ impl Store {
     }
 }
 
-impl Database {
-    /// Starts a transaction that excludes every other writer, in this process or another.
-    async fn begin(&self) -> Result<Transaction<'static, Any>, StoreError> {
-        let start = if self.is_sqlite {
-            "BEGIN IMMEDIATE"
-        } else {
-            "BEGIN; SELECT pg_advisory_xact_lock(7061637467617465)"
-        };
-        Ok(self.pool.begin_with(start).await?)
+impl From<std::io::Error> for StoreError {
+    fn from(error: std::io::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+impl From<crate::input::InputError> for StoreError {
+    fn from(error: crate::input::InputError) -> Self {
+        Self(error.one_line())
     }
 }
 

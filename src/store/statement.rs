@@ -47,9 +47,7 @@ impl Statement {
 
 impl Store {
     pub(super) async fn read(&self, statement: Statement) -> Result<Vec<AnyRow>, StoreError> {
-        let rows =
-            tokio::time::timeout(2 * super::PATIENCE, statement.fetch(&self.database.pool)).await;
-        rows.map_err(|_| StoreError("a read timed out".into()))?
+        self.database.read(statement).await
     }
 }
 
@@ -61,7 +59,7 @@ impl From<&str> for Argument {
 
 impl From<String> for Argument {
     fn from(text: String) -> Self {
-        Self::Text(Some(text))
+        if text.contains('\0') { text.as_str().into() } else { Self::Text(Some(text)) }
     }
 }
 

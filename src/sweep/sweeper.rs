@@ -17,17 +17,24 @@ use crate::http::Webhook;
 use crate::input::InputError;
 use crate::release::Gate;
 use crate::settings::Settings;
-use crate::store::{Store, StoreError};
+use crate::store::{Lease, Store, StoreError};
 
 /// Changes tend to come in bursts, such as all the feeds at a start.
 const SETTLE: Duration = Duration::from_secs(1);
+/// How long after a replica's death another takes over its sweeps.
+const LEASE: Duration = Duration::from_secs(10);
+/// How soon one replica shows a sweep that another has run.
+const FOLLOW: Duration = Duration::from_secs(2);
 const WEBHOOK_RETRIES: [u64; 3] = [1, 5, 25];
 
 /// The sweeps of a running sidecar.
 pub struct Sweeper {
     gate: Arc<Gate>,
     latest: ArcSwapOption<Sweep>,
-    running: Mutex<()>,
+    /// Held by the one replica that sweeps unasked.
+    runner: Lease,
+    /// Held while a sweep is compared and stored, so that no two report the same regression.
+    running: Mutex<Lease>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,10 +49,12 @@ pub enum Trigger {
 
 impl Sweeper {
     pub fn new(gate: Arc<Gate>) -> Self {
-        Self { gate, latest: ArcSwapOption::empty(), running: Mutex::new(()) }
+        let runner = Lease::new(&gate.store, "sweep runner", LEASE);
+        let running = Mutex::new(Lease::new(&gate.store, "sweep in progress", LEASE));
+        Self { gate, latest: ArcSwapOption::empty(), runner, running }
     }
 
-    /// The newest sweep of this process.
+    /// The newest sweep of this or any other replica.
     pub fn latest(&self) -> Option<Arc<Sweep>> {
         self.latest.load_full()
     }
@@ -64,7 +73,62 @@ impl Sweeper {
 
     /// Sweeps at once. A sweep that cannot be stored is still the latest.
     pub async fn run_now(&self, trigger: Trigger) -> Result<Arc<Sweep>, cpu::Interrupted> {
-        let _one_at_a_time = self.running.lock().await;
+        let running = self.running.lock().await;
+        // While the store is down nobody gets the lease, and an operator should still get an answer.
+        let _ = tokio::time::timeout(2 * LEASE, running.acquire()).await;
+        let mut sweep = std::pin::pin!(self.sweep(trigger));
+        let sweep = tokio::select! {
+            sweep = &mut sweep => sweep,
+            () = running.keep() => sweep.await,
+        };
+        self.give_up(&running).await;
+        sweep
+    }
+
+    /// Sweeps for as long as this replica is the runner, and otherwise follows the one that is.
+    pub async fn keep_running(self: Arc<Self>) {
+        let lead = async {
+            loop {
+                self.loaded().await;
+                self.runner.acquire().await;
+                tokio::select! {
+                    () = self.runner.keep() => tracing::warn!("no longer running the sweeps"),
+                    () = self.run_when_due() => {}
+                }
+            }
+        };
+        tokio::join!(lead, self.follow());
+    }
+
+    /// Lets another replica take over at once. Call it after [`Self::keep_running`] has stopped.
+    pub async fn hand_over(&self) {
+        self.give_up(&self.runner).await;
+    }
+
+    async fn give_up(&self, lease: &Lease) {
+        if self.gate.store.is_shared() {
+            // If this fails, the lease lapses.
+            let _ = lease.give_up().await;
+        }
+    }
+
+    async fn follow(&self) {
+        while self.gate.store.is_shared() {
+            let is_newer = |summary: &Summary| {
+                self.latest().is_none_or(|latest| latest.summary.at < summary.at)
+            };
+            if let Ok(Some(newest)) =
+                self.history(1).await.map(|mut all| all.pop().filter(is_newer))
+                && let Ok(Some(sweep)) = self.stored(&newest.id).await
+                && is_newer(&newest)
+            {
+                self.latest.store(Some(sweep));
+            }
+            tokio::time::sleep(FOLLOW).await;
+        }
+    }
+
+    async fn sweep(&self, trigger: Trigger) -> Result<Arc<Sweep>, cpu::Interrupted> {
         let (gate, snapshot) = (self.gate.clone(), self.gate.federation.snapshot());
         let home = snapshot.home.clone();
         let mut sweep =
@@ -87,16 +151,19 @@ impl Sweeper {
         Ok(sweep)
     }
 
-    /// Sweeps at the start, on the schedule, after each change, and when a feed or some metadata runs out.
-    pub async fn keep_running(self: Arc<Self>) {
-        let (mut changes, mut trigger) = (self.gate.federation.changes(), Trigger::Start);
-        // Partners whose feeds or metadata are still on their way would look like regressions.
+    /// Partners whose feeds or metadata are still on their way would look like regressions.
+    async fn loaded(&self) {
         for _ in 0..120 {
             if !is_loading(&self.gate.federation.snapshot()) {
                 break;
             }
             tokio::time::sleep(SETTLE).await;
         }
+    }
+
+    /// Sweeps at the start, on the schedule, after each change, and when a feed or some metadata runs out.
+    async fn run_when_due(&self) {
+        let (mut changes, mut trigger) = (self.gate.federation.changes(), Trigger::Start);
         loop {
             changes.mark_unchanged();
             if self.run_now(trigger).await.is_err() {

@@ -8,5 +8,6 @@ mod federation;
 mod oidc;
 mod saml;
 mod secpal;
+mod store;
 mod support;
 mod tools;

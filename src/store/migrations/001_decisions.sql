@@ -25,7 +25,8 @@ CREATE TABLE shapes (
     facets     TEXT NOT NULL,
     body       TEXT NOT NULL
 );
-CREATE INDEX shapes_for_search ON shapes (partner, facets, id);
+-- PostgreSQL keeps long bodies out of a scan by itself, and would refuse to index a record of many attributes.
+CREATE INDEX shapes_for_search ON shapes (partner, facets, id); -- SQLite only
 
 -- What each partner was last given as a user's identifier, so that logout can speak of the same user.
 -- `original` is the IdP's identifier, encrypted, if the partner got the pseudonym; NULL if it got the real one.

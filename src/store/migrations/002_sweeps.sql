@@ -11,3 +11,10 @@ CREATE TABLE accepted_feeds (
     partner TEXT PRIMARY KEY,
     policy  TEXT NOT NULL
 );
+
+-- Which replica does a job that only one may do, and until when.
+CREATE TABLE leases (
+    job     TEXT PRIMARY KEY,
+    holder  TEXT NOT NULL,
+    expires BIGINT NOT NULL
+);

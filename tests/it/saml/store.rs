@@ -5,6 +5,8 @@ use tokio::runtime::Runtime;
 
 use super::scripted::{Rig, Setup, assert_filtered, message_of, user};
 use crate::command::Directory;
+use crate::support::mock_idp::MockIdp;
+use crate::support::sidecar::Plan;
 
 /// A second connection to the sidecar's database.
 struct Intruder(AnyConnection, Runtime);
@@ -29,7 +31,8 @@ fn a_locked_or_broken_store_releases_nothing_and_recovers() {
         ("", "ALTER TABLE log RENAME TO gone", "ALTER TABLE gone RENAME TO log"),
         ("mode = 'monitor'", "ALTER TABLE log RENAME TO gone", "ALTER TABLE gone RENAME TO log"),
     ] {
-        let rig = Setup { partner, ..Setup::default() }.start();
+        let setup = Setup { partner, ..Setup::default() };
+        let rig = setup.start_with(Plan::on_sqlite(), MockIdp::start());
         let mut intruder = Intruder::new(&rig);
         intruder.run(fault);
         let page = rig.login(&user());
@@ -43,7 +46,7 @@ fn a_locked_or_broken_store_releases_nothing_and_recovers() {
 
 #[test]
 fn a_record_survives_a_kill_and_a_newer_schema_is_refused() {
-    let mut rig = Rig::new();
+    let mut rig = Setup::default().start_with(Plan::on_sqlite(), MockIdp::start());
     assert_filtered(&message_of(&rig.login(&user())));
     rig.sidecar = rig.sidecar.restart();
     assert_filtered(&message_of(&rig.login(&user())));

@@ -12,6 +12,7 @@ pub mod browser;
 pub mod keys;
 pub mod mock_idp;
 pub mod oidc_provider;
+pub mod postgres;
 pub mod process;
 pub mod shibboleth;
 pub mod sidecar;

@@ -1,10 +1,12 @@
-//! The real `pactgate serve`, in a folder of its own.
+//! The real `pactgate serve`, in a folder of its own. With `PACTGATE_TEST_STORE=postgres`, its store is there.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use pactgate::store::{Record, Store};
+use pactgate::store::{Location, Record, Store};
 
 use super::keys::Keys;
+use super::postgres::Postgres;
 use super::process::{Port, Process, Scratch, command};
 
 /// A sidecar that has its address and keys, so that peers can be set up for it, but does not run yet.
@@ -12,6 +14,7 @@ pub struct Plan {
     pub dir: Scratch,
     pub port: Port,
     pub keys: Keys,
+    pub postgres: Option<Arc<Postgres>>,
 }
 
 pub struct Sidecar {
@@ -22,10 +25,16 @@ pub struct Sidecar {
 impl Plan {
     /// Its keys lie at the default paths.
     pub fn new() -> Self {
+        let is_switched = std::env::var("PACTGATE_TEST_STORE").is_ok_and(|it| it == "postgres");
+        Self { postgres: is_switched.then(|| Arc::new(Postgres::start())), ..Self::on_sqlite() }
+    }
+
+    /// For a test that handles the database's file.
+    pub fn on_sqlite() -> Self {
         let (dir, keys) = (Scratch::new("sidecar"), Keys::generate("pactgate"));
         keys.write(&dir, "keys/pactgate");
         dir.write("keys/secret.key", pactgate::keys::Secret::generate());
-        Self { dir, port: Port::reserve(), keys }
+        Self { dir, port: Port::reserve(), keys, postgres: None }
     }
 
     pub fn url(&self) -> String {
@@ -47,7 +56,10 @@ impl Plan {
     }
 
     pub fn start(self, configuration: &str) -> Sidecar {
-        self.dir.write("pactgate.toml", configuration);
+        // Other commands find the store in the file. The sidecar has it even if a test rewrites that.
+        let store = self.postgres.iter().filter(|_| !configuration.contains("store."));
+        let store: String = store.map(|it| format!("store.url = '{}'\n", it.url())).collect();
+        self.dir.write("pactgate.toml", store + configuration);
         Sidecar { process: self.spawn(), plan: self }
     }
 
@@ -55,11 +67,16 @@ impl Plan {
         self.dir.path().join("state/pactgate.db")
     }
 
+    pub fn store(&self) -> Location {
+        self.postgres.as_ref().map_or_else(|| Location::File(self.database()), |it| it.location())
+    }
+
     fn spawn(&self) -> Process {
         let mut serve = command(env!("CARGO_BIN_EXE_pactgate"));
         serve
             .args(["serve", "--config", "pactgate.toml"])
             .env("PACTGATE_LOG", "trace")
+            .envs(self.postgres.iter().map(|it| ("PACTGATE__STORE__URL", it.url())))
             .current_dir(self.dir.path());
         let mut process = Process::spawn("pactgate", &mut serve, &self.dir);
         process.wait_until(|| self.port.is_listening());
@@ -87,7 +104,7 @@ impl Sidecar {
     pub fn with_store<T>(&self, work: impl AsyncFnOnce(&Store) -> T) -> T {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(async {
-            let store = Store::open_file(&self.database()).await.unwrap();
+            let store = Store::open(&self.store()).await.unwrap();
             let result = work(&store).await;
             store.close().await;
             result

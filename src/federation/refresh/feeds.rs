@@ -113,7 +113,8 @@ impl FeedBoard {
 
     fn finish(&self, attempt: &Attempt, interval: Duration, now: Timestamp) {
         let mut entries = self.lock();
-        let Some(entry) = entries.get_mut(&attempt.partner.id) else { return };
+        let is_its = |entry: &&mut Entry| attempt.partner.feed_url.as_ref() == Some(&entry.url);
+        let Some(entry) = entries.get_mut(&attempt.partner.id).filter(is_its) else { return };
         let delay = if let Some((validators, lifetime)) = attempt.success.clone() {
             (entry.validators, entry.failures, entry.confirmed) = (validators, 0, Some(now));
             schedule::after_success(
@@ -236,8 +237,9 @@ impl Refresher {
         let mut known = known;
         if state.current.is_none() {
             // The partner may have joined after the start, with a version on disk that must not be rolled back.
-            (state, known) =
-                (self.kept_feed(&home, &partner).unwrap_or(state), Validators::default());
+            let (this, home, partner) = (self.clone(), home.clone(), partner.clone());
+            let kept = cpu::blocking(move || this.kept_feed(&home, &partner)).await;
+            (state, known) = (kept.ok().flatten().unwrap_or(state), Validators::default());
         }
         let success = match self.download(&home, &partner, &state, &known).await {
             Ok((newer, validators, lifetime)) => {
@@ -340,9 +342,19 @@ impl Refresher {
         let changed = attempts.iter().filter(|it| it.partner.feed.as_deref() != Some(&it.state));
         let changed: Vec<_> =
             changed.map(|it| (it.partner.id.clone(), Arc::new(it.state.clone()))).collect();
-        if !changed.is_empty() {
-            self.apply(|inputs| inputs.feeds.extend(changed)).await;
+        if changed.is_empty() {
+            return;
         }
+        let issued = |state: &FeedState| state.current.as_ref().map(|feed| feed.issued);
+        self.apply(move |inputs| {
+            for (partner, state) in changed {
+                // When a feed moves, an attempt at its old address may end after one at the new.
+                if inputs.feeds.get(&partner).is_none_or(|known| issued(known) <= issued(&state)) {
+                    inputs.feeds.insert(partner, state);
+                }
+            }
+        })
+        .await;
     }
 }
 

@@ -1,7 +1,7 @@
 //! Partners' feeds, served over HTTPS to a running sidecar.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use aws_lc_rs::hmac;
@@ -279,4 +279,26 @@ fn a_looser_feed_is_held_for_just_the_data_that_it_loosens() {
         store.write(vec![accept_feed(PARTNER, &keeping_mail("18mo"))]).await.unwrap()
     });
     rig.await_release(&BOTH);
+}
+
+#[test]
+fn a_late_failure_at_a_feeds_old_address_does_not_bring_the_old_version_back() {
+    let rig = running("timeout = '1h'");
+    let may_answer = Arc::new(AtomicBool::new(false));
+    let awaited = may_answer.clone();
+    rig.site.handle(FEED, move |_| {
+        eventually("the old address may answer", || awaited.load(Ordering::SeqCst));
+        http::StatusCode::GONE
+    });
+    rig.announce(PARTNER);
+    eventually("the old address is asked again", || rig.site.requests(FEED).len() > 1);
+
+    rig.site.publish("/moved", rig.signed(&keeping_mail("4y"), 0, 3600));
+    rig.sidecar.dir.write("sp.xml", rig.partner().xml("").replace(FEED, "/moved"));
+    rig.await_release(&["sn"]);
+    may_answer.store(true, Ordering::SeqCst);
+    rig.await_log("the server answered 410");
+    rig.announce(PARTNER);
+    eventually("the new address is asked again", || rig.site.requests("/moved").len() > 1);
+    assert_eq!(rig.login().unwrap(), ["sn"]);
 }

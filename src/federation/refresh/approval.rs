@@ -6,13 +6,26 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use moka::sync::Cache;
+
 use super::Refresher;
 use crate::analysis::{Diff, Reading, diff};
 use crate::cpu;
 use crate::federation::{Federation, FeedState, Home, Partner};
 use crate::input::Source;
-use crate::policy::Policy;
+use crate::policy::{Policy, Version};
 use crate::store::{Store, StoreError, accept_feed};
+
+/// By the versions of the home policy, the accepted one and the new one. A held feed is looked at every few
+/// seconds, and its author chooses how long a comparison takes.
+pub(super) type Comparisons = Cache<[Version; 3], Option<Comparison>>;
+
+#[derive(Clone, Default)]
+pub(super) struct Comparison {
+    loosened: BTreeSet<String>,
+    /// Whether it is another policy than the accepted one, and nowhere looser.
+    is_acceptable: bool,
+}
 
 impl Federation {
     /// Looks at once for approvals that have been stored with [`accept_feed`].
@@ -22,7 +35,7 @@ impl Federation {
 }
 
 impl Refresher {
-    /// If the store fails, nothing is known of what was accepted, and so everything is held.
+    /// The data terms to hold of a feed that has just been loaded or fetched.
     pub(super) async fn held(
         &self,
         home: &Arc<Home>,
@@ -34,63 +47,103 @@ impl Refresher {
         else {
             return BTreeSet::new();
         };
-        let loosened = loosened(store, home, partner, &feed.policy).await.unwrap_or_else(|error| {
-            tracing::error!(?partner, %error, "a feed is held, because its approval cannot be read");
-            None
-        });
-        loosened.unwrap_or_else(|| home.policy.vocabulary.data.names().map(str::to_owned).collect())
+        let settled = async {
+            let comparison = self.compare(store, home, partner, &feed.policy).await?;
+            if comparison.as_ref().is_some_and(|it| it.is_acceptable) {
+                store.write(vec![accept_feed(partner, &feed.policy.text)]).await?;
+            }
+            Ok(comparison)
+        };
+        to_hold(home, partner, settled.await)
     }
 
+    /// This accepts nothing, or a replica that is a version behind would undo the approval of the newer one.
     pub(super) async fn release_approved(
         self: &Arc<Self>,
         partners: &HashMap<String, Arc<Partner>>,
     ) {
         let (home, Some(store)) = (self.home(), &self.store) else { return };
-        for (id, state) in partners
-            .iter()
-            .filter_map(|(id, it)| Some((id, it.feed.as_ref().filter(|it| !it.held.is_empty())?)))
-        {
-            let accepted = store.accepted_feed(id).await.ok().flatten();
-            let is_doubtful = state.held.len() == home.policy.vocabulary.data.names().count();
-            if is_doubtful
-                || accepted.as_ref() == state.current.as_ref().map(|feed| &feed.policy.text)
-            {
-                let newer = FeedState {
-                    held: self.held(&home, id, state).await,
-                    ..FeedState::clone(state)
-                };
-                if newer != **state {
-                    let entry = (id.clone(), Arc::new(newer));
-                    self.apply(|inputs| inputs.feeds.extend([entry])).await;
-                }
+        for (id, partner) in partners {
+            let Some(state) = partner.feed.as_ref().filter(|it| !it.held.is_empty()) else {
+                continue;
+            };
+            let Some(feed) = &state.current else { continue };
+            let held = to_hold(&home, id, self.compare(store, &home, id, &feed.policy).await);
+            if held != state.held {
+                let entry = (id.clone(), Arc::new(FeedState { held, ..FeedState::clone(state) }));
+                self.apply(|inputs| inputs.feeds.extend([entry])).await;
             }
         }
+    }
+
+    /// With the accepted policy. `None` if the two cannot be compared.
+    async fn compare(
+        &self,
+        store: &Store,
+        home: &Arc<Home>,
+        partner: &str,
+        policy: &Source,
+    ) -> Result<Option<Comparison>, StoreError> {
+        let accepted = store.accepted_feed(partner).await?;
+        if accepted.as_ref() == Some(&policy.text) {
+            return Ok(Some(Comparison::default()));
+        }
+        // A first feed is compared with itself: it need only be readable.
+        let (home, new, known) = (home.clone(), policy.clone(), self.comparisons.clone());
+        let old =
+            accepted.map_or_else(|| new.clone(), |text| Source::new("its accepted feed", &text));
+        let compared = cpu::blocking(move || {
+            let version = |source: &Source| Version::of_bytes(source.text.as_bytes());
+            known.get_with([home.policy.version, version(&old), version(&new)], || {
+                let change = difference(&home, &old, &new)?;
+                Some(Comparison { loosened: change.data, is_acceptable: !change.looser })
+            })
+        });
+        Ok(compared.await.ok().flatten())
     }
 }
 
 /// How a partner's new policy is looser than its old one. `None` if the two cannot be compared.
 pub(super) fn difference(home: &Home, old: &Source, new: &Source) -> Option<Diff> {
     let parse = |source| Policy::parse_partner(source, &home.policy).ok();
-    diff(&parse(old)?, &parse(new)?, Reading::Partner).ok()
+    let (old, new) = (parse(old)?, parse(new)?);
+    let mut change = diff(&old, &new, Reading::Partner).ok()?;
+    let doubtful = under_changed_defaults(&home.policy, &old, &new);
+    change.looser |= !doubtful.is_empty();
+    change.data.extend(doubtful);
+    Some(change)
 }
 
-/// The data terms that `policy` loosens, or `None` if that cannot be told.
-async fn loosened(
-    store: &Store,
-    home: &Arc<Home>,
+/// The data whose rules rely on a preference of the partner's own that has a new default. [`diff`] leaves
+/// preferences open, and yet that default decides for every user who has not chosen.
+fn under_changed_defaults(home: &Policy, old: &Policy, new: &Policy) -> BTreeSet<String> {
+    let has_changed = |name: &str| {
+        let [before, after] = [old, new].map(|it| it.preferences.get(name).map(|it| &it.default));
+        !home.preferences.contains_key(name) && before.is_some() && before != after
+    };
+    let (data, mut listed) = (&new.vocabulary.data, BTreeSet::new());
+    for rule in &new.rules {
+        if rule.variables().filter_map(|it| it.name.strip_prefix("pref.")).any(has_changed) {
+            if rule.data.is_empty() {
+                return data.names().map(str::to_owned).collect();
+            }
+            listed.extend(rule.data.iter().map(String::as_str));
+        }
+    }
+    let below = data.names().filter(|term| data.lineage(term).any(|it| listed.contains(it)));
+    below.flat_map(|term| data.lineage(term)).map(str::to_owned).collect()
+}
+
+/// Where nothing is known of what was accepted, or of how a feed differs from it, everything is held.
+fn to_hold(
+    home: &Home,
     partner: &str,
-    policy: &Source,
-) -> Result<Option<BTreeSet<String>>, StoreError> {
-    let accepted = store.accepted_feed(partner).await?;
-    if accepted.as_ref() == Some(&policy.text) {
-        return Ok(Some(BTreeSet::new()));
-    }
-    // A first feed is compared with itself: it need only be readable.
-    let (home, new) = (home.clone(), policy.clone());
-    let old = accepted.map_or_else(|| new.clone(), |text| Source::new("its accepted feed", &text));
-    let change = cpu::blocking(move || difference(&home, &old, &new)).await.ok().flatten();
-    if change.as_ref().is_some_and(|change| !change.looser) {
-        store.write(vec![accept_feed(partner, &policy.text)]).await?;
-    }
-    Ok(change.map(|change| change.data))
+    comparison: Result<Option<Comparison>, StoreError>,
+) -> BTreeSet<String> {
+    let comparison = comparison.unwrap_or_else(|error| {
+        tracing::error!(?partner, %error, "a feed is held, because its approval cannot be read");
+        None
+    });
+    let everything = || home.policy.vocabulary.data.names().map(str::to_owned).collect();
+    comparison.map_or_else(everything, |it| it.loosened)
 }

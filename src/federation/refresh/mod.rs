@@ -35,6 +35,7 @@ pub struct Refresher {
     metadata_client: Fetcher,
     feed_client: Fetcher,
     mdq: mdq::Memory,
+    comparisons: approval::Comparisons,
     /// Stands in for the clock, in a command that was given one.
     at: Option<Timestamp>,
 }
@@ -61,6 +62,7 @@ impl Refresher {
                 settings.feeds.timeout.0,
             )?,
             mdq: mdq::Memory::default(),
+            comparisons: approval::Comparisons::new(1000),
             at,
         }))
     }

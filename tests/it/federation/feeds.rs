@@ -302,3 +302,26 @@ fn a_late_failure_at_a_feeds_old_address_does_not_bring_the_old_version_back() {
     eventually("the new address is asked again", || rig.site.requests("/moved").len() > 1);
     assert_eq!(rig.login().unwrap(), ["sn"]);
 }
+
+#[test]
+fn a_new_default_for_the_partners_own_preference_is_held_until_a_version_that_covers_it_is_approved()
+ {
+    let by_default = |within: &str| {
+        keeping_mail("pref.keep")
+            + &format!("preferences: {{keep: {{type: duration, default: {within}}}}}\n")
+    };
+    let world = World::new();
+    world.publish(&by_default("1y"));
+    let partner = world.partner();
+    let rig = world.start_with(&partner, "hold_looser = true");
+    rig.await_release(&["mail", "sn", "urn:pactgate:preferences"]);
+
+    rig.publish(&by_default("2y"));
+    rig.announce(PARTNER);
+    rig.await_release(&["sn"]);
+    assert_eq!(rig.last_record().attributes[0].refusal, Some(Refusal::Held));
+    let wider = by_default("2y").replace("[sn]", "[sn, givenName]");
+    rig.sidecar
+        .with_store(async |store| store.write(vec![accept_feed(PARTNER, &wider)]).await.unwrap());
+    rig.await_release(&["mail", "sn", "urn:pactgate:preferences"]);
+}

@@ -40,6 +40,15 @@ const ENDPOINTS: [(&str, Endpoint); 12] = [
     ("registration_endpoint", Endpoint::Registration),
 ];
 
+/// Keycloak's pages beside its authorisation endpoint, which discovery need not list. The first two begin a login
+/// at another form, and the others are the frames in which its script watches a session.
+const KEYCLOAK_PAGES: [(&str, Endpoint); 4] = [
+    ("registrations", Endpoint::Authorization),
+    ("forgot-credentials", Endpoint::Authorization),
+    ("3p-cookies", Endpoint::Session),
+    ("login-status-iframe.html", Endpoint::Session),
+];
+
 /// How the names of the members that are not published begin.
 const WITHDRAWN: [&str; 10] = [
     "id_token_encryption_",
@@ -68,6 +77,12 @@ pub(super) fn endpoints(
             return Err(format!("its `{name}` has the path of another endpoint"));
         }
         found.push((endpoint, url.path().to_owned()));
+    }
+    let realm =
+        found.iter().find_map(|(_, path)| path.strip_suffix("/protocol/openid-connect/auth"));
+    if let Some(realm) = realm.map(str::to_owned) {
+        let place = |(page, it)| (it, format!("{realm}/protocol/openid-connect/{page}"));
+        found.extend(KEYCLOAK_PAGES.map(place));
     }
     Ok(found)
 }

@@ -40,15 +40,17 @@ impl Proxy {
     ) -> Response<Body> {
         let mut purpose = Purpose { flow: "message", client: String::new() };
         let outcome = async {
-            let endpoint = recognise(&*oidc.provider().await?, &mut request);
+            let endpoint = recognise(&*oidc.provider().await?, &mut request)?;
             match endpoint {
                 None if route == Route::Oidc => Err(super::Fault::RefusedPath.into()),
                 Some(Endpoint::Registration) => Err(super::Fault::RefusedPath.into()),
-                _ if request.method() == Method::OPTIONS => {
-                    self.browse(oidc, request, None, now).await
-                }
                 None | Some(Endpoint::Authorization | Endpoint::Session) => {
                     self.browse(oidc, request, endpoint, now).await
+                }
+                // A preflight needs only the headers, and a script that ignores the method would answer in full.
+                _ if request.method() == Method::OPTIONS => {
+                    let headers = passed_on(&self.ask(request).await?.headers);
+                    Ok((StatusCode::NO_CONTENT, headers).into_response())
                 }
                 Some(Endpoint::Discovery) => {
                     self.publish(request, |document| oidc.publish_discovery(document)).await
@@ -248,27 +250,32 @@ pub(super) fn passed_on(theirs: &HeaderMap) -> HeaderMap {
 
 /// The endpoint that a request is for. Another spelling of its path is replaced with the provider's own, so that the
 /// provider cannot take it for anything else.
-fn recognise(provider: &Provider, request: &mut Request<Bytes>) -> Option<Endpoint> {
+fn recognise(
+    provider: &Provider,
+    request: &mut Request<Bytes>,
+) -> Result<Option<Endpoint>, super::Fault> {
     let path = request.uri().path();
     if let Some((endpoint, _)) = provider.endpoints.iter().find(|(_, exact)| exact == path) {
-        return Some(*endpoint);
+        return Ok(Some(*endpoint));
     }
     let asked = paths::canonical(path);
     if asked.iter().any(|segment| DISCOVERY.contains(&segment.as_str())) {
-        return Some(Endpoint::Discovery);
+        return Ok(Some(Endpoint::Discovery));
     }
     let known = provider.endpoints.iter().map(|(it, path)| (*it, path, paths::canonical(path)));
-    let above = known.filter(|(_, _, segments)| asked.starts_with(segments));
-    match above.max_by_key(|(_, _, segments)| segments.len())? {
+    let above = known.filter(|(_, _, segments)| paths::leads_to(&asked, segments));
+    match above.max_by_key(|(_, _, segments)| (segments.len(), asked.starts_with(segments))) {
+        None => Ok(None),
         // A login and a logout go on in pages below their endpoint.
-        (it @ (Endpoint::Authorization | Endpoint::Session | Endpoint::Registration), ..) => {
-            Some(it)
+        Some((it @ (Endpoint::Authorization | Endpoint::Session | Endpoint::Registration), ..)) => {
+            Ok(Some(it))
         }
-        (endpoint, exact, segments) if segments == asked => {
+        Some((endpoint, exact, segments)) if segments == asked => {
             let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
-            *request.uri_mut() = format!("{exact}{query}").parse().ok()?;
-            Some(endpoint)
+            *request.uri_mut() =
+                format!("{exact}{query}").parse().map_err(|_| super::Fault::BadPath)?;
+            Ok(Some(endpoint))
         }
-        _ => None,
+        Some(_) => Err(super::Fault::RefusedPath),
     }
 }

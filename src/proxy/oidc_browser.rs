@@ -1,12 +1,13 @@
 //! Everything else that the provider serves: tokens in redirects and forms are filtered, and any others stop it.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use axum::body::Body;
 use bytes::Bytes;
 use http::response::Parts;
 use http::{HeaderValue, Method, Request, Response, header};
 use jiff::Timestamp;
+use regex::bytes::Regex;
 use url::form_urlencoded;
 
 use super::oidc::Purpose;
@@ -269,7 +270,9 @@ fn has_access_token(request: &Request<Bytes>, parameters: &Plain) -> bool {
         let value = value.as_bytes().to_ascii_lowercase();
         [&b"bearer"[..], b"dpop"].iter().any(|scheme| value.starts_with(scheme))
     };
+    // PHP reads `access.token` as `access_token`, and ASP.NET ignores case.
+    static NAME: LazyLock<Option<Regex>> =
+        LazyLock::new(|| Regex::new(r#"(?i-u)access[_.+\[]?token=|"access[_.\[]?token""#).ok());
     request.headers().get_all(header::AUTHORIZATION).iter().any(is_token)
-        || parameters.contains("access_token=")
-        || parameters.contains("\"access_token\"")
+        || NAME.as_ref().is_none_or(|name| name.is_match(parameters.as_ref()))
 }

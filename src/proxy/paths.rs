@@ -37,6 +37,7 @@ const OIDC: &[&str] = &[
     "profile/oauth2",
     "module.php/oidc",
     "protocol/openid-connect",
+    "realms/*/clients-registrations",
     "adfs/oauth2",
     "adfs/userinfo",
 ];
@@ -123,6 +124,14 @@ pub fn canonical(path: &str) -> Vec<String> {
     let decode = |path: String, _| percent_decode(path.as_bytes()).decode_utf8_lossy().into_owned();
     let path = (0..MAX_DECODINGS).fold(path.to_owned(), decode).to_uppercase().to_lowercase();
     segments(&path).into_iter().map(str::to_owned).collect()
+}
+
+/// Whether a server might route one canonical path to the other. PHP ignores further segments, and Rails an extension.
+pub fn leads_to(asked: &[String], endpoint: &[String]) -> bool {
+    let Some((last, before)) = endpoint.split_last() else { return true };
+    let rest =
+        asked.strip_prefix(before).and_then(|rest| rest.first()?.strip_prefix(last.as_str()));
+    rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 
 /// The segments as a lenient server sees them: without `;parameters`, and without the trailing dots and spaces

@@ -51,7 +51,9 @@ fn other_endpoints_are_closed_and_no_access_token_reaches_another_path() {
         "/realms/other/protocol/openid-connect/token".to_owned(),
         format!("{REALM}/account"),
         format!("{REALM}/clients-registrations/openid-connect"),
+        format!("{REALM}/clients-registrations/default"),
         format!("{api}?access%5Ftoken=x"),
+        format!("{api}?Access.Token=x"),
     ] {
         assert_eq!(scripted.get(&path).status, 403, "{path}");
     }
@@ -136,4 +138,50 @@ fn the_logout_relay_signs_nothing_but_the_providers_logout_tokens() {
     let [delivered] = &client.requests()[..] else { panic!("not exactly one delivery") };
     let delivered = decoded(&format!("{delivered:?}"));
     assert!(delivered.contains("backchannel-logout") && !delivered.contains(CANARY));
+}
+
+#[test]
+fn keycloaks_other_login_pages_are_open_and_filtered() {
+    let scripted = Scripted::start();
+    let url = format!("https://wiki.example/cb#id_token={}", scripted.sign(cast::claims()));
+    for page in [
+        "registrations",
+        "forgot-credentials",
+        "3p-cookies/step1.html",
+        "login-status-iframe.html/init",
+    ] {
+        scripted.answer(page, Redirect::to(&url));
+        let answer = scripted.get(&path(page));
+        assert!(
+            answer.status == 303 && !decoded(&format!("{answer:?}")).contains(CANARY),
+            "{page}"
+        );
+    }
+    assert_eq!(scripted.get("/realms/other/protocol/openid-connect/registrations").status, 403);
+}
+
+#[test]
+fn a_lenient_provider_cannot_be_asked_under_a_longer_path_or_by_a_preflight() {
+    let scripted = Scripted::start();
+    let url = |path: &str| scripted.sidecar.url() + path;
+    let document = json!({
+        "issuer": scripted.issuer,
+        "jwks_uri": url(&path("certs")),
+        "introspection_endpoint": url("/introspect"),
+        "registration_endpoint": url("/register"),
+    });
+    let discovery = format!("{REALM}/.well-known/openid-configuration");
+    scripted.provider.at(&discovery, move || Json(document.clone()));
+    let lenient =
+        || ([("access-control-allow-origin", "*")], Json(json!({"username": cast::ADDRESS})));
+    for path in ["/introspect/x", "/introspect.json", "/register.json"] {
+        scripted.provider.at(path, lenient);
+        let page = Browser::new().send(Method::POST, &url(path), |it| it);
+        assert_eq!(error(&page), (403, "access_denied".into()), "{path}");
+    }
+    scripted.provider.at("/introspect", lenient);
+    let page = Browser::new().send(Method::OPTIONS, &url("/introspect?token=x"), |it| it);
+    assert!(page.body.is_empty() && page.headers["access-control-allow-origin"] == "*", "{page:?}");
+    scripted.provider.at("/introspection-help", || "a page");
+    assert_eq!(scripted.get("/introspection-help").body, "a page");
 }

@@ -124,10 +124,14 @@ impl Call {
         if names.len() > 1 { Err(AMBIGUOUS) } else { Ok(names.pop()) }
     }
 
-    /// Whether it offers the provider more proof than a name.
+    /// Whether it offers the provider more proof than a name. An empty secret is none (RFC 6749, section 3.2).
     pub fn has_credentials(&self) -> bool {
-        self.authorization.is_some()
-            || ["client_secret", "client_assertion"].iter().any(|it| self.get(it).is_some())
+        let pair =
+            self.authorization.as_ref().and_then(|(_, credentials)| from_base64(credentials));
+        let password = pair.as_ref().and_then(|it| str::from_utf8(it).ok()?.split_once(':'));
+        let proofs =
+            [password.map(|it| it.1), self.get("client_secret"), self.get("client_assertion")];
+        proofs.into_iter().flatten().any(|proof| !proof.is_empty())
     }
 
     fn place(&self, name: &str) -> Option<usize> {

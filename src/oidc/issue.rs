@@ -186,6 +186,10 @@ impl Tokens<'_> {
                 "DPoP cannot be used with JWT access tokens, because they are replaced",
             ));
         }
+        // No provider puts one there (RFC 6749, section 4.2.2). A planted one would be filed under another client.
+        if is_front_channel && self.refresh.is_some() {
+            return Err(OidcError::Refused("a refresh token is in the front channel"));
+        }
         let Some(((_, id), (access, _))) = self.id.as_ref().zip(self.access.as_ref()) else {
             return Ok(());
         };

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::{Choices, Question, Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict, Witness};
 use crate::federation::{Partner, Snapshot};
-use crate::policy::{Bindings, Context, Policy, Value};
+use crate::policy::{Bindings, Context, Policy, Protocol, Value};
 use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
 const MAX_VALUE_BYTES: usize = 4096;
@@ -59,7 +59,10 @@ pub fn decide(
     own: &Choices,
     now: Timestamp,
 ) -> Decision {
-    let (home, partner) = (&snapshot.home, snapshot.partner(&request.partner, now));
+    // Metadata speaks of SAML services. A client that merely has the name of one does not get its policy.
+    let is_meant = |it: &&Arc<Partner>| request.protocol != Protocol::Oidc || it.settings.is_some();
+    let (home, partner) =
+        (&snapshot.home, snapshot.partner(&request.partner, now).filter(is_meant));
     let pair = match partner {
         Some(partner) => {
             partner.policy(now).map(Arc::as_ref).map_err(|cause| Refusal::NoPolicy { cause })

@@ -110,6 +110,7 @@ fn a_token_or_an_assertion_in_any_other_form_stops_the_response() {
         redirect(format!("?jwt={}", token.replace('.', "%2E"))),
         redirect("#access_token=canary".into()),
         redirect(format!("?id_token={token}#access_token=canary")),
+        redirect(format!("?refresh_token=planted#id_token={token}")),
         scripted.provider.login(&Login::new(CLIENT, &[("displayName", &["canary"])])),
     ] {
         let page = scripted.get(&path);

@@ -1,15 +1,19 @@
 //! Setting up: `init` from a discovery document, clients' categories, and mistakes in `[oidc]`.
 
 use axum::Json;
+use jiff::{SignedDuration, Timestamp};
+use pactgate::federation::Feed;
 use serde_json::json;
 
 use super::cast::{self, payload, personal};
-use super::scripted::{Scripted, body, path};
+use super::scripted::{Scripted, body, error, path};
 use crate::command::Directory;
 use crate::support::browser::Browser;
+use crate::support::keys::Keys;
 use crate::support::mock_idp::{ENTITY_ID, MockIdp};
 use crate::support::process::{Port, Process, Scratch, command};
 use crate::support::sidecar::Plan;
+use crate::support::site::{Site, eventually};
 
 #[test]
 fn init_from_a_discovery_url_gives_a_deployment_that_runs() {
@@ -76,4 +80,50 @@ fn without_an_oidc_section_the_providers_endpoints_stay_closed() {
     let sidecar = plan.start(&sections);
     assert_eq!(Browser::new().get(&(sidecar.url() + &path("token"))).status, 403);
     assert!(provider.requests().is_empty());
+}
+
+#[test]
+fn a_client_follows_its_feed() {
+    let (site, keys) = (Site::start(), Keys::generate("wiki"));
+    let publish = |policy: &str| {
+        let now = Timestamp::now();
+        let expires = now + SignedDuration::from_hours(1);
+        site.publish(
+            "/feed",
+            Feed::sign(cast::CLIENT, policy, now, expires, &keys.credential()).unwrap(),
+        );
+    };
+    publish(&cast::CONTRACT.replace("4y", "1y"));
+    let feeds = "feeds = {ca = 'ca.crt', allow_networks = ['127.0.0.1/32'], refresh = '1s'}\n";
+    let scripted = Scripted::start().restart(|plan| {
+        plan.dir.write("ca.crt", &site.authority);
+        plan.dir.write("wiki.crt", &keys.certificate_pem);
+        let feed = format!("feed = '{}'\nfeed_certificate = 'wiki.crt'", site.url("/feed"));
+        reconfigure(plan, |old| feeds.to_owned() + &old.replace("policy = 'contract.yaml'", &feed));
+    });
+    let tokens = scripted.tokens(&cast::claims());
+    let released = || personal(&payload(&body(&scripted.redeem(&tokens))["id_token"]));
+    eventually("the client gets the address", || released()["email"] == cast::ADDRESS);
+    assert_eq!(scripted.sidecar.records()[0].source.as_deref(), Some("feed"));
+    publish(cast::CONTRACT);
+    eventually("it loses the address", || released() == cast::permitted());
+}
+
+#[test]
+fn a_client_that_is_named_like_a_saml_service_is_still_unknown() {
+    let entity = format!(
+        "<EntityDescriptor xmlns='{}' entityID='library'><SPSSODescriptor/></EntityDescriptor>",
+        pactgate::xml::ns::METADATA
+    );
+    let scripted = Scripted::start().restart(|plan| {
+        plan.dir.write("sp.xml", entity);
+        reconfigure(plan, |old| old + "[[metadata]]\npath = 'sp.xml'\n");
+    });
+    scripted.answer("token", Json(json!({"id_token": scripted.sign(json!({"aud": "library"}))})));
+    assert_eq!(error(&scripted.post("token", "library", &[])), (400, "unauthorized_client".into()));
+}
+
+fn reconfigure(plan: &Plan, edit: impl FnOnce(String) -> String) {
+    let old = std::fs::read_to_string(plan.dir.path().join("pactgate.toml")).unwrap();
+    plan.dir.write("pactgate.toml", edit(old));
 }

@@ -2,10 +2,12 @@
 
 use axum::Json;
 use pactgate::store::Mode;
+use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::cast::{self, CANARY, CLIENT, CONTRACT, decoded, payload, permitted, personal};
 use super::scripted::{Scripted, body, error, merged, path};
+use crate::support::browser::Browser;
 use crate::support::keys::Keys;
 
 const NAMES: [&str; 3] = ["id_token", "access_token", "refresh_token"];
@@ -201,4 +203,24 @@ fn a_preference_that_the_client_relies_on_travels_with_the_claims() {
     });
     let ours = body(&scripted.redeem(&scripted.tokens(&cast::claims())));
     assert_eq!(payload(&ours["id_token"])["urn:pactgate:preferences"], json!(["delete_after=1y"]));
+}
+
+#[test]
+fn an_empty_secret_does_not_lend_a_caller_another_clients_policy() {
+    let scripted = Scripted::start();
+    scripted.answer("token", Json(json!({"access_token": "opaque"})));
+    assert_eq!(scripted.post("token", "silent", &[]).status, 200);
+    scripted.answer("token/introspect", Json(merged(cast::claims(), json!({"active": true}))));
+    let url = scripted.sidecar.url() + &path("token/introspect");
+    for (secret, is_active) in [("", false), ("x", true)] {
+        let form = [("token", "opaque"), ("client_id", CLIENT), ("client_secret", secret)];
+        for page in [
+            Browser::new().send(Method::POST, &url, |it| it.form(&form)),
+            Browser::new().send(Method::POST, &url, |it| {
+                it.basic_auth(CLIENT, Some(secret)).form(&form[..1])
+            }),
+        ] {
+            assert_eq!(body(&page)["active"], is_active);
+        }
+    }
 }

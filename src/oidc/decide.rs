@@ -96,7 +96,7 @@ impl Oidc {
         verified: Verified,
         claims: Claims,
     ) -> Result<String, OidcError> {
-        if self.settings.publish_provider_keys && claims == verified.claims {
+        if self.publishes_provider_keys() && claims == verified.claims {
             return Ok(token.to_owned());
         }
         let (signer, header) = (self.signer.clone(), self.vault.header(token, &verified.header));

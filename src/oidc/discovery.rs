@@ -5,6 +5,7 @@ use url::Url;
 
 use super::{Oidc, OidcError};
 use crate::jose::{Algorithm, Claims, text};
+use crate::store::Mode;
 
 /// Where the document lies, after the issuer.
 pub const DISCOVERY_PATH: &str = "/.well-known/openid-configuration";
@@ -93,8 +94,7 @@ impl Oidc {
         if text(&document, "issuer") != Some(&self.settings.issuer) {
             return Err(OidcError::BadRequest("this issuer is not the one behind this proxy"));
         }
-        let has_logout =
-            self.settings.publish_provider_keys || !self.settings.logout_relays.is_empty();
+        let has_logout = self.publishes_provider_keys() || !self.settings.logout_relays.is_empty();
         document.retain(|name, _| {
             !WITHDRAWN.iter().any(|start| name.starts_with(start))
                 && (has_logout || !name.starts_with("backchannel_logout_"))
@@ -113,11 +113,19 @@ impl Oidc {
         let theirs = document.get("keys").and_then(Value::as_array);
         let theirs = theirs.ok_or(OidcError::Refused("the provider's keys are no JWK Set"))?;
         let kept = theirs.iter().filter(|key| {
-            (self.settings.publish_provider_keys || key["use"] == "enc")
+            (self.publishes_provider_keys() || key["use"] == "enc")
                 && PRIVATE.iter().all(|member| key.get(member).is_none())
         });
         let keys = self.signer.jwks().into_iter().chain(kept.cloned()).collect();
         Ok(Claims::from_iter([("keys".to_owned(), keys)]))
+    }
+
+    /// Logout tokens that go straight to a client need those keys, and so does monitor mode, which changes no token.
+    pub(super) fn publishes_provider_keys(&self) -> bool {
+        self.settings.publish_provider_keys.unwrap_or_else(|| {
+            self.gate.federation.snapshot().home.settings.mode == Mode::Monitor
+                || self.directory.known().is_some_and(|provider| provider.sends_logouts)
+        })
     }
 
     fn offers(&self, list: &str, option: &str) -> bool {

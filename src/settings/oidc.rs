@@ -20,9 +20,8 @@ pub struct OidcSettings {
     /// Whether pactgate calls userinfo itself when the tokens say too little about the user.
     #[serde(default = "yes")]
     pub ask_userinfo: bool,
-    /// Logout tokens that go straight from the provider to a client need the provider's keys.
-    #[serde(default = "yes")]
-    pub publish_provider_keys: bool,
+    /// Unless it is set, they are published only where something would break without them.
+    pub publish_provider_keys: Option<bool>,
     /// More claims that are no personal data, and always stay.
     #[serde(default)]
     pub protocol_claims: Vec<String>,

@@ -6,14 +6,14 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::cast::{self, CANARY, CLIENT, decoded, payload, permitted, personal};
-use super::scripted::{REALM, Scripted, body, error, path};
+use super::scripted::{DISCOVERY, REALM, Scripted, body, error, path};
 use crate::support::browser::Browser;
 use crate::support::mock_idp::Login;
 
 #[test]
 fn discovery_offers_only_what_can_be_filtered() {
     let scripted = Scripted::start();
-    let document = body(&scripted.get(&format!("{REALM}/.well-known/openid-configuration")));
+    let document = body(&scripted.get(DISCOVERY));
     let mut offers = document.as_object().unwrap().clone();
     offers.retain(|_, value| value.is_array());
     let expected = json!({
@@ -171,8 +171,7 @@ fn a_lenient_provider_cannot_be_asked_under_a_longer_path_or_by_a_preflight() {
         "introspection_endpoint": url("/introspect"),
         "registration_endpoint": url("/register"),
     });
-    let discovery = format!("{REALM}/.well-known/openid-configuration");
-    scripted.provider.at(&discovery, move || Json(document.clone()));
+    scripted.provider.at(DISCOVERY, move || Json(document.clone()));
     let lenient =
         || ([("access-control-allow-origin", "*")], Json(json!({"username": cast::ADDRESS})));
     for path in ["/introspect/x", "/introspect.json", "/register.json"] {

@@ -100,6 +100,7 @@ fn a_provider_that_is_slow_or_gone_is_temporarily_unavailable() {
     let url = sidecar.url() + &path("token");
     let call = || error(&Browser::new().send(Method::POST, &url, |it| it));
     assert_eq!(call(), (502, "temporarily_unavailable".into()));
+    std::fs::remove_dir_all(sidecar.dir.path().join("state")).unwrap();
     let _without_discovery = sidecar.restart();
     assert_eq!(call(), (503, "temporarily_unavailable".into()));
 }

@@ -13,6 +13,7 @@ use crate::support::mock_idp::MockIdp;
 use crate::support::sidecar::{Plan, Sidecar};
 
 pub const REALM: &str = "/realms/staff";
+pub const DISCOVERY: &str = "/realms/staff/.well-known/openid-configuration";
 
 pub struct Scripted {
     pub provider: MockIdp,
@@ -72,9 +73,7 @@ impl Scripted {
             "dpop_signing_alg_values_supported": ["ES256"],
             "claim_types_supported": ["normal", "aggregated"],
         });
-        provider.at(&format!("{REALM}/.well-known/openid-configuration"), move || {
-            Json(discovery.clone())
-        });
+        provider.at(DISCOVERY, move || Json(discovery.clone()));
         let scripted = Self {
             provider,
             sidecar,

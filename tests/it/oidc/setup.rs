@@ -6,11 +6,11 @@ use pactgate::federation::Feed;
 use serde_json::json;
 
 use super::cast::{self, payload, personal};
-use super::scripted::{Scripted, body, error, path};
+use super::scripted::{DISCOVERY, Scripted, body, error, path};
 use crate::command::Directory;
 use crate::support::browser::Browser;
 use crate::support::keys::Keys;
-use crate::support::mock_idp::{ENTITY_ID, MockIdp};
+use crate::support::mock_idp::{ENTITY_ID, Login, MockIdp};
 use crate::support::process::{Port, Process, Scratch, command};
 use crate::support::sidecar::Plan;
 use crate::support::site::{Site, eventually};
@@ -126,4 +126,45 @@ fn a_client_that_is_named_like_a_saml_service_is_still_unknown() {
 fn reconfigure(plan: &Plan, edit: impl FnOnce(String) -> String) {
     let old = std::fs::read_to_string(plan.dir.path().join("pactgate.toml")).unwrap();
     plan.dir.write("pactgate.toml", edit(old));
+}
+
+#[test]
+fn the_providers_keys_are_published_only_where_logout_needs_them_and_then_with_a_warning() {
+    for (sends_logouts, setting, is_published) in [
+        (false, "", false),
+        (true, "", true),
+        (true, "publish_provider_keys = false", false),
+        (false, "publish_provider_keys = true", true),
+    ] {
+        let scripted = Scripted::with("", setting);
+        let url = |endpoint| scripted.sidecar.url() + &path(endpoint);
+        let document = json!({
+            "issuer": scripted.issuer,
+            "jwks_uri": url("certs"),
+            "token_endpoint": url("token"),
+            "backchannel_logout_supported": sends_logouts,
+        });
+        scripted.provider.at(DISCOVERY, move || Json(document.clone()));
+        let theirs = json!({"id_token": scripted.sign(json!({}))});
+        assert_eq!(body(&scripted.redeem(&theirs)) == theirs, is_published);
+        let key = jsonwebtoken::decode_header(theirs["id_token"].as_str().unwrap()).unwrap().kid;
+        assert_eq!(scripted.get(&path("certs")).body.contains(&key.unwrap()), is_published);
+        let warns = scripted.sidecar.process.log().contains("went around pactgate");
+        assert_eq!(warns, sends_logouts && setting.is_empty());
+    }
+}
+
+#[test]
+fn after_a_restart_without_discovery_saml_goes_on_and_tokens_are_still_filtered() {
+    let scripted = Scripted::start();
+    scripted.get("/");
+    scripted.provider.at(DISCOVERY, || http::StatusCode::SERVICE_UNAVAILABLE);
+    let saml = scripted.sidecar.saml_section(ENTITY_ID, &scripted.provider.keys);
+    let scripted = scripted.restart(|plan| reconfigure(plan, |old| old + &saml));
+    let login =
+        Login::new(cast::CLIENT, &[("displayName", &["Alice"]), ("mail", &[cast::ADDRESS])]);
+    let response = scripted.get(&scripted.provider.login(&login)).saml().unwrap();
+    assert!(response.contains("Alice") && !response.contains(cast::CANARY));
+    let tokens = body(&scripted.redeem(&scripted.tokens(&cast::claims())));
+    assert_eq!(personal(&payload(&tokens["id_token"])), cast::permitted());
 }

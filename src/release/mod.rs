@@ -5,6 +5,7 @@ mod cache;
 mod choices;
 mod decide;
 mod exceptions;
+mod limits;
 mod permit;
 mod request;
 mod subject;
@@ -37,6 +38,7 @@ pub struct Gate {
     pub store: Store,
     pub secret: Secret,
     memory: choices::Memory,
+    limits: limits::Limits,
 }
 
 impl Gate {
@@ -47,6 +49,7 @@ impl Gate {
             store: store.keyed(&secret),
             secret,
             memory: Default::default(),
+            limits: Default::default(),
         }
     }
 
@@ -92,7 +95,9 @@ impl Gate {
         let choices = choices.map_err(|error| Blocked::unavailable(&record, &error))?;
 
         let (gate, seen) = (self.clone(), snapshot.clone());
+        let turn = self.limits.turn(snapshot.partner(&request.partner, now)).await;
         let decided = cpu::blocking(move || {
+            let _turn = turn;
             (decide(&seen, &gate.verdicts, &request, &choices, now), request, choices)
         });
         let (mut decision, request, choices) =
@@ -145,6 +150,16 @@ impl Gate {
     ) -> Blocked {
         let record =
             Record { blocked: Some(cause.clone()), ..Record::new(now, protocol, flow, partner) };
+        if !self.limits.may_record_refusal(now) {
+            tracing::warn!(
+                record = record.id,
+                ?partner,
+                flow,
+                ?cause,
+                "blocked, and not recorded: there are too many"
+            );
+            return Blocked { reference: record.id, ..Blocked::unreadable(cause) };
+        }
         self.record_block(&record, Vec::new(), Blocked::unreadable(cause)).await
     }
 

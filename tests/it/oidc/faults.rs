@@ -144,3 +144,17 @@ fn no_token_leaves_unless_it_is_stored_with_its_record() {
     assert_eq!(error(&page), (503, "temporarily_unavailable".into()));
     assert!(scripted.sidecar.records().is_empty());
 }
+
+#[test]
+fn a_flood_of_refused_messages_is_logged_and_not_all_recorded() {
+    let scripted = Scripted::start();
+    let url = scripted.sidecar.url() + &scripted.provider.script(|| Json(json!({"sub": "canary"})));
+    let browser = Browser::new();
+    for _ in 0..400 {
+        assert_eq!(browser.get(&url).status, 502);
+    }
+    assert!((300..400).contains(&scripted.sidecar.records().len()));
+    assert!(scripted.sidecar.process.log().contains("blocked, and not recorded"));
+    let page = scripted.redeem(&scripted.tokens(&cast::claims()));
+    assert!(page.status == 200 && scripted.sidecar.records()[0].blocked.is_none());
+}

@@ -202,7 +202,9 @@ obligations:
   notify-user: null
   notify-admin: null
   log: null
+  suspend: {label: "suspend release to the partner"}
 
 variables:
+  use.count: integer
   use.country: string
   use.hour: integer

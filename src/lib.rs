@@ -26,6 +26,7 @@ pub mod federation;
 
 pub mod release;
 
+pub mod obligations;
 pub mod oidc;
 pub mod pages;
 pub mod saml;

@@ -1,6 +1,7 @@
 //! Reasoning about whole policies. No I/O and no clock: the same input always gives the same answer.
 
 pub mod algebra;
+mod carried;
 mod classes;
 mod compare;
 mod contrast;
@@ -17,6 +18,7 @@ mod well_founded;
 mod witness;
 mod wording;
 
+pub use carried::Carried;
 pub use classes::Example;
 pub use compare::{Comparison, Counterexample, compare};
 pub use diff::{Diff, LooserRule, Reading, diff};

@@ -87,7 +87,7 @@ impl Pair {
     }
 
     /// The term, and one of its descendants for each other set of rules that applies below it.
-    fn cases<'p>(&'p self, data: &'p str) -> Solved<Vec<Case<'p>>> {
+    pub(super) fn cases<'p>(&'p self, data: &'p str) -> Solved<Vec<Case<'p>>> {
         let all = || self.home.rules.iter().chain(&self.partner.rules);
         let mut terms: Vec<_> = self.vocabulary.data.descendants(data).collect();
         if terms.len() > 1 {
@@ -264,11 +264,18 @@ impl Pair {
     }
 }
 
-fn distinct<'p>(rules: impl Iterator<Item = &'p Rule>) -> Vec<&'p Rule> {
+pub(super) fn distinct<'p>(rules: impl Iterator<Item = &'p Rule>) -> Vec<&'p Rule> {
     let mut seen = HashSet::new();
     rules.filter(|rule| seen.insert(std::ptr::from_ref(*rule))).collect()
 }
 
 fn plain(outcome: Outcome) -> Verdict {
-    Verdict { outcome, condition: None, witness: None, preferences: Vec::new(), residual: None }
+    Verdict {
+        outcome,
+        condition: None,
+        witness: None,
+        preferences: Vec::new(),
+        residual: None,
+        carried: Default::default(),
+    }
 }

@@ -1,12 +1,12 @@
 //! The result of subsumption for one data term, and its evaluation at a login.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::Witness;
 use super::symbolic::{Axes, Bdd};
+use super::{Carried, Witness};
 use crate::policy::{Bindings, Condition, Variable};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -30,6 +30,8 @@ pub struct Verdict {
     pub preferences: Vec<String>,
     #[serde(skip)]
     pub(super) residual: Option<Residual>,
+    #[serde(skip)]
+    pub(super) carried: OnceLock<Vec<Carried>>,
 }
 
 /// What is left of a conditional verdict for a login to evaluate.

@@ -57,6 +57,7 @@ impl Home {
                 composed
             }
         };
+        settings.check_means(&policy)?;
         Ok(Self { warnings, read_at, ..Self::new(settings, Arc::new(policy))? })
     }
 

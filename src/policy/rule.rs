@@ -131,6 +131,23 @@ impl From<Ruling> for Effect {
 impl Obligation {
     /// The event of an obligation that names none.
     pub const ON_RELEASE: &str = "release";
+    /// The event that a permit from access control is, besides being a release.
+    pub const ON_ACCESS: &str = "access";
+
+    pub const LOG: &str = "log";
+    pub const NOTIFY_ADMIN: &str = "notify-admin";
+    pub const NOTIFY_USER: &str = "notify-user";
+    pub const SUSPEND: &str = "suspend";
+    /// The corrective actions that home takes itself when a partner is at fault.
+    pub const SANCTIONS: [&str; 4] =
+        [Self::LOG, Self::NOTIFY_ADMIN, Self::NOTIFY_USER, Self::SUSPEND];
+
+    /// The sanctions that its `on_violation` names or implies.
+    pub fn sanctions(&self, implications: &Hierarchy) -> BTreeSet<String> {
+        let is_meant =
+            |name: &&str| self.on_violation.iter().any(|it| implications.is_within(it, name));
+        Self::SANCTIONS.into_iter().filter(is_meant).map(str::to_owned).collect()
+    }
 
     /// Whether doing this also does `other`, leaving aside their deadlines and conditions.
     pub fn fulfils(&self, other: &Obligation, implications: &Hierarchy) -> bool {

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Choices, Question, Request, Verdicts, never_released, subject};
+use super::{Choices, Owed, Question, Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict, Witness};
 use crate::federation::{Partner, Snapshot};
 use crate::policy::{Bindings, Context, Policy, Protocol, Value};
 use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
-const MAX_VALUE_BYTES: usize = 4096;
+pub(super) const MAX_VALUE_BYTES: usize = 4096;
 
 pub struct Decision {
     pub mode: Mode,
@@ -27,6 +27,8 @@ pub struct Decision {
     pub preferences: Context,
     /// What the user could be asked, one for each data term.
     pub questions: Vec<Question>,
+    /// The obligations that the released data carries, each with its data term.
+    pub(super) owed: Vec<(Arc<str>, Owed)>,
 }
 
 /// The decision on one attribute.
@@ -36,6 +38,7 @@ pub(super) struct Judged {
     pub passing: Vec<bool>,
     pub verdict: Option<Arc<Verdict>>,
     pub question: Option<Question>,
+    pub owed: Vec<Owed>,
 }
 
 /// Judges data for one user and one partner.
@@ -49,6 +52,7 @@ pub(super) struct Judge<'a> {
     /// The `pref.*` values to judge by, which are the user's own unless others are being tried.
     pub choices: &'a Context,
     pub own: &'a Choices,
+    pub request: &'a Request,
 }
 
 /// Decides a request. Preferences that the user has not chosen take their default.
@@ -82,6 +86,7 @@ pub fn decide(
         user,
         choices: &own.values,
         own,
+        request,
     };
 
     let each = request.evidence();
@@ -96,6 +101,7 @@ pub fn decide(
     let asked = attributes.iter().chain(&subject).filter_map(|it| it.question.as_ref());
     let questions: BTreeMap<_, _> = asked.map(|it| (&it.term, it.clone())).collect();
     Decision {
+        owed: attributes.iter().chain(&subject).flat_map(Judged::owed).collect(),
         questions: questions.into_values().collect(),
         mode: partner.and_then(|it| it.settings.as_ref()?.mode).unwrap_or(home.settings.mode),
         partner: partner.cloned(),
@@ -162,7 +168,7 @@ impl Judged {
             required: false,
             exception: None,
         };
-        Self { record, passing: Vec::new(), verdict: None, question: None }
+        Self { record, passing: Vec::new(), verdict: None, question: None, owed: Vec::new() }
     }
 
     pub fn passes(&self, value: usize) -> bool {
@@ -173,8 +179,16 @@ impl Judged {
 impl Judge<'_> {
     /// Each step overrides the one before. Whatever a user refuses must therefore be applied last.
     pub fn judge(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
+        if self.snapshot.exceptions.suspension(&self.request.partner).is_some() {
+            let mut judged = Judged::withheld(name, term, Refusal::Suspended);
+            judged.record.required = term.is_some_and(|it| self.is_required(it));
+            return judged;
+        }
         let mut judged = self.by_policy(name, term, values);
         self.apply_exception(&mut judged);
+        if judged.record.exception.is_some() {
+            judged = self.with_duties(judged, values);
+        }
         self.apply_choices(judged, values)
     }
 
@@ -204,8 +218,7 @@ impl Judge<'_> {
     pub fn by_policy(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
         let mut judged = Judged::withheld(name, term, Refusal::Unmapped);
         let Some(term) = term else { return judged };
-        judged.record.required =
-            self.partner.is_some_and(|partner| partner.requests.get(term) == Some(&true));
+        judged.record.required = self.is_required(term);
         let (partner, pair) = match (self.partner, &self.pair) {
             (Some(partner), Ok(pair)) => (partner, *pair),
             (_, pair) => {
@@ -257,7 +270,11 @@ impl Judge<'_> {
         judged.record.refusal = refusals.into_iter().flatten().next();
         judged.record.verdict = Some(verdict.outcome);
         judged.verdict = Some(verdict);
-        judged
+        self.with_duties(judged, values)
+    }
+
+    fn is_required(&self, term: &str) -> bool {
+        self.partner.is_some_and(|partner| partner.requests.get(term) == Some(&true))
     }
 
     fn travelling<'j>(&self, judged: impl Iterator<Item = &'j Judged>) -> Context {

@@ -4,6 +4,7 @@
 mod cache;
 mod choices;
 mod decide;
+mod duties;
 mod exceptions;
 mod limits;
 mod permit;
@@ -17,13 +18,14 @@ pub use choices::{
     Answer, Bound, Choices, Chosen, Conflict, Earlier, ForPartner, Question, Stated,
 };
 pub use decide::{Decision, decide};
+pub use duties::{Contact, KnownAs, Owed};
 pub use exceptions::never_released;
 use jiff::Timestamp;
 pub use permit::{Asking, BlockKind, Blocked, Permit};
 pub use request::{Attribute, Request, Subject};
 
 use crate::cpu;
-use crate::federation::{Federation, Snapshot};
+use crate::federation::{Federation, Home, Snapshot};
 use crate::keys::Secret;
 use crate::metrics::METRICS;
 use crate::policy::{Policy, Protocol};
@@ -75,7 +77,7 @@ impl Gate {
     ) -> Result<Permit, Blocked> {
         let _timer = METRICS.decision_seconds.start_timer();
         let mut record = Record::new(now, request.protocol, request.flow, &request.partner);
-        record.user = self.user(&snapshot, &request);
+        record.user = identifier(&snapshot.home, &request).map(|it| self.user_hash(it));
         let pseudonym = request
             .subject
             .as_ref()
@@ -132,6 +134,9 @@ impl Gate {
         }
         let kept = self.keep_terms(&record, &choices);
         with.extend(kept.map_err(|error| Blocked::unavailable(&record, &error))?);
+        let duties =
+            self.instantiate(&snapshot, &request, &decision, pseudonym_given.as_deref(), &record);
+        with.extend(duties.map_err(|error| Blocked::unavailable(&record, &error))?);
         self.commit(&record, policies, with)
             .await
             .map_err(|error| Blocked::unavailable(&record, &error))?;
@@ -189,19 +194,6 @@ impl Gate {
         self.secret.hash("user", &[&identifier.trim().to_lowercase()])
     }
 
-    fn user(&self, snapshot: &Snapshot, request: &Request) -> Option<String> {
-        let home = &snapshot.home;
-        let by_attribute = home
-            .settings
-            .release
-            .user_id
-            .iter()
-            .find_map(|term| request.values_of(&home.mappings, term).next());
-        let by_subject =
-            request.subject.as_ref().filter(|it| !it.is_transient).map(|it| it.value.as_str());
-        by_attribute.or(by_subject).map(|identifier| self.user_hash(identifier))
-    }
-
     async fn commit(
         &self,
         record: &Record,
@@ -227,6 +219,15 @@ impl Gate {
         blocked.reference.clone_from(&record.id);
         blocked
     }
+}
+
+/// What home knows the user by.
+fn identifier<'r>(home: &Home, request: &'r Request) -> Option<&'r str> {
+    let mut terms = home.settings.release.user_id.iter();
+    let by_attribute = terms.find_map(|term| request.values_of(&home.mappings, term).next());
+    let by_subject =
+        request.subject.as_ref().filter(|it| !it.is_transient).map(|it| it.value.as_str());
+    by_attribute.or(by_subject)
 }
 
 /// What stops the whole message, if anything does.

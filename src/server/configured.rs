@@ -11,7 +11,7 @@ use crate::http::server_tls;
 use crate::input::InputError;
 use crate::proxy::Proxy;
 use crate::release::Gate;
-use crate::{cpu, public, sweep};
+use crate::{cpu, obligations, public, sweep};
 
 /// Read and checked in full, and not yet in force.
 pub struct Configured {
@@ -33,6 +33,7 @@ impl Configured {
             .as_ref()
             .map(|tls| server_tls(&settings.path(&tls.certificate), &settings.path(&tls.key)));
         sweep::webhook(settings)?;
+        obligations::check_couriers(settings)?;
         home.warnings.iter().for_each(|warning| tracing::warn!(?warning, "lint"));
         Ok(Self {
             proxy: Arc::new(Proxy::new(

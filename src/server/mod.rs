@@ -20,6 +20,7 @@ use crate::federation::{Federation, Home, Inputs};
 use crate::http::Listener;
 use crate::input::InputError;
 use crate::keys::Secret;
+use crate::obligations::Runner;
 use crate::proxy::Proxy;
 use crate::release::Gate;
 use crate::settings::Settings;
@@ -79,6 +80,7 @@ impl Server {
             tasks,
         };
         server.in_background(server.sweeper.clone().keep_running());
+        server.in_background(Runner::new(server.gate.clone()).keep_running());
         let proxy = server.proxy.clone();
         server.tasks.spawn(
             listener.serve(move |request| proxy.load_full().answer(request), server.stop.clone()),

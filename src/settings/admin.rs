@@ -35,6 +35,8 @@ pub struct TokenSettings {
     pub role: Role,
     /// It is generated if it does not exist.
     pub file: PathBuf,
+    /// With the role `partner`, the id of the one whose duties it opens.
+    pub partner: Option<String>,
 }
 
 /// Sign-in to the console through an OpenID provider.
@@ -64,6 +66,10 @@ pub enum Role {
     Operator,
     Viewer,
     Metrics,
+    /// Sees and confirms its own duties.
+    Partner,
+    /// One of home's own, which asks for access and reports events.
+    Application,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -104,6 +110,14 @@ impl AdminSettings {
             if earlier.chain([Self::TOKEN_NAME, ""]).any(|name| name == token.name) {
                 return fault(
                     "each token needs a name of its own, other than `admin`",
+                    token.name.as_str(),
+                );
+            }
+            if (token.role == Role::Partner)
+                != token.partner.as_ref().is_some_and(|it| !it.is_empty())
+            {
+                return fault(
+                    "a token has `partner = \"ID\"` if, and only if, its role is `partner`",
                     token.name.as_str(),
                 );
             }

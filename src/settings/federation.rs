@@ -89,6 +89,12 @@ pub struct PartnerSettings {
     pub encrypt: Option<bool>,
     pub missing_required: Option<MissingRequired>,
     pub withheld_subject: Option<WithheldSubject>,
+    /// Whether a duty that it has not confirmed by its deadline is violated.
+    #[serde(default)]
+    pub confirms: bool,
+    /// What follows each violation, besides what its own policy says.
+    #[serde(default)]
+    pub sanctions: Vec<String>,
 }
 
 impl PolicySettings {

@@ -2,6 +2,7 @@
 
 mod admin;
 mod federation;
+mod obligations;
 mod oidc;
 mod preferences;
 mod proxy;
@@ -16,6 +17,7 @@ pub use admin::{AdminSettings, AuditSettings, Role, SignInSettings, TokenSetting
 pub use federation::{
     FeedSettings, MetadataSource, PartnerSettings, PolicySettings, SweepSettings,
 };
+pub use obligations::{HookSettings, Means, ObligationSettings, SmtpSecurity, SmtpSettings};
 pub use oidc::OidcSettings;
 pub use preferences::{OwnClient, PageSettings, PreferenceSettings, PresetSettings, Unidentified};
 pub use proxy::{ProxySettings, TlsSettings};
@@ -57,6 +59,7 @@ pub struct Settings {
     pub store: StoreSettings,
     pub admin: Option<AdminSettings>,
     pub audit: AuditSettings,
+    pub obligations: ObligationSettings,
 }
 
 #[derive(Debug, Clone, Deserialize)]

@@ -71,7 +71,9 @@ impl Store {
         let entries =
             events.iter().map(|event| Entry::event(event, at)).collect::<Result<_, _>>()?;
         let secret = Some(self.secret()?.clone());
-        self.writer.submit(Work { secret, entries, shape: None, policies, statements: with }).await
+        self.writer
+            .submit(Work { secret, entries, shape: None, policies, statements: with, guard: None })
+            .await
     }
 
     /// The events of one kind about one thing, the newest first.

@@ -1,12 +1,12 @@
 //! Exceptions. They are read from the log itself, so none can be in force that the chain does not cover.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use sqlx::Row;
 
-use super::{Event, Statement, Store, StoreError};
+use super::{Event, Statement, Store, StoreError, Suspension};
 
 /// Release one data term to one partner, whatever their policies say. Revoking logs it again, with `revoked` set.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -27,12 +27,14 @@ pub struct Revocation {
     pub at: Timestamp,
 }
 
-/// Every exception that was ever granted.
+/// What overrides the verdicts: every exception that was ever granted, and the suspensions in force.
 #[derive(Debug, Default)]
 pub struct Exceptions {
     /// The place in the log of the last change.
     pub version: i64,
     by_partner: HashMap<String, Vec<Exception>>,
+    /// By partner.
+    pub suspensions: BTreeMap<String, Suspension>,
 }
 
 impl Event for Exception {
@@ -55,6 +57,10 @@ impl Exceptions {
         self.of(partner).iter().find(|it| it.term == term && it.is_in_force(now))
     }
 
+    pub fn suspension(&self, partner: &str) -> Option<&Suspension> {
+        self.suspensions.get(partner)
+    }
+
     pub fn of(&self, partner: &str) -> &[Exception] {
         self.by_partner.get(partner).map_or(&[], Vec::as_slice)
     }
@@ -70,11 +76,15 @@ impl Exceptions {
 
 impl Store {
     pub async fn exceptions(&self) -> Result<Exceptions, StoreError> {
-        let (mut latest, mut exceptions) =
-            (self.latest_events::<Exception>().await?, Exceptions::default());
+        // The version is read first, so that a change between these reads is loaded at the next poll.
+        let mut exceptions =
+            Exceptions { version: self.exceptions_version().await?, ..Exceptions::default() };
+        let suspensions = self.latest_events::<Suspension>().await?.into_iter().map(|it| it.event);
+        let in_force = suspensions.filter(|it| it.lifted.is_none());
+        exceptions.suspensions = in_force.map(|it| (it.partner.clone(), it)).collect();
+        let mut latest = self.latest_events::<Exception>().await?;
         latest.sort_by_key(|it| it.seq);
         for logged in latest {
-            exceptions.version = logged.seq;
             exceptions
                 .by_partner
                 .entry(logged.event.partner.clone())
@@ -86,8 +96,10 @@ impl Store {
 
     /// What [`Exceptions::version`] would be. It is cheap enough to poll.
     pub async fn exceptions_version(&self) -> Result<i64, StoreError> {
-        let sql = "SELECT COALESCE(MAX(seq + 0), 0) FROM log WHERE kind = $1 AND about IS NOT NULL";
-        let rows = self.read(Statement::new(sql, [Exception::KIND.into()])).await?;
+        let sql = "SELECT COALESCE(MAX(seq + 0), 0) FROM log WHERE kind IN ($1, $2) AND about IS NOT NULL";
+        let rows = self
+            .read(Statement::new(sql, [Exception::KIND.into(), Suspension::KIND.into()]))
+            .await?;
         Ok(rows.first().map_or(Ok(0), |row| row.try_get(0))?)
     }
 }

@@ -4,17 +4,22 @@ mod chain;
 mod choices;
 mod console;
 mod copy;
+mod counters;
 mod database;
 mod decisions;
+mod duties;
+mod duty;
 mod events;
 mod exceptions;
 mod feeds;
+mod guard;
 mod leases;
 mod record;
 mod schema;
 mod shapes;
 mod statement;
 mod subjects;
+mod suspensions;
 mod sweeps;
 mod tickets;
 mod tokens;
@@ -28,9 +33,12 @@ use std::time::Duration;
 pub use choices::{Disclosure, UserRows};
 pub use console::{SignIn, SignOut};
 pub use copy::{Copied, back_up, move_to_postgres};
+pub use counters::AccessRecord;
 use database::Database;
 pub use database::Location;
 pub use decisions::{Search, Tally};
+pub use duties::Step;
+pub use duty::{Cause, Duty, DutyChange, DutyState, Lane, Terms};
 pub use events::{Event, Logged};
 pub use exceptions::{Exception, Exceptions, Revocation};
 pub use feeds::accept_feed;
@@ -38,6 +46,7 @@ pub use leases::Lease;
 pub use record::{AttributeRecord, Excepted, Mode, Record, Refusal, Release, Summary};
 pub use statement::{Argument, Statement};
 pub use subjects::SubjectLink;
+pub use suspensions::Suspension;
 pub use tickets::Ticket;
 pub use url::PostgresUrl;
 use writer::{Work, Writer};
@@ -98,7 +107,14 @@ impl Store {
         let entries = vec![chain::Entry::decision(record, &shape)];
         let secret = Some(self.secret()?.clone());
         self.writer
-            .submit(Work { secret, entries, shape: Some(shape), policies, statements: with })
+            .submit(Work {
+                secret,
+                entries,
+                shape: Some(shape),
+                policies,
+                statements: with,
+                guard: None,
+            })
             .await
     }
 

@@ -90,6 +90,12 @@ pub enum Refusal {
     },
     /// The partner's feed became looser here, and awaits an operator's approval.
     Held,
+    /// Release to the partner is suspended, as a sanction.
+    Suspended,
+    /// Home has a duty towards the user, and the login does not say how to name or reach them.
+    NoContact {
+        duty: String,
+    },
     /// The verdict turns on variables that have no value for this user.
     UnknownVariables {
         variables: Vec<String>,
@@ -122,7 +128,7 @@ impl Record {
     /// A record with a fresh reference and nothing decided yet.
     pub fn new(at: Timestamp, protocol: Protocol, flow: &str, partner: &str) -> Self {
         Self {
-            id: Self::first_id(at) + &hex::encode(crate::keys::random::<7>())[1..],
+            id: Self::new_id(at),
             at,
             protocol,
             flow: flow.to_owned(),
@@ -135,6 +141,10 @@ impl Record {
             partner_version: None,
             attributes: Vec::new(),
         }
+    }
+
+    pub fn new_id(at: Timestamp) -> String {
+        Self::first_id(at) + &hex::encode(crate::keys::random::<7>())[1..]
     }
 
     /// How the ids of one millisecond begin. Ids sort by time, so new records land together in the indexes.
@@ -190,6 +200,16 @@ impl Refusal {
                 &format!("The partner has no usable policy: {cause}."),
                 "Nothing is released to it until it has one.",
             ),
+            Self::Suspended => pair(
+                "The partner is suspended, because it violated an obligation.",
+                "Lift the suspension under Obligations in the console.",
+            ),
+            Self::NoContact { duty } => pair(
+                &format!(
+                    "Your policy has pactgate do `{duty}`, and the login lacks the address or identifier for that."
+                ),
+                "Have the IdP send the `address` of `[obligations]` for mail, or a `user_id` for a hook. Partners need not get it.",
+            ),
             Self::Held => pair(
                 "The partner's new feed is looser for this data, and awaits approval.",
                 "Review the change on the partner's page in the console.",
@@ -224,6 +244,12 @@ impl Refusal {
             Self::Unmapped => "Your organisation has no rule for sharing it.",
             Self::UnknownPartner | Self::NoPolicy { .. } => {
                 "The service has not said how it handles personal data."
+            }
+            Self::Suspended => {
+                "Sharing with this service is paused, because it has not kept a promise."
+            }
+            Self::NoContact { .. } => {
+                "Your organisation must follow up on sharing it, and lacks your details for that."
             }
             Self::Held => {
                 "The service has changed its privacy policy, and the change is being reviewed."

@@ -9,6 +9,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/002_sweeps.sql"),
     include_str!("migrations/003_tokens.sql"),
     include_str!("migrations/004_preferences.sql"),
+    include_str!("migrations/005_duties.sql"),
 ];
 
 pub async fn migrate(database: &Database) -> Result<(), StoreError> {

@@ -6,6 +6,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::chain::{Appender, Entry, Known};
+use super::guard::Guard;
 use super::shapes::Shape;
 use super::{Database, PATIENCE, Statement, StoreError};
 use crate::keys::Secret;
@@ -23,6 +24,7 @@ pub struct Writer(mpsc::Sender<Job>);
 pub struct Work {
     /// Present if anything is to be logged.
     pub secret: Option<Arc<Secret>>,
+    pub guard: Option<Guard>,
     pub entries: Vec<Entry>,
     /// These two are stored unless they already are.
     pub shape: Option<Shape>,
@@ -91,6 +93,11 @@ async fn commit(
         batch.iter().enumerate().filter(|(_, job)| !job.done.is_closed())
     {
         let blame = |error| (Some(index), error);
+        if let Some(guard) = &work.guard
+            && !guard.holds(&mut transaction).await.map_err(blame)?
+        {
+            continue;
+        }
         appender.append(&mut transaction, work).await.map_err(blame)?;
         for statement in &work.statements {
             statement.execute(&mut *transaction).await.map_err(blame)?;

@@ -25,6 +25,7 @@ pub struct Finding {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum FindingKind {
+    Suspended,
     NoPolicy,
     FeedHeld,
     FeedFailing,
@@ -39,7 +40,8 @@ pub enum FindingKind {
 
 impl FindingKind {
     /// Each with its name, and what it means.
-    pub const ALL: [(Self, &str, &str); 10] = [
+    pub const ALL: [(Self, &str, &str); 11] = [
+        (Self::Suspended, "suspended", "it violated an obligation, so it gets nothing"),
         (
             Self::NoPolicy,
             "no-policy",
@@ -105,6 +107,11 @@ pub(super) fn of_partner(
         found.extend(of_feed(feed, now));
     }
     found.push((FindingKind::NoPolicy, fault.map(|cause| format!("It gets nothing: {cause}."))));
+    let suspension = snapshot.exceptions.suspension(&partner.id);
+    found.push((
+        FindingKind::Suspended,
+        suspension.map(|it| format!("It is suspended. {}", it.reason)),
+    ));
     if let Some(entity) = &partner.entity {
         let demanding = snapshot
             .home

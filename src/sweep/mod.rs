@@ -70,7 +70,7 @@ impl<'a> Examiner<'a> {
             true => Err("its metadata has expired".to_owned()),
             false => partner.policy(self.now),
         };
-        let (data, of_policy) = match &policy {
+        let (mut data, of_policy) = match &policy {
             Ok(pair) => self.judge(partner, pair),
             Err(cause) => {
                 let cell = |term: &Arc<str>| {
@@ -82,6 +82,10 @@ impl<'a> Examiner<'a> {
                 )
             }
         };
+        if self.snapshot.exceptions.suspension(&partner.id).is_some() {
+            data.iter_mut()
+                .for_each(|(term, cell)| *cell = Cell::refused(&Refusal::Suspended, partner, term));
+        }
         let profiles = self.snapshot.home.profiles.of(partner.categories());
         let mut report = PartnerReport {
             id: partner.id.clone(),

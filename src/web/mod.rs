@@ -4,6 +4,7 @@
 //! authentication, CSRF protection, its OpenAPI entry, and the tests of who is refused.
 
 mod access;
+mod duties;
 mod openapi;
 mod pages;
 mod problem;
@@ -22,7 +23,8 @@ pub use visit::{Answer, Input, Visit};
 use crate::release::Gate;
 
 /// The path and the label of each entry in the menu.
-pub const NAVIGATION: &[(&str, &str)] = &[("/exceptions", "Exceptions")];
+pub const NAVIGATION: &[(&str, &str)] =
+    &[("/exceptions", "Exceptions"), ("/obligations", "Obligations")];
 
 pub struct Console {
     pub gate: Arc<Gate>,
@@ -33,8 +35,14 @@ pub struct Console {
 
 /// Every route of the admin listener.
 pub fn routes() -> Vec<Route> {
-    let groups =
-        [access::routes(), openapi::routes(), pages::assets::routes(), pages::exceptions::routes()];
+    let groups = [
+        access::routes(),
+        openapi::routes(),
+        pages::assets::routes(),
+        pages::exceptions::routes(),
+        pages::obligations::routes(),
+        duties::routes(),
+    ];
     groups.into_iter().flatten().collect()
 }
 

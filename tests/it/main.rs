@@ -5,6 +5,7 @@ mod console;
 mod demo;
 mod engine;
 mod federation;
+mod obligations;
 mod oidc;
 mod saml;
 mod secpal;

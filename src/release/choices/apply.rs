@@ -187,7 +187,7 @@ impl Choices {
 
 impl Judged {
     /// What the policies withhold keeps their reason, so that the record does not tell of a choice that played no part.
-    fn withhold(mut self, refusal: Refusal) -> Self {
+    pub(in crate::release) fn withhold(mut self, refusal: Refusal) -> Self {
         if self.record.release != Release::Withheld {
             (self.record.release, self.record.refusal) = (Release::Withheld, Some(refusal));
         }

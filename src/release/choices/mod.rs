@@ -131,6 +131,10 @@ impl Choices {
         Self { values, ..Self::default() }
     }
 
+    pub fn secpal(&self) -> Option<&Preference> {
+        self.secpal.as_deref()
+    }
+
     /// Whether some of what the user chose cannot be applied. Whatever it may cover must then be withheld.
     pub fn is_unreadable(&self) -> bool {
         self.is_unknown || !self.unreadable.is_empty()

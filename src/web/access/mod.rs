@@ -72,6 +72,11 @@ impl Access {
         Ok(Self { settings: admin.clone(), tokens })
     }
 
+    /// The partner that the token of this name was issued to.
+    pub(super) fn partner_of(&self, name: &str) -> Option<String> {
+        self.settings.tokens.iter().find(|it| it.name == name)?.partner.clone()
+    }
+
     fn token(&self, secret: &Secret, text: &str) -> Option<&Token> {
         let given = fingerprint(secret, text);
         self.tokens.iter().find(|token| token.fingerprint == given)

@@ -178,7 +178,7 @@ async fn enact(visit: &Visit, exception: &Exception) -> Answer {
 }
 
 /// Another replica may have changed them a moment ago.
-async fn catch_up(visit: &mut Visit) -> Result<(), Problem> {
+pub async fn catch_up(visit: &mut Visit) -> Result<(), Problem> {
     visit.gate().load_exceptions().await?;
     visit.snapshot = visit.gate().federation.snapshot();
     Ok(())

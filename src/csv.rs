@@ -6,8 +6,13 @@ pub struct Sheet<W: Write>(::csv::Writer<W>);
 
 impl<W: Write> Sheet<W> {
     pub fn new(out: W, headings: &[&str]) -> Result<Self> {
-        let mut sheet = Self(::csv::Writer::from_writer(out));
+        let mut sheet = Self::without_headings(out);
         sheet.row(headings.iter().copied()).map(|()| sheet)
+    }
+
+    /// For the later parts of a sheet that is sent in parts.
+    pub fn without_headings(out: W) -> Self {
+        Self(::csv::Writer::from_writer(out))
     }
 
     pub fn row<'a>(&mut self, cells: impl IntoIterator<Item = &'a str>) -> Result<()> {

@@ -29,7 +29,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
             output::print(&arrivals.iter().map(report).collect::<Vec<_>>().join("\n"))?
         }
         (false, true) => output::print_json(
-            &json!({"start_page": demo.addresses.site, "folder": demo.folder.path()}),
+            &json!({"start_page": demo.addresses.site, "console": demo.console_link(), "folder": demo.folder.path()}),
         )?,
         (false, false) => output::print(&welcome(&demo))?,
     }
@@ -44,9 +44,11 @@ fn welcome(demo: &Demo) -> String {
     format!(
         "pactgate is running in front of a demonstration identity provider.\n\n  \
          Start page     {}\n  \
+         Console        {}\n  \
          Configuration  {}\n\n\
          Edit a policy in that folder, and the next login follows it. Press Ctrl-C to stop.\n",
         demo.addresses.site,
+        demo.console_link().unwrap_or_default(),
         demo.folder.path().display(),
     )
 }

@@ -4,16 +4,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use jiff::Timestamp;
 use serde_json::json;
 
 use super::circle::{self, Progress};
 use super::output::{self, Table};
 use super::{Failure, Global, Status};
 use crate::federation::{Partner, PolicySource, Snapshot};
-use crate::input::{InputError, Source, did_you_mean, printable, yaml};
-use crate::policy::Protocol;
-use crate::release::{Attribute, Choices, Request, Verdicts, decide};
+use crate::input::{InputError, Source, did_you_mean, printable};
+use crate::release::{Sample, Verdicts};
 use crate::store::{Mode, Record, Refusal, Release};
 use crate::sweep::{Examiner, PartnerReport, Standing};
 
@@ -31,7 +29,11 @@ pub struct Arguments {
 
 pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let (id, now) = (arguments.partner.trim(), global.now());
-    let sample = arguments.attributes.as_deref().map(read_attributes).transpose()?;
+    let sample = arguments
+        .attributes
+        .as_deref()
+        .map(|path| Sample::parse(&Source::read(path)?))
+        .transpose()?;
     let circle = arguments.circle.load(global, &Progress::new()).await?;
     if let Some(store) = &circle.store {
         let exceptions = Arc::new(store.exceptions().await?);
@@ -44,7 +46,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         .ok_or_else(|| unknown(id, &snapshot))?;
     let verdicts = Verdicts::default();
     let report = Examiner::new(&snapshot, &verdicts, now).examine(partner);
-    let record = sample.map(|attributes| try_user(&snapshot, &verdicts, id, attributes, now));
+    let record = sample.map(|sample| sample.log_in(&snapshot, &verdicts, id, now));
 
     if global.json {
         let mut json = json!(report);
@@ -66,52 +68,6 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     let is_withheld =
         |record: Record| record.attributes.iter().any(|it| it.release != Release::Released);
     Ok(Status::finding_if(record.map_or(report.standing == Standing::NonCompliant, is_withheld)))
-}
-
-/// The same decision as at a login, with no record kept. Claim names serve as well as attribute names.
-fn try_user(
-    snapshot: &Snapshot,
-    verdicts: &Verdicts,
-    partner: &str,
-    mut attributes: Vec<Attribute>,
-    now: Timestamp,
-) -> Record {
-    let mappings = &snapshot.home.mappings;
-    for attribute in
-        attributes.iter_mut().filter(|it| mappings.term(Protocol::Saml, &it.name).is_none())
-    {
-        mappings
-            .term(Protocol::Oidc, &attribute.name)
-            .into_iter()
-            .for_each(|term| attribute.name = term.to_string());
-    }
-    let request = Request {
-        protocol: Protocol::Saml,
-        flow: "explain",
-        partner: partner.to_owned(),
-        attributes,
-        subject: None,
-        is_interactive: false,
-    };
-    let mut record = Record::new(now, request.protocol, request.flow, partner);
-    decide(snapshot, verdicts, &request, &Choices::default(), now).describe(snapshot, &mut record);
-    record
-}
-
-fn read_attributes(path: &Path) -> Result<Vec<Attribute>, InputError> {
-    let source = Source::read(path)?;
-    let attribute = |entry: &yaml::Entry| {
-        let values = entry
-            .value
-            .items()
-            .iter()
-            .map(|item| item.raw_text().map(str::to_owned))
-            .collect::<Result<_, _>>()?;
-        Ok(Attribute { name: entry.key.clone(), values })
-    };
-    yaml::parse(&source.text)
-        .and_then(|root| root.entries()?.iter().map(attribute).collect())
-        .map_err(|error| source.blame(error))
 }
 
 fn unknown(id: &str, snapshot: &Snapshot) -> InputError {

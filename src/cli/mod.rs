@@ -1,5 +1,6 @@
 //! The command line: arguments, output and exit codes.
 
+mod audit;
 mod check;
 mod circle;
 mod demo;
@@ -68,6 +69,8 @@ enum Command {
     Explain(explain::Arguments),
     /// Sign or verify a partner's policy feed
     Feed(feed::Arguments),
+    /// Verify or export the log of decisions
+    Audit(audit::Arguments),
     /// Check a service's policy against a user's SecPAL4P preference
     Satisfies(satisfies::Arguments),
     /// Evaluate, compose, compare and lint policies
@@ -100,6 +103,7 @@ pub fn main() -> ExitCode {
         Command::Store(arguments) => block_on(store::run(&arguments, &global)),
         Command::Completions { shell } => completions(shell),
         Command::Feed(arguments) => feed::run(&arguments, &global),
+        Command::Audit(arguments) => block_on(audit::run(&arguments, &global)),
         Command::Check(arguments) => check::run(&arguments, &global),
         Command::Satisfies(arguments) => satisfies::run(&arguments, &global),
         Command::Policy(arguments) => policy::run(&arguments, &global),

@@ -40,6 +40,9 @@ listen = "{listen}"
 public_url = "{proxy}"
 upstream = "{idp}"
 
+[admin]
+listen = "127.0.0.1:0"
+
 [saml]
 entity_id = "{IDP}"
 idp_certificates = ["keys/idp.crt"]

@@ -80,6 +80,13 @@ impl Demo {
         Ok(Self { server, addresses, folder, _peers: stop.drop_guard() })
     }
 
+    /// A link that opens the console, signed in as an operator. It is good for a day.
+    pub fn console_link(&self) -> Option<String> {
+        let admin = self.server.admin.as_ref()?;
+        let expires = jiff::Timestamp::now() + jiff::SignedDuration::from_hours(24);
+        Some(format!("http://{}{}", admin.address, admin.console.sign_in_link(expires)?))
+    }
+
     /// Logs each sample user in to each partner, through the proxy, as a browser would.
     pub async fn log_everyone_in(&self) -> Result<Vec<Arrival>, Error> {
         let mut arrivals = Vec::new();

@@ -79,6 +79,12 @@ impl Federation {
         self.changes.send_replace(());
     }
 
+    /// The snapshot that another home would give. Nothing is swapped in.
+    pub fn trial(&self, home: Home) -> Snapshot {
+        let inputs = self.inputs.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        Inputs { home: Arc::new(home), ..inputs }.snapshot()
+    }
+
     /// Wakes after each new snapshot.
     pub fn changes(&self) -> watch::Receiver<()> {
         self.changes.subscribe()

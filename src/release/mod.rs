@@ -9,6 +9,7 @@ mod exceptions;
 mod limits;
 mod permit;
 mod request;
+mod sample;
 mod subject;
 
 use std::sync::Arc;
@@ -23,6 +24,7 @@ pub use exceptions::never_released;
 use jiff::Timestamp;
 pub use permit::{Asking, BlockKind, Blocked, Permit};
 pub use request::{Attribute, Request, Subject};
+pub use sample::Sample;
 
 use crate::cpu;
 use crate::federation::{Federation, Home, Snapshot};
@@ -191,7 +193,7 @@ impl Gate {
 
     /// How a user appears in the records, given their identifier.
     pub fn user_hash(&self, identifier: &str) -> String {
-        self.secret.hash("user", &[&identifier.trim().to_lowercase()])
+        user_hash(&self.secret, identifier)
     }
 
     async fn commit(
@@ -228,6 +230,11 @@ fn identifier<'r>(home: &Home, request: &'r Request) -> Option<&'r str> {
     let by_subject =
         request.subject.as_ref().filter(|it| !it.is_transient).map(|it| it.value.as_str());
     by_attribute.or(by_subject)
+}
+
+/// [`Gate::user_hash`], for commands that have no gate.
+pub fn user_hash(secret: &Secret, identifier: &str) -> String {
+    secret.hash("user", &[&identifier.trim().to_lowercase()])
 }
 
 /// What stops the whole message, if anything does.

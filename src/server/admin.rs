@@ -10,6 +10,7 @@ use super::StartError;
 use crate::http::{Listener, server_tls};
 use crate::release::Gate;
 use crate::settings::Settings;
+use crate::sweep::Sweeper;
 use crate::web::{Access, Console};
 
 pub struct Admin {
@@ -22,11 +23,16 @@ impl Admin {
     pub(super) async fn start(
         settings: &Settings,
         gate: &Arc<Gate>,
+        sweeper: &Arc<Sweeper>,
         tasks: &TaskTracker,
         stop: &CancellationToken,
     ) -> Result<Option<Self>, StartError> {
         let Some(admin) = &settings.admin else { return Ok(None) };
-        let console = Console::new(gate.clone(), Access::load(settings, admin, &gate.secret)?);
+        let console = Console::new(
+            gate.clone(),
+            sweeper.clone(),
+            Access::load(settings, admin, &gate.secret)?,
+        );
         let tls = admin
             .tls
             .as_ref()
@@ -34,6 +40,7 @@ impl Admin {
         let listener = Listener::bind(admin.listen, tls.transpose()?).await?;
         let address = listener.address()?;
         tasks.spawn(listener.route(console.router(), stop.clone()));
+        tasks.spawn(stop.clone().run_until_cancelled_owned(console.clone().warm_up()));
         tracing::info!(%address, "the console is listening");
         Ok(Some(Self { console, address }))
     }

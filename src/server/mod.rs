@@ -69,7 +69,7 @@ impl Server {
         let mut listener = Listener::bind(proxy_settings.listen, tls).await?;
         listener.patience = proxy_settings.timeout.0;
         let server = Self {
-            admin: Admin::start(settings, &gate, &tasks, &stop).await?,
+            admin: Admin::start(settings, &gate, &sweeper, &tasks, &stop).await?,
             sweeper,
             gate,
             public_address: listener.address()?,

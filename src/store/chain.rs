@@ -77,7 +77,6 @@ impl Entry {
     }
 
     /// Reads `seq, hash, at, kind, user_hash, id, shape, about, body`.
-    #[expect(dead_code, reason = "verification reads entries")]
     pub fn read(row: &AnyRow) -> Result<(Link, Self), StoreError> {
         let text = |index: usize| row.try_get::<Option<String>, _>(index);
         let entry = Self {

@@ -32,3 +32,42 @@ impl Event for SignOut {
         &self.session
     }
 }
+
+/// An operator's word on a decision. The newest counts.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Review {
+    pub decision: String,
+    pub status: ReviewStatus,
+    pub note: String,
+    pub author: String,
+    /// The decision's.
+    pub user: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ReviewStatus {
+    Reviewed,
+    Flagged,
+}
+
+impl Event for Review {
+    const KIND: &str = "review";
+
+    fn about(&self) -> &str {
+        &self.decision
+    }
+
+    fn user(&self) -> Option<&str> {
+        self.user.as_deref()
+    }
+}
+
+impl std::fmt::Display for ReviewStatus {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Reviewed => "reviewed",
+            Self::Flagged => "flagged",
+        })
+    }
+}

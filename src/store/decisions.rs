@@ -7,7 +7,7 @@ use sqlx::Row;
 
 use super::events::time;
 use super::shapes::token;
-use super::{Mode, Record, Release, Statement, Store, StoreError, Summary};
+use super::{Record, Release, Statement, Store, StoreError, Summary};
 use crate::policy::Protocol;
 
 /// Sorts after every id.
@@ -20,7 +20,6 @@ pub struct Search {
     /// A keyed hash.
     pub user: Option<String>,
     pub protocol: Option<Protocol>,
-    pub mode: Option<Mode>,
     /// A data term, or an unmapped name.
     pub attribute: Option<String>,
     /// What became of `attribute` if one is given, and otherwise of the whole decision.
@@ -96,6 +95,13 @@ impl Store {
                 Ok(Tally { hour: row.try_get(0)?, shape: row.try_get(1)?, count: row.try_get(2)? })
             })
             .collect()
+    }
+
+    /// The place in the log of the first decision at or after a time.
+    pub async fn first_decision_since(&self, from: Timestamp) -> Result<Option<i64>, StoreError> {
+        let sql = "SELECT seq FROM log WHERE id >= $1 ORDER BY id LIMIT 1";
+        let rows = self.read(Statement::new(sql, [Record::first_id(from).into()])).await?;
+        Ok(rows.first().map(|row| row.try_get(0)).transpose()?)
     }
 
     /// What the records of one shape have in common.
@@ -187,16 +193,12 @@ impl Search {
             Some(Summary::Blocked) | None => None,
         };
         let summary = self.outcome.filter(|_| self.attribute.is_none() || release.is_none());
-        let lead = [
-            self.protocol.map(Protocol::name),
-            self.mode.map(Mode::name),
-            summary.map(Summary::name),
-        ];
+        let lead = [self.protocol.map(Protocol::name), summary.map(Summary::name)];
         let attribute = self.attribute.as_ref().map(|name| {
             format!(" {}={}%", token(name), release.map(|it| it.to_string()).unwrap_or_default())
         });
-        let [protocol, mode, summary] = lead.map(Option::unwrap_or_default);
+        let [protocol, summary] = lead.map(Option::unwrap_or_default);
         (attribute.is_some() || lead.iter().any(Option::is_some))
-            .then(|| format!(" {protocol}%/{mode}%/{summary}%{}", attribute.unwrap_or_default()))
+            .then(|| format!(" {protocol}%/{summary}%{}", attribute.unwrap_or_default()))
     }
 }

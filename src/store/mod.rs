@@ -1,5 +1,6 @@
 //! The durable state. One body of SQL serves SQLite and PostgreSQL: columns are TEXT or BIGINT, and parameters `$n`.
 
+mod audit;
 mod chain;
 mod choices;
 mod console;
@@ -14,6 +15,7 @@ mod exceptions;
 mod feeds;
 mod guard;
 mod leases;
+mod policies;
 mod record;
 mod schema;
 mod shapes;
@@ -30,8 +32,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use audit::{Checkpoint, Exported, Verification};
 pub use choices::{Disclosure, UserRows};
-pub use console::{SignIn, SignOut};
+pub use console::{Review, ReviewStatus, SignIn, SignOut};
 pub use copy::{Copied, back_up, move_to_postgres};
 pub use counters::AccessRecord;
 use database::Database;
@@ -43,6 +46,7 @@ pub use events::{Event, Logged};
 pub use exceptions::{Exception, Exceptions, Revocation};
 pub use feeds::accept_feed;
 pub use leases::Lease;
+pub use policies::{HomePolicy, PartnerPolicy};
 pub use record::{AttributeRecord, Excepted, Mode, Record, Refusal, Release, Summary};
 pub use statement::{Argument, Statement};
 pub use subjects::SubjectLink;
@@ -121,6 +125,13 @@ impl Store {
     /// Runs statements in one transaction, which it may share with other callers'. It returns once that is durable.
     pub async fn write(&self, statements: Vec<Statement>) -> Result<(), StoreError> {
         self.writer.submit(Work { statements, ..Work::default() }).await
+    }
+
+    /// Whether a write would get its turn. It queues with the logins, and changes nothing.
+    pub async fn is_writable(&self) -> bool {
+        self.write(vec![Statement::new("DELETE FROM migrations WHERE version = 0", [])])
+            .await
+            .is_ok()
     }
 
     pub async fn close(&self) {

@@ -24,7 +24,7 @@ impl Shape {
         Self { id: Version::of_bytes(body.as_bytes()), body }
     }
 
-    /// The `partner` and `facets` columns. Facets read ` saml/enforce/partial mail=withheld sn=released `.
+    /// The `partner` and `facets` columns. Facets read ` saml/partial mail=withheld sn=released `.
     pub fn columns(&self) -> Result<[String; 2], StoreError> {
         let record: Record = serde_json::from_str(&self.body)?;
         let attributes: BTreeSet<_> = record
@@ -32,8 +32,7 @@ impl Shape {
             .iter()
             .map(|it| format!("{}={} ", token(it.title()), it.release))
             .collect();
-        let lead =
-            format!(" {}/{}/{} ", record.protocol.name(), record.mode.name(), record.summary());
+        let lead = format!(" {}/{} ", record.protocol.name(), record.summary());
         Ok([record.partner.replace('\0', "\u{fffd}"), lead + &String::from_iter(attributes)])
     }
 

@@ -157,6 +157,19 @@ impl Sweep {
     }
 }
 
+impl Totals {
+    /// From best to worst.
+    pub fn by_standing(&self) -> [usize; 3] {
+        [self.compliant, self.conditional, self.non_compliant]
+    }
+
+    pub fn standings(&self) -> impl Iterator<Item = (Standing, usize)> + use<> {
+        [Standing::Compliant, Standing::Conditional, Standing::NonCompliant]
+            .into_iter()
+            .zip(self.by_standing())
+    }
+}
+
 impl PartnerReport {
     pub(super) fn judge_standing(&self) -> Standing {
         match self.data.values().map(|cell| cell.verdict).max() {

@@ -4,12 +4,16 @@
 //! authentication, CSRF protection, its OpenAPI entry, and the tests of who is refused.
 
 mod access;
+mod chart;
 mod duties;
+mod graph;
 mod openapi;
+mod operations;
 mod pages;
 mod problem;
 mod route;
 mod text;
+mod traffic;
 mod visit;
 
 use std::sync::Arc;
@@ -21,16 +25,28 @@ pub use route::Route;
 pub use visit::{Answer, Input, Visit};
 
 use crate::release::Gate;
+use crate::sweep::Sweeper;
 
 /// The path and the label of each entry in the menu.
-pub const NAVIGATION: &[(&str, &str)] =
-    &[("/exceptions", "Exceptions"), ("/obligations", "Obligations")];
+pub const NAVIGATION: &[(&str, &str)] = &[
+    ("/", "Overview"),
+    ("/decisions", "Decisions"),
+    ("/monitor", "Monitor"),
+    ("/partners", "Partners"),
+    ("/exceptions", "Exceptions"),
+    ("/obligations", "Obligations"),
+    ("/sweeps", "Sweeps"),
+    ("/what-if", "What if"),
+    ("/audit", "Audit log"),
+];
 
 pub struct Console {
     pub gate: Arc<Gate>,
+    pub sweeper: Arc<Sweeper>,
     /// It can be replaced while the listener runs, to change tokens and roles.
     pub access: ArcSwap<Access>,
     attempts: access::Attempts,
+    traffic: traffic::Traffic,
 }
 
 /// Every route of the admin listener.
@@ -38,21 +54,42 @@ pub fn routes() -> Vec<Route> {
     let groups = [
         access::routes(),
         openapi::routes(),
+        operations::routes(),
         pages::assets::routes(),
+        pages::audit::routes(),
+        pages::decision::routes(),
+        pages::decisions::routes(),
         pages::exceptions::routes(),
+        pages::monitor::routes(),
         pages::obligations::routes(),
+        pages::overview::routes(),
+        pages::partner::routes(),
+        pages::partners::routes(),
+        pages::sweeps::routes(),
+        pages::what_if::routes(),
         duties::routes(),
     ];
     groups.into_iter().flatten().collect()
 }
 
 impl Console {
-    pub fn new(gate: Arc<Gate>, access: Access) -> Arc<Self> {
+    pub fn new(gate: Arc<Gate>, sweeper: Arc<Sweeper>, access: Access) -> Arc<Self> {
         Arc::new(Self {
             gate,
+            sweeper,
             access: ArcSwap::from_pointee(access),
             attempts: access::Attempts::default(),
+            traffic: traffic::Traffic::default(),
         })
+    }
+
+    /// Counts the recent decisions, so that the first visitor need not wait for that.
+    pub async fn warm_up(self: Arc<Self>) {
+        if let Err(error) =
+            self.traffic.read(&self.gate.store, jiff::Timestamp::now(), |_| ()).await
+        {
+            tracing::warn!(%error, "the console could not count the decisions");
+        }
     }
 
     pub fn router(self: &Arc<Self>) -> axum::Router {

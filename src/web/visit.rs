@@ -13,10 +13,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Caller, Console, Problem, text};
+use crate::cpu;
 use crate::federation::{Partner, Snapshot};
 use crate::release::Gate;
 use crate::settings::Role;
 use crate::store::{Mode, Store};
+use crate::sweep::{self, Sweep};
 
 pub type Answer = Result<Response, Problem>;
 
@@ -64,9 +66,30 @@ impl Visit {
             .ok_or_else(|| Problem::not_found(format!("No partner has the id `{id}`.")))
     }
 
+    /// The id of the partner that someone typed the id or the name of. A name that two share means neither.
+    pub fn partner_id<'a>(&'a self, typed: &'a str) -> &'a str {
+        let mut named = self.snapshot.partners().filter(|it| it.name().eq_ignore_ascii_case(typed));
+        match self.partner(typed).is_err().then(|| (named.next(), named.next())) {
+            Some((Some(only), None)) => &only.id,
+            _ => typed,
+        }
+    }
+
     pub fn partner_name<'a>(&'a self, id: &'a str) -> &'a str {
         let unknown = if id.is_empty() { "Unknown partner" } else { id };
         self.snapshot.partner(id, Timestamp::MIN).map_or(unknown, |partner| partner.name())
+    }
+
+    /// The last sweep. Until the first has run, one is made for the occasion.
+    pub async fn sweep(&self) -> Result<Arc<Sweep>, Problem> {
+        if let Some(latest) = self.console.sweeper.latest() {
+            return Ok(latest);
+        }
+        let visit = self.clone();
+        Ok(cpu::blocking(move || {
+            Arc::new(sweep::run(&visit.snapshot, &visit.gate().verdicts, visit.now))
+        })
+        .await?)
     }
 
     /// Answers with the view's page, or with the view itself as JSON.

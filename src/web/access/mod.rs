@@ -2,6 +2,7 @@
 
 mod attempts;
 mod login;
+mod provider;
 mod session;
 
 use std::path::Path;
@@ -11,9 +12,9 @@ use aws_lc_rs::constant_time::verify_slices_are_equal;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
 use http::{HeaderMap, StatusCode};
-pub(super) use login::routes;
+use provider::Provider;
 
-use super::{Problem, Visit};
+use super::{Problem, Route, Visit};
 use crate::input::{InputError, Source};
 use crate::keys::{Secret, write_private};
 use crate::settings::{AdminSettings, Role, Settings};
@@ -24,6 +25,7 @@ const MIN_TOKEN_LENGTH: usize = 32;
 pub struct Access {
     settings: AdminSettings,
     tokens: Vec<Token>,
+    provider: Option<Provider>,
 }
 
 /// The default is an anonymous caller.
@@ -69,7 +71,14 @@ impl Access {
             }
             tokens.push(Token { name: name.to_owned(), role, fingerprint });
         }
-        Ok(Self { settings: admin.clone(), tokens })
+        let provider = admin.oidc.as_ref().zip(admin.public_url.as_ref());
+        let provider =
+            provider.map(|(oidc, url)| Provider::new(settings, oidc, url, secret)).transpose()?;
+        Ok(Self { settings: admin.clone(), tokens, provider })
+    }
+
+    fn provider(&self) -> Result<&Provider, Problem> {
+        self.provider.as_ref().ok_or_else(|| Problem::not_found("No provider is configured."))
     }
 
     /// The partner that the token of this name was issued to.
@@ -85,6 +94,7 @@ impl Access {
     /// Whether a session that began with this credential and role may go on.
     fn still_accepts(&self, fingerprint: &str, role: Role) -> bool {
         self.tokens.iter().any(|token| token.fingerprint == fingerprint && token.role == role)
+            || self.provider.as_ref().is_some_and(|it| it.fingerprint == fingerprint)
     }
 
     fn is_https(&self) -> bool {
@@ -93,6 +103,10 @@ impl Access {
             .as_ref()
             .map_or(self.settings.tls.is_some(), |url| url.scheme() == "https")
     }
+}
+
+pub(super) fn routes() -> Vec<Route> {
+    login::routes().into_iter().chain(provider::routes()).collect()
 }
 
 pub(super) async fn identify(visit: &Visit, request: &Parts) -> Result<Caller, Problem> {

@@ -11,7 +11,7 @@ use crate::release::never_released;
 use crate::settings::Role;
 use crate::store::{Exception, Revocation};
 use crate::web::route::Fields;
-use crate::web::{Answer, Input, Problem, Route, Visit};
+use crate::web::{Answer, Input, Problem, Route, Visit, text};
 
 const MAX_LIFETIME: SignedDuration = SignedDuration::from_hours(366 * 24);
 const MAX_TEXT_CHARS: usize = 2000;
@@ -88,6 +88,33 @@ struct Form<'a> {
     term: &'a str,
 }
 
+/// What can be done about an attribute that is withheld from a partner.
+pub enum Remedy<'a> {
+    InForce(&'a Exception),
+    /// With the rule of the never-release list.
+    Never(&'a str),
+    /// With the link to the form.
+    Grant(String),
+    None,
+}
+
+impl<'a> Remedy<'a> {
+    pub fn of(visit: &'a Visit, partner: &str, term: &str) -> Self {
+        match (
+            forbidden_by(visit, partner, term),
+            visit.snapshot.exceptions.find(partner, term, visit.now),
+        ) {
+            _ if term.is_empty() || visit.partner(partner).is_err() => Self::None,
+            (Some(rule), _) => Self::Never(rule),
+            (_, Some(exception)) => Self::InForce(exception),
+            _ if visit.is_operator() => {
+                Self::Grant(text::link("/exceptions/new", &[("partner", partner), ("term", term)]))
+            }
+            _ => Self::None,
+        }
+    }
+}
+
 impl List<'_> {
     fn sections(&self) -> [(&str, &[&Exception]); 2] {
         [("In force", &self.in_force), ("Ended", &self.ended)]
@@ -95,7 +122,7 @@ impl List<'_> {
 }
 
 /// The rule of the never-release list that rules out an exception for every user.
-pub fn forbidden_by<'a>(visit: &'a Visit, partner: &str, term: &str) -> Option<&'a str> {
+fn forbidden_by<'a>(visit: &'a Visit, partner: &str, term: &str) -> Option<&'a str> {
     let facts = visit.partner(partner).ok()?.facts(term);
     let rule = never_released(&visit.snapshot.home.policy, term, &facts)?;
     (rule.when.evaluate(&facts) == Some(true)).then_some(&rule.id)

@@ -1,0 +1,83 @@
+//! Entries with their whole content, for archives, subject-access requests and the console.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use serde_json::Value;
+use sqlx::Row;
+
+use super::PAGE;
+use crate::store::chain::Entry;
+use crate::store::events::time;
+use crate::store::{Record, Statement, Store, StoreError};
+
+#[derive(Debug, Serialize)]
+pub struct Exported {
+    pub seq: i64,
+    pub at: Timestamp,
+    pub kind: String,
+    pub hash: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decision: Option<Record>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub event: Option<Value>,
+}
+
+macro_rules! entries {
+    ($rest:literal) => {
+        concat!(
+            "SELECT l.seq, l.hash, l.at, l.kind, l.user_hash, l.id, l.shape, l.about, l.body, s.body \
+             FROM log l LEFT JOIN shapes s ON s.id = l.shape ",
+            $rest
+        )
+    };
+}
+
+impl Store {
+    /// The next entries after a place, in order. None means the end.
+    pub async fn export(&self, after: i64) -> Result<Vec<Exported>, StoreError> {
+        self.exported(Statement::new(
+            entries!("WHERE l.seq > $1 ORDER BY l.seq LIMIT $2"),
+            [after.into(), PAGE.into()],
+        ))
+        .await
+    }
+
+    /// All that the log holds about the user with this keyed hash, in order.
+    pub async fn export_user(&self, user: &str) -> Result<Vec<Exported>, StoreError> {
+        self.exported(Statement::new(
+            entries!("WHERE l.user_hash = $1 ORDER BY l.seq"),
+            [user.into()],
+        ))
+        .await
+    }
+
+    /// What people have done, and how the home policy has changed, the newest first.
+    pub async fn activity(&self, limit: u32) -> Result<Vec<Exported>, StoreError> {
+        // `+ 0` keeps the database from walking back through every decision to find these few.
+        let sql = entries!(
+            "WHERE l.seq IN (SELECT seq FROM log WHERE about IS NOT NULL \
+               AND kind IN ('exception', 'review', 'sign-in', 'home-policy', 'feed-approval') ORDER BY seq + 0 DESC LIMIT $1) \
+             ORDER BY l.seq DESC"
+        );
+        self.exported(Statement::new(sql, [i64::from(limit).into()])).await
+    }
+
+    async fn exported(&self, query: Statement) -> Result<Vec<Exported>, StoreError> {
+        let read = |row: &sqlx::any::AnyRow| {
+            let (link, Entry { at, kind, user, id, body, .. }) = Entry::read(row)?;
+            let at = time(at)?;
+            let decision = match id {
+                Some(id) => Some(Record {
+                    id,
+                    at,
+                    user,
+                    ..serde_json::from_str(&row.try_get::<String, _>(9)?)?
+                }),
+                None => None,
+            };
+            let event = body.as_deref().map(serde_json::from_str).transpose()?;
+            Ok(Exported { seq: link.seq, at, kind, hash: link.hash, decision, event })
+        };
+        self.read(query).await?.iter().map(read).collect()
+    }
+}

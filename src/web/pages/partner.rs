@@ -1,0 +1,233 @@
+//! One partner: its policy and that policy's history, its verdicts, and what it should change.
+
+use std::sync::Arc;
+
+use askama::Template;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::decision::{Excerpt, excerpts};
+use super::exceptions::Remedy;
+use crate::analysis::{Outcome, Reading, diff};
+use crate::cpu;
+use crate::federation::Partner;
+use crate::input::Source;
+use crate::policy::Policy;
+use crate::settings::Role;
+use crate::store::{Exception, Logged, Mode, PartnerPolicy, Refusal};
+use crate::sweep::{Cell, Examiner, PartnerReport};
+use crate::web::graph::Graph;
+use crate::web::{Answer, Input, Problem, Route, Visit};
+
+const HISTORY: usize = 10;
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get(Role::Viewer, show)
+            .page("/partners/show")
+            .api("/api/v1/partners/show", "Read one partner")
+            .takes(&[("id!", "string", "Its entityID or client_id")])
+            .gives(&[
+                ("partner!", "object", "Its standing, verdicts and findings, as of now"),
+                ("mode!", "string", "`enforce` or `monitor`"),
+                ("feed", "object", "Where its feed is, and how fresh"),
+                ("history!", "array", "The last ten changes of its policy, each with how it differs from the one before"),
+                ("exceptions!", "array", "Those in force"),
+                ("letter", "string", "A text that tells the partner what to change"),
+            ]),
+    ]
+}
+
+#[derive(Deserialize)]
+struct Query {
+    id: String,
+}
+
+#[derive(Template, Serialize)]
+#[template(path = "console/partner.html")]
+struct Page<'a> {
+    #[serde(skip)]
+    visit: &'a Visit,
+    #[serde(skip)]
+    known: &'a Partner,
+    partner: PartnerReport,
+    mode: Mode,
+    feed: Option<Freshness<'a>>,
+    history: Vec<Version>,
+    exceptions: Vec<&'a Exception>,
+    letter: Option<String>,
+}
+
+#[derive(Serialize)]
+struct Freshness<'a> {
+    url: &'a str,
+    issued: Option<Timestamp>,
+    expires: Option<Timestamp>,
+    failure: Option<&'a str>,
+    /// The data terms that await approval.
+    held: Vec<&'a String>,
+}
+
+#[derive(Serialize)]
+struct Version {
+    #[serde(flatten)]
+    logged: Logged<PartnerPolicy>,
+    difference: Option<Difference>,
+}
+
+/// How one policy differs from an earlier one, in words.
+#[derive(Serialize)]
+pub struct Difference {
+    pub looser: Vec<String>,
+    pub stricter: Vec<String>,
+}
+
+#[derive(Template)]
+#[template(path = "console/letter.txt")]
+struct Letter<'a> {
+    home: &'a str,
+    partner: &'a PartnerReport,
+    /// What is wrong and what would mend it, for each attribute that it asks for and may not get.
+    points: Vec<(&'a str, [String; 2])>,
+}
+
+impl Difference {
+    pub fn between(old: &Policy, new: &Policy, reading: Reading) -> Self {
+        let looser = |from, to| match diff(from, to, reading) {
+            Ok(found) => {
+                let undecided = found
+                    .undecided
+                    .iter()
+                    .map(|term| format!("The rules for `{term}` are too complex to compare."));
+                found.rules.iter().map(|rule| rule.message.clone()).chain(undecided).collect()
+            }
+            Err(error) => vec![format!("The two cannot be compared: {}.", error.message())],
+        };
+        Self { looser: looser(old, new), stricter: looser(new, old) }
+    }
+}
+
+async fn show(visit: Visit, Input(query): Input<Query>) -> Answer {
+    let known = visit.partner(&query.id)?;
+    let (examining, examined) = (visit.clone(), known.clone());
+    let partner = cpu::blocking(move || {
+        Examiner::new(&examining.snapshot, &examining.gate().verdicts, examining.now)
+            .examine(&examined)
+    })
+    .await?;
+    let state = known.feed.as_deref();
+    let current = state.and_then(|it| it.current.as_ref());
+    let feed = known.feed_url.as_deref().map(|url| Freshness {
+        url,
+        issued: current.map(|it| it.issued),
+        expires: current.map(|it| it.expires),
+        failure: state.and_then(|it| it.failure.as_deref()),
+        held: state.iter().flat_map(|it| &it.held).collect(),
+    });
+    visit.show(&Page {
+        visit: &visit,
+        known,
+        mode: known
+            .settings
+            .as_ref()
+            .and_then(|it| it.mode)
+            .unwrap_or(visit.snapshot.home.settings.mode),
+        feed,
+        history: history(&visit, &known.id).await?,
+        exceptions: visit
+            .snapshot
+            .exceptions
+            .of(&known.id)
+            .iter()
+            .filter(|it| it.is_in_force(visit.now))
+            .collect(),
+        letter: letter(&visit, &partner)?,
+        partner,
+    })
+}
+
+async fn history(visit: &Visit, partner: &str) -> Result<Vec<Version>, Problem> {
+    let logged = visit.store().events_about::<PartnerPolicy>(partner, HISTORY as u32 + 1).await?;
+    let mut texts: Vec<Option<Arc<str>>> = Vec::new();
+    for change in &logged {
+        texts.push(
+            visit.store().policy_text(change.event.version.as_deref().unwrap_or_default()).await?,
+        );
+    }
+    let home = visit.snapshot.home.policy.clone();
+    let compared = cpu::blocking(move || {
+        let parse =
+            |text: Option<Arc<str>>| Policy::parse_partner(&Source::new("", &text?), &home).ok();
+        let policies: Vec<_> = texts.into_iter().map(parse).collect();
+        let difference = |index: usize| {
+            Some(Difference::between(
+                policies[index + 1..].iter().flatten().next()?,
+                policies[index].as_ref()?,
+                Reading::Partner,
+            ))
+        };
+        logged
+            .into_iter()
+            .take(HISTORY)
+            .enumerate()
+            .map(|(index, logged)| Version { logged, difference: difference(index) })
+            .collect()
+    });
+    Ok(compared.await?)
+}
+
+fn letter(visit: &Visit, partner: &PartnerReport) -> Result<Option<String>, Problem> {
+    let refused = partner
+        .data
+        .iter()
+        .filter_map(|(term, cell)| Some((&**term, cell.why()?.map(for_partner))));
+    let unmapped = partner.unmapped.iter().map(|name| {
+        (
+            name.as_str(),
+            [
+                "We do not know this attribute.",
+                "Ask for a standard one instead, or tell us what it means.",
+            ]
+            .map(str::to_owned),
+        )
+    });
+    let letter = Letter {
+        home: &visit.snapshot.home.policy.party,
+        partner,
+        points: refused.chain(unmapped).collect(),
+    };
+    Ok((!letter.points.is_empty()).then(|| letter.render()).transpose()?)
+}
+
+fn for_partner(sentence: &str) -> String {
+    sentence.replace('`', "\"")
+}
+
+impl Page<'_> {
+    fn graph(&self) -> Option<Graph> {
+        let pair =
+            self.known.policy(self.visit.now).ok().filter(|_| !self.partner.data.is_empty())?;
+        Some(Graph::new(self.known, pair, &self.partner))
+    }
+
+    /// The worst verdict first.
+    fn cells(&self) -> Vec<(&Arc<str>, &Cell)> {
+        let mut cells = Vec::from_iter(&self.partner.data);
+        cells.sort_by_key(|(_, cell)| std::cmp::Reverse(cell.verdict));
+        cells
+    }
+
+    fn excerpts(&self, cell: &Cell) -> Vec<Excerpt> {
+        let pair = self.known.policy(self.visit.now).ok();
+        let texts = [pair.map(|it| &*it.home.text), pair.map(|it| &*it.partner.text)];
+        cell.witness.as_ref().map(|witness| excerpts(witness, texts)).unwrap_or_default()
+    }
+
+    fn remedy(&self, term: &str, cell: &Cell) -> Remedy<'_> {
+        if cell.verdict == Outcome::Release {
+            Remedy::None
+        } else {
+            Remedy::of(self.visit, &self.partner.id, term)
+        }
+    }
+}

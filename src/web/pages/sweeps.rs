@@ -7,7 +7,7 @@ use http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use serde::Serialize;
 
 use crate::settings::Role;
-use crate::sweep::{PartnerReport, Summary, Sweep, Trigger};
+use crate::sweep::{Cell, PartnerReport, Summary, Sweep, Trigger};
 use crate::web::{Answer, Problem, Route, Visit};
 
 const MAP_ROWS: usize = 100;
@@ -92,6 +92,10 @@ async fn find(visit: &Visit, id: &str) -> Result<std::sync::Arc<Sweep>, Problem>
 impl Page<'_> {
     fn columns(&self) -> Vec<&str> {
         self.sweep.terms().into_iter().take(MAP_COLUMNS).map(|(term, _)| term).collect()
+    }
+
+    fn cell<'r>(&self, row: &'r PartnerReport, term: &str) -> Option<&'r Cell> {
+        row.data.get(term)
     }
 
     fn rows(&self) -> Vec<&PartnerReport> {

@@ -4,9 +4,8 @@ use std::os::unix::fs::PermissionsExt;
 
 use pactgate::settings::Role;
 use reqwest::Method;
-use serde_json::json;
 
-use super::site::{Site, WIKI};
+use super::site::Site;
 
 /// All that is open to anyone.
 const ANONYMOUS: &[&str] = &[
@@ -190,21 +189,4 @@ fn signing_in_leads_only_to_the_console() {
             .unwrap();
         assert_eq!(response.headers()["location"], expected);
     }
-}
-
-#[test]
-fn an_exception_changes_the_next_login_until_it_is_revoked() {
-    let site = Site::start();
-    assert!(!site.log_in(WIKI).contains("555 0100"));
-    let grant =
-        json!({"partner": WIKI, "term": "telephoneNumber", "reason": "On call", "expires": "30d"});
-    let (_, exception) = site.call("/exceptions", Some(grant));
-    assert_eq!(exception["author"], "admin");
-    assert!(site.log_in(WIKI).contains("555 0100"));
-    assert!(!site.log_in(super::site::HOSTILE).contains("555 0100"));
-    site.call(
-        &format!("/exceptions/{}/revoke", exception["id"].as_str().unwrap()),
-        Some(json!({})),
-    );
-    assert!(!site.log_in(WIKI).contains("555 0100"));
 }

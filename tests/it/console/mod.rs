@@ -3,4 +3,9 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a step that cannot be taken fails the test")]
 
 mod access;
+mod audit;
+mod exceptions;
+mod pages;
+mod provider;
+mod search;
 pub mod site;

@@ -95,6 +95,24 @@ impl Site {
         (response.status().as_u16(), response.json().unwrap())
     }
 
+    /// Grants an exception for 30 days.
+    pub fn grant(&self, partner: &str, term: &str) -> (u16, Value) {
+        let grant = serde_json::json!({"partner": partner, "term": term, "reason": HOSTILE_NAME, "expires": "30d"});
+        self.call("/exceptions", Some(grant))
+    }
+
+    /// The body of a page or a file, as an operator gets it.
+    pub fn text(&self, path: &str) -> String {
+        let response =
+            self.request(Method::GET, path).bearer_auth(self.token("admin")).send().unwrap();
+        response.error_for_status().unwrap().text().unwrap()
+    }
+
+    /// The id of the newest decision.
+    pub fn last_decision(&self) -> String {
+        self.call("/decisions", None).1["decisions"][0]["id"].as_str().unwrap().to_owned()
+    }
+
     /// Signs in with a token, and returns the session's cookie and its CSRF value.
     pub fn session(&self, name: &str) -> (String, String) {
         let response = self

@@ -1,5 +1,7 @@
 //! The limit on exceptions, and how they get from the log into the snapshot that logins read.
 
+use tokio::sync::Mutex;
+
 use super::Gate;
 use crate::cpu;
 use crate::policy::{Bindings, Dimension, Effect, Policy, Rule};
@@ -25,19 +27,18 @@ pub fn never_released<'p>(home: &'p Policy, term: &str, known: &dyn Bindings) ->
 impl Gate {
     /// Puts into force the exceptions in the log, whichever replica granted or revoked them.
     pub async fn load_exceptions(&self) -> Result<(), StoreError> {
+        // A slower load must not bring back what a faster one saw revoked.
+        static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
+        let turn = ONE_AT_A_TIME.lock().await;
         let version = self.store.exceptions_version().await?;
         if version == self.federation.snapshot().exceptions.version {
             return Ok(());
         }
         let (exceptions, federation) = (self.store.exceptions().await?, self.federation.clone());
-        let updated = cpu::blocking(move || {
-            federation.update(|inputs| {
-                // A slower load must not bring back what a faster one saw revoked.
-                if exceptions.version > inputs.exceptions.version {
-                    inputs.exceptions = exceptions.into();
-                }
-            });
-        });
-        Ok(updated.await?)
+        let update = move || {
+            federation.update(|inputs| inputs.exceptions = exceptions.into());
+            drop(turn);
+        };
+        Ok(cpu::blocking(update).await?)
     }
 }

@@ -71,3 +71,20 @@ impl std::fmt::Display for ReviewStatus {
         })
     }
 }
+
+/// An operator accepted a partner's looser feed.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct FeedApproval {
+    pub partner: String,
+    /// The version of the policy in it.
+    pub version: String,
+    pub author: String,
+}
+
+impl Event for FeedApproval {
+    const KIND: &str = "feed-approval";
+
+    fn about(&self) -> &str {
+        &self.partner
+    }
+}

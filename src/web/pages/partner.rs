@@ -14,10 +14,10 @@ use crate::federation::Partner;
 use crate::input::Source;
 use crate::policy::Policy;
 use crate::settings::Role;
-use crate::store::{Exception, Logged, Mode, PartnerPolicy, Refusal};
+use crate::store::{Exception, FeedApproval, Logged, Mode, PartnerPolicy, Refusal, accept_feed};
 use crate::sweep::{Cell, Examiner, PartnerReport};
 use crate::web::graph::Graph;
-use crate::web::{Answer, Input, Problem, Route, Visit};
+use crate::web::{Answer, Input, Problem, Route, Visit, text};
 
 const HISTORY: usize = 10;
 
@@ -35,12 +35,22 @@ pub fn routes() -> Vec<Route> {
                 ("exceptions!", "array", "Those in force"),
                 ("letter", "string", "A text that tells the partner what to change"),
             ]),
+        Route::post(Role::Operator, approve)
+            .page("/partners/approve")
+            .api("/api/v1/partners/approve", "Accept a partner's looser feed, which is held")
+            .takes(&[("id!", "string", "The partner"), ("version!", "string", "The `policy_version` that you have read")]),
     ]
 }
 
 #[derive(Deserialize)]
 struct Query {
     id: String,
+}
+
+#[derive(Deserialize)]
+struct Approval {
+    id: String,
+    version: String,
 }
 
 #[derive(Template, Serialize)]
@@ -66,6 +76,8 @@ struct Freshness<'a> {
     failure: Option<&'a str>,
     /// The data terms that await approval.
     held: Vec<&'a String>,
+    /// While some do, how it differs from the accepted version.
+    difference: Option<Difference>,
 }
 
 #[derive(Serialize)]
@@ -117,12 +129,14 @@ async fn show(visit: Visit, Input(query): Input<Query>) -> Answer {
     .await?;
     let state = known.feed.as_deref();
     let current = state.and_then(|it| it.current.as_ref());
+    let difference = since_accepted(&visit, known).await?;
     let feed = known.feed_url.as_deref().map(|url| Freshness {
         url,
         issued: current.map(|it| it.issued),
         expires: current.map(|it| it.expires),
         failure: state.and_then(|it| it.failure.as_deref()),
         held: state.iter().flat_map(|it| &it.held).collect(),
+        difference,
     });
     visit.show(&Page {
         visit: &visit,
@@ -144,6 +158,48 @@ async fn show(visit: Visit, Input(query): Input<Query>) -> Answer {
         letter: letter(&visit, &partner)?,
         partner,
     })
+}
+
+/// The version must be the one that the operator read: the partner can publish another at any moment.
+async fn approve(visit: Visit, Input(Approval { id, version }): Input<Approval>) -> Answer {
+    let partner = visit.partner(&id)?;
+    let held =
+        partner.feed.as_ref().filter(|it| !it.held.is_empty()).and_then(|it| it.current.as_ref());
+    let read =
+        partner.policy(visit.now).ok().filter(|pair| pair.partner.version.to_string() == version);
+    let Some((feed, pair)) = held.zip(read) else {
+        return Err(Problem::new(
+            http::StatusCode::CONFLICT,
+            "This version of the feed is not held. Look at the partner again.",
+        ));
+    };
+    let approval =
+        [FeedApproval { partner: id.clone(), version, author: visit.caller.name.clone() }];
+    visit
+        .store()
+        .append_all(
+            &approval,
+            visit.now,
+            vec![pair.partner.clone()],
+            vec![accept_feed(&id, &feed.policy.text)],
+        )
+        .await?;
+    let mut changes = visit.gate().federation.changes();
+    visit.gate().federation.approvals_changed();
+    // Only so that the next page shows it. The approval stands either way.
+    let _ = tokio::time::timeout(std::time::Duration::from_secs(2), changes.changed()).await;
+    visit.done(&text::partner_link(&id), &approval[0])
+}
+
+async fn since_accepted(visit: &Visit, partner: &Partner) -> Result<Option<Difference>, Problem> {
+    let is_held = partner.feed.as_ref().is_some_and(|feed| !feed.held.is_empty());
+    let (true, Ok(pair)) = (is_held, partner.policy(visit.now).cloned()) else { return Ok(None) };
+    let accepted = visit.store().accepted_feed(&partner.id).await?;
+    let compare = move || {
+        let accepted = Policy::parse_partner(&Source::new("", &accepted?), &pair.home).ok()?;
+        Some(Difference::between(&accepted, &pair.partner, Reading::Partner))
+    };
+    Ok(cpu::blocking(compare).await?)
 }
 
 async fn history(visit: &Visit, partner: &str) -> Result<Vec<Version>, Problem> {

@@ -7,7 +7,7 @@ use pactgate::federation::{Federation, Home, Inputs};
 use pactgate::input::Source;
 use pactgate::keys::Secret;
 use pactgate::policy::{Context, Policy, Protocol, Value};
-use pactgate::release::{Attribute, Gate, Request, decide};
+use pactgate::release::{Attribute, Choices, Gate, Request, decide};
 use pactgate::settings::Settings;
 use pactgate::store::{Exception, Store};
 use serde_json::json;
@@ -119,7 +119,8 @@ async fn an_exception_yields_to_expiry_the_never_release_list_and_a_users_choice
     }
     gate.load_exceptions().await.unwrap();
 
-    let passing = |choices: Context, at| {
+    let passing = |values: Context, at| {
+        let choices = Choices::of_values(values);
         let attributes = terms
             .map(|name| Attribute { name: name.to_owned(), values: vec!["x".to_owned()] })
             .into();

@@ -10,7 +10,7 @@ use serde_json::json;
 const NAMES: [&str; 5] = ["mail", "e mail", "ma_l", "m%", "mail=withheld"];
 
 pub fn record(number: usize, at: Timestamp) -> Record {
-    let protocol = if number % 7 == 0 { Protocol::Oidc } else { Protocol::Saml };
+    let protocol = if number.is_multiple_of(7) { Protocol::Oidc } else { Protocol::Saml };
     let attribute = |seed: usize| {
         let release = ["released", "withheld", "partial"][seed % 3];
         serde_json::from_value(json!({"name": NAMES[seed % 5], "term": null, "release": release}))
@@ -18,7 +18,7 @@ pub fn record(number: usize, at: Timestamp) -> Record {
     };
     Record {
         user: Some(format!("user{}", number % 4)),
-        blocked: (number % 23 == 0).then(|| "a cause".to_owned()),
+        blocked: number.is_multiple_of(23).then(|| "a cause".to_owned()),
         attributes: vec![attribute(number), attribute(number / 8)],
         ..Record::new(at, protocol, "login", ["a", "b", "a", "c", "a"][number * number % 11 % 5])
     }

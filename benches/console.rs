@@ -63,7 +63,7 @@ async fn main() -> Result<(), Failure> {
         ("/decisions?attribute=jpegPhoto".to_owned(), none),
         ("/decisions?user=user0".to_owned(), &oldest.id),
         (format!("/decisions/{}", oldest.id), "telephoneNumber"),
-        ("/?period=30d".to_owned(), "Most often withheld"),
+        ("/?period=30d".to_owned(), "Attributes over time"),
     ] {
         let mut times = Vec::new();
         for _ in 0..RUNS {

@@ -12,7 +12,7 @@ use crate::input::{InputError, Source, printable};
 use crate::keys::Secret;
 use crate::release::user_hash;
 use crate::settings::Settings;
-use crate::store::{Checkpoint, Exported, Mode, Store, Verification};
+use crate::store::{Checkpoint, Exported, Location, Mode, Store, Verification};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -78,11 +78,12 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
 
 /// Opening would create an empty log, which would then pass as intact.
 async fn open(settings: &Settings) -> Result<Store, Failure> {
-    let path = settings.path(&settings.store.path);
-    if !path.exists() {
-        return Err(InputError::new("there is no log here").in_file(path.display()).into());
+    match settings.store_location()? {
+        Location::File(path) if !path.exists() => {
+            Err(InputError::new("there is no log here").in_file(path.display()).into())
+        }
+        location => Ok(Store::open(&location).await?),
     }
-    Ok(Store::open_file(&path).await?)
 }
 
 fn read_checkpoint(path: &Path) -> Result<Checkpoint, InputError> {

@@ -184,6 +184,18 @@ impl AttributeRecord {
 }
 
 impl Refusal {
+    /// False where the user, or something other than the policies, stands in the way.
+    pub fn yields_to_exception(&self) -> bool {
+        matches!(
+            self,
+            Self::Policy { .. }
+                | Self::NoPolicy { .. }
+                | Self::Held
+                | Self::UnknownVariables { .. }
+                | Self::SameAsWithheld { .. }
+        )
+    }
+
     /// What is wrong and what would mend it, for the operator.
     pub fn explain(&self) -> [String; 2] {
         let pair = |message: &str, mend: &str| [message.to_owned(), mend.to_owned()];

@@ -171,6 +171,11 @@ impl Totals {
 }
 
 impl PartnerReport {
+    /// Whether the partner asks for an attribute, or declares a use of it.
+    pub fn wants(&self, attribute: &str) -> bool {
+        self.data.contains_key(attribute) || self.unmapped.iter().any(|name| name == attribute)
+    }
+
     pub(super) fn judge_standing(&self) -> Standing {
         match self.data.values().map(|cell| cell.verdict).max() {
             _ if self.policy_version.is_none() || !self.unmapped.is_empty() => {

@@ -5,11 +5,13 @@ use serde::Serialize;
 
 use super::text;
 use super::traffic::Period;
-use crate::store::Summary;
 
 const HEIGHT: f64 = 180.0;
 
-/// Decisions over time, as stacked bars.
+/// What became of an attribute. It is conditional if it left because a condition held for that user or value.
+pub const OUTCOMES: [&str; 3] = ["released", "conditional", "withheld"];
+
+/// Attributes over time, as stacked bars.
 pub struct Chart {
     /// The height and the label of each line of the grid.
     pub grid: Vec<(f64, String)>,
@@ -33,14 +35,14 @@ pub struct Part {
     pub length: f64,
 }
 
-/// The decisions of one step of time.
+/// The attributes of one step of time.
 #[derive(Serialize)]
 pub struct Step {
     pub from: Timestamp,
     pub until: Timestamp,
-    /// In the order of [`Summary::ALL`].
+    /// In the order of [`OUTCOMES`].
     #[serde(flatten, serialize_with = "by_outcome")]
-    pub counts: [u64; 4],
+    pub counts: [u64; 3],
 }
 
 impl Chart {
@@ -50,7 +52,7 @@ impl Chart {
         );
         let (slot, scale) = (100.0 / steps.len() as f64, HEIGHT / (4 * unit) as f64);
         let bar = |(index, step): (usize, &Step)| {
-            let counts = Summary::ALL.map(Summary::name).into_iter().zip(step.counts);
+            let counts = OUTCOMES.into_iter().zip(step.counts);
             let words: Vec<_> = counts
                 .clone()
                 .map(|(name, count)| format!("{} {name}", text::number(count)))
@@ -88,10 +90,10 @@ pub fn meter(counts: &[usize; 3]) -> Vec<Part> {
 }
 
 pub fn by_outcome<S: serde::Serializer>(
-    counts: &[u64; 4],
+    counts: &[u64; 3],
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(Summary::ALL.iter().zip(counts))
+    serializer.collect_map(OUTCOMES.iter().zip(counts))
 }
 
 fn stack(counts: impl Iterator<Item = (&'static str, u64)>, scale: f64) -> Vec<Part> {

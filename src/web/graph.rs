@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::text;
 use crate::analysis::Pair;
 use crate::federation::Partner;
 use crate::input::abridge;
-use crate::policy::{Condition, Effect, Rule};
+use crate::policy::{Effect, Rule};
 use crate::sweep::PartnerReport;
 
 const MAX_TERMS: usize = 40;
@@ -156,25 +157,7 @@ impl Applied<'_> {
     fn node(&self, x: f64) -> Node {
         let Self { side, rule, .. } = self;
         let width = WIDTH - x - 1.0;
-        let listed = |lead, terms: &[String], any| {
-            format!(
-                "{lead} {}",
-                if terms.is_empty() { String::from(any) } else { terms.join(", ") }
-            )
-        };
-        let handling = [
-            listed("To", &rule.actions, "do anything"),
-            listed("for", &rule.purposes, "any purpose"),
-            listed("by", &rule.recipients, "anyone"),
-        ];
-        let condition = (rule.when != Condition::ALWAYS).then(|| format!("When {}", rule.when));
-        let obligations = rule.obligations.iter().take(4).map(|it| {
-            let within =
-                it.within.as_ref().map(|within| format!(" within {within}")).unwrap_or_default();
-            format!("Must {}{within}, on {}", it.action, it.event)
-        });
-        let sentences: Vec<_> =
-            [handling.join("; ")].into_iter().chain(condition).chain(obligations).collect();
+        let sentences = text::rule(rule, &rule.when);
         let wrapped = sentences.iter().flat_map(|it| {
             textwrap::wrap(it, ((width - 18.0) / LETTER) as usize).into_iter().take(3)
         });

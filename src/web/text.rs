@@ -4,6 +4,8 @@ use std::borrow::Borrow;
 
 use jiff::Timestamp;
 
+use crate::policy::{Condition, Obligation, Party, Rule};
+
 /// A path with a query. Parameters that are empty are left out.
 pub fn link(path: &str, parameters: &[(&str, &str)]) -> String {
     let given = parameters.iter().filter(|(_, value)| !value.is_empty());
@@ -19,6 +21,35 @@ pub fn partner_link(id: &str) -> String {
 /// The pieces of a sentence, and whether each stood between backticks.
 pub fn spans(sentence: &str) -> impl Iterator<Item = (&str, bool)> {
     sentence.split('`').zip([false, true].into_iter().cycle())
+}
+
+/// What a rule covers, when, and with which obligations: a phrase for each.
+pub fn rule(rule: &Rule, when: &Condition) -> Vec<String> {
+    let dimensions = [
+        ("Purposes", &rule.purposes),
+        ("Recipients", &rule.recipients),
+        ("Actions", &rule.actions),
+    ];
+    let limited = dimensions.into_iter().filter(|(_, terms)| !terms.is_empty());
+    let mut phrases: Vec<_> =
+        limited.map(|(name, terms)| format!("{name}: {}", terms.join(", "))).collect();
+    phrases.extend(phrases.is_empty().then(|| "Any use".to_owned()));
+    phrases.extend((*when != Condition::ALWAYS).then(|| format!("When {when}")));
+    phrases.extend(rule.obligations.iter().take(8).map(|it| {
+        let who = if it.by == Party::Home { "Home will" } else { "Must" };
+        let within = it.within.as_ref().map(|within| format!(" within {within}"));
+        let event = (it.event != Obligation::ON_RELEASE).then(|| format!(" on {}", it.event));
+        let when = (it.when != Condition::ALWAYS).then(|| format!(" when {}", it.when));
+        let sanctions = (!it.on_violation.is_empty()).then(|| {
+            format!(", or else {}", Vec::from_iter(it.on_violation.clone()).join(" and "))
+        });
+        format!(
+            "{who} {}{}",
+            it.action,
+            String::from_iter([within, event, when, sanctions].into_iter().flatten())
+        )
+    }));
+    phrases
 }
 
 pub fn time(time: impl Borrow<Timestamp>) -> String {

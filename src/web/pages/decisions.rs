@@ -11,9 +11,12 @@ use jiff::tz::TimeZone;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::Reason;
 use crate::csv::Sheet;
 use crate::settings::Role;
-use crate::store::{Record, Release, Review, ReviewStatus, Search, StoreError};
+use crate::store::{
+    AttributeRecord, Record, Refusal, Release, Review, ReviewStatus, Search, StoreError,
+};
 use crate::web::route::Fields;
 use crate::web::{Answer, Input, Problem, Route, Visit, text};
 
@@ -91,6 +94,14 @@ struct List<'a> {
     decisions: Vec<Record>,
     reviews: HashMap<String, ReviewStatus>,
     next: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Mark {
+    Withheld,
+    Partial,
+    Excepted,
+    Unused,
 }
 
 /// The ids of the decisions whose newest review is a flag, the newest first.
@@ -232,22 +243,31 @@ impl Filter {
 }
 
 impl List<'_> {
-    /// The attributes that did not pass whole, or passed by exception, each with its style.
-    fn notable<'r>(&self, record: &'r Record) -> BTreeSet<(&'r str, String)> {
-        let notable = record
-            .attributes
-            .iter()
-            .filter(|it| it.release != Release::Released || it.exception.is_some());
-        notable
-            .map(|it| {
-                (
-                    it.title(),
-                    it.exception
-                        .as_ref()
-                        .map_or_else(|| it.release.to_string(), |_| "exception".to_owned()),
-                )
-            })
-            .collect()
+    /// The attributes that did not pass whole, or passed by exception. Those that the partner misses come first.
+    fn notable<'r>(&self, record: &'r Record) -> BTreeSet<(Mark, &'r str)> {
+        let mark = |attribute: &AttributeRecord| match (&attribute.refusal, attribute.release) {
+            (None, _) => attribute.exception.as_ref().map(|_| Mark::Excepted),
+            (_, Release::Partial) => Some(Mark::Partial),
+            (Some(Refusal::Policy { witness }), _)
+                if witness.reason == Reason::NoDeclaredUse && !attribute.required =>
+            {
+                Some(Mark::Unused)
+            }
+            _ => Some(Mark::Withheld),
+        };
+        record.attributes.iter().filter_map(|it| Some((mark(it)?, it.title()))).collect()
+    }
+}
+
+impl Mark {
+    /// Its style, what follows the attribute's name, and its meaning.
+    fn look(self) -> [&'static str; 3] {
+        match self {
+            Self::Withheld => ["withheld", "", "Withheld"],
+            Self::Partial => ["partial", " in part", "Some values were withheld"],
+            Self::Excepted => ["exception", " by exception", "Released by an exception"],
+            Self::Unused => ["", "", "Withheld: the partner declares no use of it"],
+        }
     }
 }
 

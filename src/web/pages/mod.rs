@@ -5,6 +5,7 @@ pub mod audit;
 pub mod decision;
 pub mod decisions;
 pub mod exceptions;
+mod letter;
 pub mod monitor;
 pub mod obligations;
 pub mod overview;

@@ -6,10 +6,11 @@ use askama::Template;
 use jiff::SignedDuration;
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::Outcome;
 use crate::settings::Role;
-use crate::store::{Mode, Release, Summary};
+use crate::store::{Mode, Record, Release};
 use crate::sweep::{FindingKind, Sweep, Totals};
-use crate::web::chart::{Chart, Step, by_outcome};
+use crate::web::chart::{Chart, OUTCOMES, Step, by_outcome};
 use crate::web::text::{self, count};
 use crate::web::traffic::{Counts, Period, start_of};
 use crate::web::{Answer, Input, Route, Visit};
@@ -25,13 +26,15 @@ pub fn routes() -> Vec<Route> {
             .takes(&[("period", "string", "`24h` (the default), `7d` or `30d`")])
             .gives(&[
                 ("period!", "string", "How far back it looks"),
-                ("decisions!", "object", "How many had each outcome"),
+                ("decisions!", "integer", "How many were made"),
+("blocked!", "integer", "How many of them let nothing through"),
                 ("monitored!", "integer", "How many of them were made in monitor mode"),
-                ("steps!", "array", "The same counts for each step of time"),
+                ("attributes!", "object", "How many were `released`, released on a condition (`conditional`) and `withheld`"),
+("steps!", "array", "The same counts for each step of time"),
                 (
                     "most_withheld!",
                     "array",
-                    "The attributes and partners with the most logins that held something back",
+                    "What partners ask for and most often do not get",
                 ),
                 ("compliance!", "object", "The totals of the last sweep"),
                 ("attention!", "array", "Each with its `severity`, `title`, `detail` and `link`"),
@@ -57,10 +60,12 @@ struct Page<'a> {
     attention: Vec<Alert>,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 struct Traffic {
+    decisions: u64,
+    blocked: u64,
     #[serde(serialize_with = "by_outcome")]
-    decisions: [u64; 4],
+    attributes: [u64; 3],
     monitored: u64,
     steps: Vec<Step>,
     most_withheld: Vec<Withheld>,
@@ -82,13 +87,10 @@ struct Alert {
 }
 
 async fn show(visit: Visit, Input(Query { period }): Input<Query>) -> Answer {
-    let traffic = visit
-        .console
-        .traffic
-        .read(visit.store(), visit.now, |counts| Traffic::of(counts, period, &visit))
-        .await?;
     let (sweep, flagged) =
         (visit.sweep().await?, super::decisions::flagged_ids(&visit).await?.len());
+    let count = |counts: &Counts| Traffic::of(counts, period, &visit, &sweep);
+    let traffic = visit.console.traffic.read(visit.store(), visit.now, count).await?;
     let mut attention = of_federation(&visit, &sweep);
     attention.extend(of_log(&visit, &traffic, period, flagged));
     attention.sort_by_key(|alert| alert.severity != "bad");
@@ -102,44 +104,67 @@ async fn show(visit: Visit, Input(Query { period }): Input<Query>) -> Answer {
 }
 
 impl Traffic {
-    fn of(counts: &Counts, period: Period, visit: &Visit) -> Self {
+    fn of(counts: &Counts, period: Period, visit: &Visit, sweep: &Sweep) -> Self {
         let (first, step) = (period.first_hour(visit.now), period.step());
         let hours = (first..first + period.hours()).step_by(step as usize);
-        let steps = hours
-            .map(|hour| Step { from: start_of(hour), until: start_of(hour + step), counts: [0; 4] })
-            .collect();
-        let mut traffic =
-            Self { decisions: [0; 4], monitored: 0, steps, most_withheld: Vec::new() };
+        let steps = hours.map(|hour| Step {
+            from: start_of(hour),
+            until: start_of(hour + step),
+            counts: [0; 3],
+        });
+        let mut traffic = Self { steps: steps.collect(), ..Self::default() };
         let mut withheld = BTreeMap::<_, u64>::new();
         for (record, hours) in counts.within(period, visit.now) {
-            let (outcome, mut logins) = (record.summary() as usize, 0);
+            let (each, mut logins) = (outcomes(record), 0);
+            let add = |sums: &mut [u64; 3], times: u64| {
+                sums.iter_mut().zip(each).for_each(|(sum, count)| *sum += count * times)
+            };
             for (hour, count) in hours {
-                traffic
-                    .steps
-                    .get_mut(((hour - first) / step) as usize)
-                    .into_iter()
-                    .for_each(|it| it.counts[outcome] += count);
+                if let Some(step) = traffic.steps.get_mut(((hour - first) / step) as usize) {
+                    add(&mut step.counts, count);
+                }
                 logins += count;
             }
-            traffic.decisions[outcome] += logins;
+            add(&mut traffic.attributes, logins);
+            traffic.decisions += logins;
+            traffic.blocked += if record.blocked.is_some() { logins } else { 0 };
             traffic.monitored += if record.mode == Mode::Monitor { logins } else { 0 };
-            let held_back = record.attributes.iter().filter(|it| it.release == Release::Withheld);
-            for attribute in held_back.map(|it| it.title()).collect::<BTreeSet<_>>() {
+            let report = sweep.partner(&record.partner);
+            let missed = record
+                .attributes
+                .iter()
+                .filter(|it| it.release == Release::Withheld)
+                .map(|it| it.title());
+            for attribute in missed
+                .filter(|it| report.is_some_and(|report| report.wants(it)))
+                .collect::<BTreeSet<_>>()
+            {
                 *withheld.entry((&record.partner, attribute)).or_default() += logins;
             }
         }
         let mut withheld = Vec::from_iter(withheld);
         withheld.sort_by_key(|(_, logins)| std::cmp::Reverse(*logins));
-        let top = withheld.into_iter().take(TOP);
-        traffic.most_withheld = top
-            .map(|((partner, attribute), logins)| Withheld {
+        for ((partner, attribute), logins) in withheld.into_iter().take(TOP) {
+            traffic.most_withheld.push(Withheld {
                 partner: partner.clone(),
                 attribute: attribute.to_owned(),
                 logins,
-            })
-            .collect();
+            });
+        }
         traffic
     }
+}
+
+/// How many of a record's attributes had each of the [`OUTCOMES`].
+fn outcomes(record: &Record) -> [u64; 3] {
+    let mut counts = [0; 3];
+    for attribute in &record.attributes {
+        let is_sent = record.blocked.is_none() && attribute.release != Release::Withheld;
+        let is_conditional = attribute.release == Release::Partial
+            || attribute.verdict == Some(Outcome::Conditional);
+        counts[if is_sent { usize::from(is_conditional) } else { 2 }] += 1;
+    }
+    counts
 }
 
 fn of_federation(visit: &Visit, sweep: &Sweep) -> Vec<Alert> {
@@ -155,7 +180,7 @@ fn of_federation(visit: &Visit, sweep: &Sweep) -> Vec<Alert> {
         alerts.push(alert(
             "bad",
             format!("{} got worse", count(regressions, "partner")),
-            "Since the sweep before the last.",
+            "Found by the last sweep.",
             link,
         ));
     }
@@ -187,7 +212,7 @@ fn of_federation(visit: &Visit, sweep: &Sweep) -> Vec<Alert> {
 
 fn of_log(visit: &Visit, traffic: &Traffic, period: Period, flagged: usize) -> Vec<Alert> {
     let mut alerts = Vec::new();
-    if let blocked @ 1.. = traffic.decisions[Summary::Blocked as usize] {
+    if let blocked @ 1.. = traffic.blocked {
         alerts.push(alert(
             "bad",
             count(blocked, "blocked login"),
@@ -238,24 +263,11 @@ impl Page<'_> {
         Chart::new(&self.traffic.steps, self.period)
     }
 
-    /// The style, label, count, share and link of each outcome.
-    fn tiles(&self) -> impl Iterator<Item = (&str, &str, u64, u64, String)> {
-        let total = self.traffic.decisions.iter().sum::<u64>().max(1);
-        let outcomes = Summary::ALL.map(Summary::name).into_iter().zip([
-            "Released in full",
-            "Released in part",
-            "Withheld in full",
-            "Blocked",
-        ]);
-        outcomes.zip(self.traffic.decisions).map(move |((name, label), count)| {
-            (
-                name,
-                label,
-                count,
-                (100 * count + total / 2) / total,
-                decisions_link(self.visit, self.period, &[("outcome", name)]),
-            )
-        })
+    /// The name, count and share in percent of each outcome.
+    fn tiles(&self) -> impl Iterator<Item = (&str, u64, u64)> {
+        let total = self.traffic.attributes.iter().sum::<u64>().max(1);
+        let counts = OUTCOMES.into_iter().zip(self.traffic.attributes);
+        counts.map(move |(name, count)| (name, count, (100 * count + total / 2) / total))
     }
 
     fn link(&self, it: &Withheld) -> String {

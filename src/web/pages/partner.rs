@@ -94,15 +94,6 @@ pub struct Difference {
     pub stricter: Vec<String>,
 }
 
-#[derive(Template)]
-#[template(path = "console/letter.txt")]
-struct Letter<'a> {
-    home: &'a str,
-    partner: &'a PartnerReport,
-    /// What is wrong and what would mend it, for each attribute that it asks for and may not get.
-    points: Vec<(&'a str, [String; 2])>,
-}
-
 impl Difference {
     pub fn between(old: &Policy, new: &Policy, reading: Reading) -> Self {
         let looser = |from, to| match diff(from, to, reading) {
@@ -155,7 +146,7 @@ async fn show(visit: Visit, Input(query): Input<Query>) -> Answer {
             .iter()
             .filter(|it| it.is_in_force(visit.now))
             .collect(),
-        letter: letter(&visit, &partner)?,
+        letter: super::letter::write(&visit, known, &partner)?,
         partner,
     })
 }
@@ -230,33 +221,6 @@ async fn history(visit: &Visit, partner: &str) -> Result<Vec<Version>, Problem> 
             .collect()
     });
     Ok(compared.await?)
-}
-
-fn letter(visit: &Visit, partner: &PartnerReport) -> Result<Option<String>, Problem> {
-    let refused = partner
-        .data
-        .iter()
-        .filter_map(|(term, cell)| Some((&**term, cell.why()?.map(for_partner))));
-    let unmapped = partner.unmapped.iter().map(|name| {
-        (
-            name.as_str(),
-            [
-                "We do not know this attribute.",
-                "Ask for a standard one instead, or tell us what it means.",
-            ]
-            .map(str::to_owned),
-        )
-    });
-    let letter = Letter {
-        home: &visit.snapshot.home.policy.party,
-        partner,
-        points: refused.chain(unmapped).collect(),
-    };
-    Ok((!letter.points.is_empty()).then(|| letter.render()).transpose()?)
-}
-
-fn for_partner(sentence: &str) -> String {
-    sentence.replace('`', "\"")
 }
 
 impl Page<'_> {

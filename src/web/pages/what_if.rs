@@ -141,7 +141,7 @@ fn outcome<T>(
     match result {
         Ok(value) => Ok((Some(value), None)),
         Err(error) if visit.is_api => Err(Problem::new(StatusCode::BAD_REQUEST, error.one_line())),
-        Err(error) => Ok((None, Some(error.one_line()))),
+        Err(error) => Ok((None, Some(error.to_string()))),
     }
 }
 

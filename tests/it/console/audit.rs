@@ -11,6 +11,7 @@ use sqlx::Connection;
 use super::search::record;
 use super::site::{Site, WIKI};
 use crate::command::Directory;
+use crate::support::postgres;
 
 const SECRET: &str = "0123456789abcdef0123456789abcdef";
 
@@ -202,6 +203,44 @@ fn an_export_holds_one_users_entries_and_no_values() {
     assert!(
         whole.contains("policy-text") && !whole.contains("alice") && !whole.contains("555 0100")
     );
+}
+
+#[test]
+fn the_console_and_the_log_work_on_postgresql() {
+    if !postgres::available() {
+        return;
+    }
+    let database = postgres::Postgres::start();
+    let site = Site::with("monitor", crate::support::process::Port::reserve(), |_| {
+        format!("[store]\nurl = '{}'\n", database.url())
+    });
+    site.log_in(WIKI);
+    site.grant(WIKI, "telephoneNumber");
+    site.call(
+        &format!("/decisions/{}/reviews", site.last_decision()),
+        Some(json!({"status": "flagged"})),
+    );
+    for path in [
+        "/",
+        "/monitor",
+        "/decisions?attribute=mail",
+        "/decisions/flagged",
+        "/audit",
+        &format!("/partners/show?id={WIKI}"),
+    ] {
+        assert!(site.text(path).contains("Research Wiki"), "{path}");
+    }
+    let secret = Secret::read(&site.sidecar.dir.path().join("keys/secret.key")).unwrap();
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let store = Store::open(&database.location()).await.unwrap().keyed(&secret);
+        assert!(store.prune(Timestamp::now(), Timestamp::now()).await.unwrap() >= 2);
+    });
+    site.log_in(super::site::HOSTILE);
+    let (dir, config) = (Directory::with(&[]), site.sidecar.dir.path().join("pactgate.toml"));
+    let config = ["--config", config.to_str().unwrap()];
+    assert_eq!(dir.run(&[&["audit", "verify"], &config[..]].concat()).code, Some(0));
+    database.sql("DELETE FROM log WHERE kind = 'exception'");
+    assert_fault(&dir, &config, "that retention kept");
 }
 
 #[test]

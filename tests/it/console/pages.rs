@@ -20,18 +20,15 @@ fn the_overview_and_the_metrics_count_each_login_once() {
         site.log_in(WIKI);
         let (_, overview) = site.call("/overview?period=7d", None);
         assert_eq!(
-            overview["decisions"],
-            json!({"released": 0, "partial": logins, "withheld": 0, "blocked": 0})
+            overview["attributes"],
+            json!({"released": logins, "conditional": 0, "withheld": 3 * logins})
         );
         assert_eq!(
-            overview["steps"]
-                .as_array()
-                .unwrap()
-                .iter()
-                .map(|it| it["partial"].as_u64().unwrap())
-                .sum::<u64>(),
-            logins
+            overview["most_withheld"],
+            json!([{"partner": WIKI, "attribute": "telephoneNumber", "logins": logins}])
         );
+        let steps = overview["steps"].as_array().unwrap().iter();
+        assert_eq!(steps.map(|it| it["released"].as_u64().unwrap()).sum::<u64>(), logins);
         assert_eq!(overview["compliance"]["non_compliant"], 2);
     }
     site.call("/sweeps", Some(json!({})));
@@ -132,7 +129,13 @@ fn a_decision_keeps_the_rules_of_its_time_and_the_history_shows_the_change() {
         difference["looser"][0].as_str().unwrap().contains("authentication")
             && difference["stricter"] == json!([])
     );
-    assert!(partner["letter"].as_str().unwrap().contains("1. mail"));
+    let letter = partner["letter"].as_str().unwrap();
+    assert!(
+        letter.contains("1. mail")
+            && letter.contains("Your rule \"orders\"")
+            && !letter.contains("The partner"),
+        "{letter}"
+    );
 }
 
 #[test]

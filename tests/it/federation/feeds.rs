@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use aws_lc_rs::hmac;
 use pactgate::federation::Feed;
-use pactgate::store::{Refusal, accept_feed};
+use pactgate::store::Refusal;
 use pactgate::sweep::{Standing, Sweep};
 use serde_json::Value;
 
@@ -255,7 +255,8 @@ fn no_more_feeds_are_fetched_at_once_than_configured() {
 
 #[test]
 fn a_looser_feed_is_held_for_just_the_data_that_it_loosens() {
-    let rig = running("hold_looser = true");
+    let admin = crate::support::process::Port::reserve();
+    let rig = running(&format!("hold_looser = true\n[admin]\nlisten = '{}'", admin.address()));
     let take = |policy: &str| {
         let loaded = || rig.sidecar.process.log().matches("feed loaded").count();
         let before = loaded();
@@ -275,9 +276,27 @@ fn a_looser_feed_is_held_for_just_the_data_that_it_loosens() {
 
     let rig = rig.restart();
     assert_eq!(rig.login().unwrap(), ["sn"]);
-    rig.sidecar.with_store(async |store| {
-        store.write(vec![accept_feed(PARTNER, &keeping_mail("18mo"))]).await.unwrap()
-    });
+    let token = std::fs::read_to_string(rig.sidecar.dir.path().join("state/admin.token")).unwrap();
+    let client = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
+    let page = client
+        .get(admin.url() + &format!("/partners/show?id={PARTNER}"))
+        .bearer_auth(token.trim())
+        .send()
+        .unwrap()
+        .text()
+        .unwrap();
+    assert!(page.contains("awaits approval") && page.contains("looser"), "{page}");
+    let approve = |version: &str| {
+        let request =
+            client.post(admin.url() + "/api/v1/partners/approve").bearer_auth(token.trim());
+        request.form(&[("id", PARTNER), ("version", version)]).send().unwrap().status()
+    };
+    assert_eq!(approve("an earlier version"), 409);
+    assert_eq!(rig.login().unwrap(), ["sn"]);
+    assert_eq!(
+        approve(crate::support::between(&page, "name=\"version\" value=\"", "\"").unwrap()),
+        200
+    );
     rig.await_release(&BOTH);
 }
 

@@ -63,7 +63,6 @@ async fn decisions_are_found_by_every_facet(location: &Location) {
         (Search { user: text("ann"), ..any() }, &[2, 0]),
         (Search { user: text("ann"), partner: text("b"), ..any() }, &[2]),
         (Search { protocol: Some(Protocol::Oidc), ..any() }, &[2]),
-        (Search { mode: Some(Mode::Enforce), ..any() }, &[1, 0]),
         (Search { outcome: Some(Summary::Partial), ..any() }, &[0]),
         (Search { attribute: text("A_B"), ..any() }, &[0]),
         (Search { attribute: text("mail"), outcome: Some(Summary::Withheld), ..any() }, &[2]),

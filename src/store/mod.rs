@@ -35,7 +35,6 @@ use std::time::Duration;
 pub use audit::{Checkpoint, Exported, Verification};
 pub use choices::{Disclosure, UserRows};
 pub use console::{FeedApproval, Review, ReviewStatus, SignIn, SignOut};
-pub use console::{Review, ReviewStatus, SignIn, SignOut};
 pub use copy::{Copied, back_up, move_to_postgres};
 pub use counters::AccessRecord;
 use database::Database;

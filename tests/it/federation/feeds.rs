@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use aws_lc_rs::hmac;
 use pactgate::federation::Feed;
-use pactgate::store::Refusal;
+use pactgate::store::{Refusal, accept_feed};
 use pactgate::sweep::{Standing, Sweep};
 use serde_json::Value;
 

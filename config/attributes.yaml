@@ -113,6 +113,7 @@ mobile:
     - "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/mobilephone"
     - mobileTelephoneNumber
     - mobilePhone
+    - mobileNumber
   oidc: []
 homePhone:
   saml:
@@ -163,6 +164,7 @@ st:
     - "urn:mace:dir:attribute-def:st"
     - "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/stateorprovince"
     - stateOrProvinceName
+    - stateProvince
   oidc: [address.region]
 c:
   saml:
@@ -196,7 +198,7 @@ schacUserPresenceID:
 
 # Identifiers
 pairwise-id:
-  saml: ["urn:oasis:names:tc:SAML:attribute:pairwise-id"]
+  saml: ["urn:oasis:names:tc:SAML:attribute:pairwise-id", samlPairwiseID]
   oidc: [pairwise_id]
 eduPersonTargetedID:
   saml: ["urn:oid:1.3.6.1.4.1.5923.1.1.1.10", "urn:mace:dir:attribute-def:eduPersonTargetedID"]
@@ -215,7 +217,7 @@ eduPersonPrincipalNamePrior:
   saml: ["urn:oid:1.3.6.1.4.1.5923.1.1.1.12"]
   oidc: [eduperson_principal_name_prior]
 subject-id:
-  saml: ["urn:oasis:names:tc:SAML:attribute:subject-id"]
+  saml: ["urn:oasis:names:tc:SAML:attribute:subject-id", samlSubjectID]
   oidc: [subject_id]
 eduPersonUniqueId:
   saml: ["urn:oid:1.3.6.1.4.1.5923.1.1.1.13"]
@@ -432,7 +434,7 @@ o:
     - company
   oidc: []
 ou:
-  saml: ["urn:oid:2.5.4.11", "urn:mace:dir:attribute-def:ou", organizationalUnitName, department]
+  saml: ["urn:oid:2.5.4.11", "urn:mace:dir:attribute-def:ou", organizationalUnitName, organizationalUnit, department]
   oidc: []
 departmentNumber:
   saml: ["urn:oid:2.16.840.1.113730.3.1.2", "urn:mace:dir:attribute-def:departmentNumber"]

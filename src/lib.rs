@@ -32,6 +32,8 @@ pub mod pages;
 pub mod saml;
 pub mod sweep;
 
+pub mod shibboleth;
+
 pub mod proxy;
 pub mod public;
 pub mod web;

@@ -33,6 +33,9 @@ pub struct Arguments {
     /// Fetch nothing: use local files, and the copies that a deployment has kept
     #[arg(long)]
     offline: bool,
+    /// A home policy that is in no file.
+    #[arg(skip)]
+    policy: Option<Arc<Policy>>,
 }
 
 pub struct Circle {
@@ -44,8 +47,41 @@ pub struct Circle {
 }
 
 impl Arguments {
+    /// The partners in this metadata, under this policy.
+    pub fn of(metadata: &[String], cert: Option<PathBuf>, policy: Arc<Policy>) -> Self {
+        Self {
+            metadata: metadata.to_vec(),
+            cert,
+            home: None,
+            config: None,
+            offline: false,
+            policy: Some(policy),
+        }
+    }
+
+    pub fn names_partners(&self) -> bool {
+        let has_default = self.policy.is_none() && Path::new(DEFAULT_CONFIGURATION).exists();
+        !self.metadata.is_empty() || self.config.is_some() || has_default
+    }
+
     pub async fn load(&self, global: &Global, progress: &Progress) -> Result<Circle, Failure> {
-        let is_deployment = self.config.is_some() || self.metadata.is_empty();
+        if !self.names_partners() {
+            let help = "give their metadata with --metadata, or a deployment with --config";
+            return Err(InputError::new("there are no partners to look at")
+                .help(help.to_owned())
+                .into());
+        }
+        self.load_or_empty(global, progress).await
+    }
+
+    /// The same, but a circle without partners is no error.
+    pub async fn load_or_empty(
+        &self,
+        global: &Global,
+        progress: &Progress,
+    ) -> Result<Circle, Failure> {
+        let is_deployment =
+            self.config.is_some() || (self.metadata.is_empty() && self.names_partners());
         let mut settings = if is_deployment { self.configuration()? } else { Settings::default() };
         if !self.metadata.is_empty() {
             settings.metadata = self
@@ -55,9 +91,10 @@ impl Arguments {
                 .collect::<Result<_, _>>()?;
         }
         settings.metadata.iter_mut().for_each(|source| source.allow_sha1 |= global.allow_sha1);
-        let home = Arc::new(match &self.home {
-            Some(path) => Home::new(settings, Arc::new(Policy::parse(&Source::read(path)?)?))?,
-            None => Home::load(settings)?,
+        let home = Arc::new(match (&self.home, &self.policy) {
+            (_, Some(policy)) => Home::new(settings, policy.clone())?,
+            (Some(path), _) => Home::new(settings, Arc::new(Policy::parse(&Source::read(path)?)?))?,
+            (None, None) => Home::load(settings)?,
         });
         // Metadata from the command line may be unverified, so it must never reach the deployment's copies.
         let store = match is_deployment && self.metadata.is_empty() {
@@ -88,15 +125,7 @@ impl Arguments {
     }
 
     fn configuration(&self) -> Result<Settings, InputError> {
-        match &self.config {
-            Some(path) => Settings::read(path),
-            None if Path::new(DEFAULT_CONFIGURATION).exists() => {
-                Settings::read(Path::new(DEFAULT_CONFIGURATION))
-            }
-            None => Err(InputError::new("there are no partners to look at").help(
-                "give their metadata with --metadata, or a deployment with --config".to_owned(),
-            )),
-        }
+        Settings::read(self.config.as_deref().unwrap_or(Path::new(DEFAULT_CONFIGURATION)))
     }
 
     /// Paths on the command line start at the working directory, and not at the configuration's.

@@ -125,7 +125,7 @@ fn completions(shell: clap_complete::Shell) -> Result<Status, Failure> {
     Ok(Status::Fine)
 }
 
-fn block_on(command: impl Future<Output = Result<Status, Failure>>) -> Result<Status, Failure> {
+fn block_on<T>(command: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     tokio::runtime::Runtime::new()?.block_on(command)
 }
 

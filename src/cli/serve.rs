@@ -35,7 +35,8 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     let snapshot = server.gate.federation.snapshot();
     let (partners, mode) = (snapshot.partners().len(), snapshot.home.settings.mode);
     drop(snapshot);
-    tracing::info!(address = %server.public_address, partners, ?mode, "listening");
+    let address = server.public.as_ref().map(|public| tracing::field::display(public.address));
+    tracing::info!(address, partners, ?mode, "listening");
     loop {
         tokio::select! {
             () = &mut stop => break,

@@ -11,7 +11,6 @@ use crate::xml::{Cipher, Name, Node};
 const MDATTR: &str = "urn:oasis:names:tc:SAML:metadata:attribute";
 const MDRPI: &str = "urn:oasis:names:tc:SAML:metadata:rpi";
 const MDUI: &str = "urn:oasis:names:tc:SAML:metadata:ui";
-const CATEGORY: &str = "http://macedir.org/entity-category";
 const SUBJECT_ID_REQUIREMENT: &str = "urn:oasis:names:tc:SAML:profiles:subject-id:req";
 const EXTENSIONS: Name = (METADATA, "Extensions");
 
@@ -27,9 +26,15 @@ pub struct Entity {
     /// Categories outside `mdattr:EntityAttributes`. Registrars do not vet those, so they are not honoured.
     pub misplaced_categories: BTreeSet<String>,
     pub registrar: Option<String>,
+    /// The names of the EntitiesDescriptors around it.
+    pub groups: BTreeSet<String>,
+    /// Its entity attributes other than categories, each value as `name=value`.
+    pub attributes: BTreeSet<String>,
     pub privacy_url: Option<String>,
     pub feed_url: Option<String>,
     pub requested: Vec<Requested>,
+    /// Whether the last of `requested` comes from `subject-id:req`.
+    pub requests_subject_id: bool,
     pub keys: Vec<Key>,
     /// The locations of its AssertionConsumerServices and SingleLogoutServices.
     pub consumers: Vec<String>,
@@ -56,14 +61,28 @@ pub struct Key {
 }
 
 impl Entity {
+    pub const CATEGORY: &str = "http://macedir.org/entity-category";
     /// The entity attribute in which a partner gives the URL of its feed.
     pub const FEED_ATTRIBUTE: &str = "urn:pactgate:feed";
 
-    /// What a group passes down to its members, or an entity has of its own: categories, registrar and expiry.
+    /// What a group passes down to its members, or an entity has of its own: entity attributes, registrar and expiry.
     pub(super) fn inherit(&self, node: Node<'_>) -> Result<Self, String> {
         let mut entity = self.clone();
         entity.limit_validity(node)?;
-        entity.categories.extend(entity_attribute(node, CATEGORY));
+        entity.categories.extend(entity_attribute(node, Self::CATEGORY));
+        entity.groups.extend(
+            node.attribute("Name")
+                .filter(|_| node.local_name() == "EntitiesDescriptor")
+                .map(|it| it.trim().to_owned()),
+        );
+        for attribute in entity_attributes(node) {
+            // With an = in its name, one attribute could pass for another that a registrar vets.
+            let name =
+                attribute.attribute("Name").filter(|it| *it != Self::CATEGORY && !it.contains('='));
+            entity
+                .attributes
+                .extend(values(attribute).filter_map(|value| Some(format!("{}={value}", name?))));
+        }
         let registration =
             node.child(EXTENSIONS).and_then(|it| it.child((MDRPI, "RegistrationInfo")));
         if let Some(authority) = registration.and_then(|it| it.attribute("registrationAuthority")) {
@@ -95,7 +114,9 @@ impl Entity {
         if entity.requested.len() > MAX_REQUESTS {
             return Err(format!("it requests more than {MAX_REQUESTS} attributes"));
         }
-        entity.requested.extend(subject_id_request(node));
+        let subject_id = subject_id_request(node);
+        entity.requests_subject_id = subject_id.is_some();
+        entity.requested.extend(subject_id);
         let organisation = node.child((METADATA, "Organization"));
         entity.name =
             entity.name.or_else(|| localised(organisation?, (METADATA, "OrganizationDisplayName")));
@@ -103,11 +124,16 @@ impl Entity {
         let holders = std::iter::once(node).chain(roles).filter_map(|it| it.child(EXTENSIONS));
         let claimed = holders
             .flat_map(Node::subtree)
-            .filter(|it| it.attribute("Name") == Some(CATEGORY))
+            .filter(|it| it.attribute("Name") == Some(Self::CATEGORY))
             .flat_map(values);
         entity.misplaced_categories =
             claimed.filter(|it| !entity.categories.contains(it)).collect();
         Ok(Some(entity))
+    }
+
+    /// The requests that are RequestedAttribute elements.
+    pub fn requested_attributes(&self) -> &[Requested] {
+        &self.requested[..self.requested.len().saturating_sub(self.requests_subject_id.into())]
     }
 
     pub fn signing_certificates(&self) -> Vec<Certificate> {
@@ -181,10 +207,13 @@ impl Key {
 }
 
 fn entity_attribute<'d>(node: Node<'d>, name: &'static str) -> impl Iterator<Item = String> + 'd {
+    entity_attributes(node).filter(move |it| it.attribute("Name") == Some(name)).flat_map(values)
+}
+
+fn entity_attributes(node: Node<'_>) -> impl Iterator<Item = Node<'_>> {
     let holders =
         node.children(EXTENSIONS).flat_map(|it| it.children((MDATTR, "EntityAttributes")));
-    let attributes = holders.flat_map(|it| it.children((SAML, "Attribute")));
-    attributes.filter(move |it| it.attribute("Name") == Some(name)).flat_map(values)
+    holders.flat_map(|it| it.children((SAML, "Attribute")))
 }
 
 fn values(attribute: Node<'_>) -> impl Iterator<Item = String> {

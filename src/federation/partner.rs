@@ -25,7 +25,7 @@ pub struct Partner {
     pub feed: Option<Arc<FeedState>>,
     /// When its feed runs out.
     pub policy_expires: Option<Timestamp>,
-    /// `partner.id`, `partner.categories` and `partner.registrar`.
+    /// The `partner.*` variables that are the same for every data term.
     pub(super) facts: Context,
     /// The data terms that it asks for, and whether it requires each.
     pub requests: BTreeMap<Arc<str>, bool>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::analysis::Pair;
 use crate::input::{InputError, Source};
-use crate::policy::{Atom, Condition, Context, Policy, Type, Version};
+use crate::policy::{Atom, Condition, Context, Policy, Version};
 
 /// By the hash of their text.
 #[derive(Clone, Default)]
@@ -18,7 +18,7 @@ pub struct Policies {
 pub struct Parsed {
     home: Arc<Policy>,
     pub pair: Result<Arc<Pair>, InputError>,
-    /// The atoms, on either side, that ask about the partner's id, categories or registrar.
+    /// The atoms, on either side, that ask about the partner as a whole.
     fact_atoms: Vec<Atom>,
 }
 
@@ -57,7 +57,10 @@ impl Parsed {
         let atoms = rules.flat_map(|rule| rule.conditions()).flat_map(Condition::atoms);
         // `requests` and `requires` differ by data term, so the cache of verdicts has them in its key instead.
         let asks_for_fact = |atom: &&Atom| {
-            atom.variables().any(|it| it.is_partner_fact() && it.kind != Type::Boolean)
+            atom.variables().any(|it| {
+                it.is_partner_fact()
+                    && !matches!(&*it.name, "partner.requests" | "partner.requires")
+            })
         };
         let fact_atoms = atoms.filter(asks_for_fact).cloned().collect();
         Self { home: home.clone(), pair: pair.map(Arc::new), fact_atoms }

@@ -106,10 +106,17 @@ impl Inputs {
             }
         };
         let registrar = entity.as_ref().and_then(|it| it.registrar.as_deref()).unwrap_or_default();
+        let set = |of: fn(&Entity) -> &BTreeSet<String>| {
+            Value::Set(entity.as_deref().map(of).cloned().unwrap_or_default())
+        };
+        let is_silent = entity.as_ref().is_none_or(|it| it.requested_attributes().is_empty());
         let facts = [
             ("partner.id", id.into()),
             ("partner.categories", Value::Set(categories)),
             ("partner.registrar", registrar.into()),
+            ("partner.groups", set(|it| &it.groups)),
+            ("partner.attributes", set(|it| &it.attributes)),
+            ("partner.requests_nothing", Value::Boolean(is_silent)),
         ];
         let facts = Context::from_iter(facts);
 

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 pub use answers::Answer;
 pub use call::Call;
+pub use claims::{ALIASES, Pool, Sieve};
 pub use discovery::{DISCOVERY_PATH, Endpoint};
 pub use issue::{Issue, TOKEN_FIELDS};
 use jiff::Timestamp;

@@ -38,6 +38,9 @@ impl Protocol {
 }
 
 impl Mappings {
+    /// A variable of home's whose name is this and then a data term is read from that term, with no mapping.
+    pub const VALUES_OF: &str = "user.values.";
+
     /// The built-in names, the bare name of each term in `vocabulary`, then the operator's own.
     pub fn new(
         vocabulary: &Vocabulary,
@@ -67,7 +70,12 @@ impl Mappings {
                 )));
             }
         }
-        mappings.variables = variables.clone();
+        let implied = vocabulary.variables.keys().filter_map(|name| {
+            let term =
+                name.strip_prefix(Self::VALUES_OF).filter(|it| vocabulary.data.contains(it))?;
+            Some((name.clone(), term.to_owned()))
+        });
+        mappings.variables = implied.chain(variables.clone()).collect();
         Ok(mappings)
     }
 

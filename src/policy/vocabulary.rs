@@ -45,11 +45,14 @@ pub struct NewTerm {
 }
 
 /// The variables that pactgate itself sets.
-const SET_BY_PACTGATE: [(&str, Type); 6] = [
+const SET_BY_PACTGATE: [(&str, Type); 9] = [
     ("value", Type::String),
     ("partner.id", Type::String),
     ("partner.categories", Type::Set),
     ("partner.registrar", Type::String),
+    ("partner.groups", Type::Set),
+    ("partner.attributes", Type::Set),
+    ("partner.requests_nothing", Type::Boolean),
     ("partner.requests", Type::Boolean),
     ("partner.requires", Type::Boolean),
 ];

@@ -14,6 +14,7 @@ pub struct Request {
     pub is_interactive: bool,
 }
 
+#[derive(Clone)]
 pub struct Attribute {
     pub name: String,
     pub values: Vec<String>,

@@ -15,7 +15,8 @@ use crate::{cpu, obligations, public, sweep};
 
 /// Read and checked in full, and not yet in force.
 pub struct Configured {
-    pub proxy: Arc<Proxy>,
+    /// A sidecar that only serves the decision API has none.
+    pub proxy: Option<Arc<Proxy>>,
     pub tls: Option<Arc<ServerConfig>>,
     pub refresher: Arc<Refresher>,
     pub inputs: Inputs,
@@ -27,21 +28,23 @@ impl Configured {
     }
 
     fn read(home: Arc<Home>, gate: &Arc<Gate>) -> Result<Self, InputError> {
-        let (settings, proxy) = (&home.settings, home.settings.proxy()?);
+        let (settings, proxy) = (&home.settings, home.settings.proxy.as_ref());
+        if proxy.is_none() && settings.admin.is_none() {
+            return Err(InputError::new(
+                "the configuration has no [proxy] section, and no [admin] section for the decision API",
+            ));
+        }
         let tls = proxy
-            .tls
-            .as_ref()
+            .and_then(|proxy| proxy.tls.as_ref())
             .map(|tls| server_tls(&settings.path(&tls.certificate), &settings.path(&tls.key)));
         sweep::webhook(settings)?;
         obligations::check_couriers(settings)?;
         home.warnings.iter().for_each(|warning| tracing::warn!(?warning, "lint"));
+        let proxy = proxy.map(|proxy| {
+            Proxy::new(settings, proxy, gate.clone(), public::routes(settings, gate)?)
+        });
         Ok(Self {
-            proxy: Arc::new(Proxy::new(
-                settings,
-                proxy,
-                gate.clone(),
-                public::routes(settings, gate)?,
-            )?),
+            proxy: proxy.transpose()?.map(Arc::new),
             tls: tls.transpose()?,
             refresher: Refresher::new(
                 gate.federation.clone(),

@@ -30,13 +30,18 @@ use crate::sweep::Sweeper;
 pub struct Server {
     pub gate: Arc<Gate>,
     pub sweeper: Arc<Sweeper>,
-    pub public_address: SocketAddr,
     pub admin: Option<Admin>,
-    proxy: Arc<ArcSwap<Proxy>>,
-    tls: Arc<ArcSwapOption<ServerConfig>>,
+    pub public: Option<Public>,
     refreshing: JoinSet<()>,
     stop: CancellationToken,
     tasks: TaskTracker,
+}
+
+/// The proxy's listener, and the parts of it that a reload replaces.
+pub struct Public {
+    pub address: SocketAddr,
+    proxy: Arc<ArcSwap<Proxy>>,
+    tls: Arc<ArcSwapOption<ServerConfig>>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -55,7 +60,7 @@ impl Server {
     /// Checks the whole configuration, opens the store and starts listening.
     pub async fn start(settings: Settings) -> Result<Self, StartError> {
         let home = Arc::new(Home::load(settings)?);
-        let (settings, proxy_settings) = (&home.settings, home.settings.proxy()?);
+        let settings = &home.settings;
         let secret = Secret::read(&settings.path(&settings.keys.secret))?;
         let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
         let gate = Arc::new(Gate::new(federation, settings.open_store().await?, secret));
@@ -66,25 +71,34 @@ impl Server {
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
         let sweeper = Arc::new(Sweeper::new(gate.clone()));
         upkeep::start(&gate, &tasks, &stop).await?;
-        let mut listener = Listener::bind(proxy_settings.listen, tls).await?;
-        listener.patience = proxy_settings.timeout.0;
-        let server = Self {
+        let mut listening = None;
+        if let Some((settings, proxy)) = settings.proxy.as_ref().zip(proxy) {
+            let mut listener = Listener::bind(settings.listen, tls).await?;
+            listener.patience = settings.timeout.0;
+            listening = Some((listener, Arc::new(ArcSwap::new(proxy))));
+        }
+        let mut server = Self {
             admin: Admin::start(settings, &gate, &sweeper, &tasks, &stop).await?,
             sweeper,
             gate,
-            public_address: listener.address()?,
-            proxy: Arc::new(ArcSwap::new(proxy)),
-            tls: listener.tls.clone(),
+            public: None,
             refreshing: refresher.spawn(),
             stop,
             tasks,
         };
         server.in_background(server.sweeper.clone().keep_running());
         server.in_background(Runner::new(server.gate.clone()).keep_running());
-        let proxy = server.proxy.clone();
-        server.tasks.spawn(
-            listener.serve(move |request| proxy.load_full().answer(request), server.stop.clone()),
-        );
+        if let Some((listener, proxy)) = listening {
+            server.public = Some(Public {
+                address: listener.address()?,
+                proxy: proxy.clone(),
+                tls: listener.tls.clone(),
+            });
+            server.tasks.spawn(
+                listener
+                    .serve(move |request| proxy.load_full().answer(request), server.stop.clone()),
+            );
+        }
         Ok(server)
     }
 
@@ -101,8 +115,10 @@ impl Server {
             Configured::prepare(home, self.gate.clone()).await?;
         self.refreshing.shutdown().await;
         refresher.install(inputs).await?;
-        self.proxy.store(proxy);
-        self.tls.store(tls);
+        if let Some((public, proxy)) = self.public.as_ref().zip(proxy) {
+            public.proxy.store(proxy);
+            public.tls.store(tls);
+        }
         self.refreshing = refresher.spawn();
         Ok(())
     }

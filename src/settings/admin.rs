@@ -24,6 +24,8 @@ pub struct AdminSettings {
     pub token_file: PathBuf,
     pub tokens: Vec<TokenSettings>,
     pub session: Interval,
+    /// Whether the exported attribute filter is served on loopback without a token.
+    pub local_filter: bool,
     pub oidc: Option<SignInSettings>,
 }
 
@@ -70,6 +72,8 @@ pub enum Role {
     Partner,
     /// One of home's own, which asks for access and reports events.
     Application,
+    /// An identity provider that asks for decisions.
+    Idp,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -158,6 +162,7 @@ impl Default for AdminSettings {
             token_file: "state/admin.token".into(),
             tokens: Vec::new(),
             session: Interval::seconds(8 * 3600),
+            local_filter: false,
             oidc: None,
         }
     }

@@ -5,6 +5,7 @@
 
 mod access;
 mod chart;
+mod decisions;
 mod duties;
 mod graph;
 mod openapi;
@@ -53,6 +54,7 @@ pub struct Console {
 pub fn routes() -> Vec<Route> {
     let groups = [
         access::routes(),
+        decisions::routes(),
         openapi::routes(),
         operations::routes(),
         pages::assets::routes(),

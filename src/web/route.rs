@@ -12,7 +12,7 @@ use axum::routing::{self, MethodRouter};
 use http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
-use http::{HeaderValue, Method, StatusCode};
+use http::{HeaderName, HeaderValue, Method, StatusCode};
 
 use super::{Console, Problem, Visit, access};
 use crate::settings::Role;
@@ -21,6 +21,7 @@ use crate::settings::Role;
 const MAX_BODY_BYTES: usize = 3 * crate::input::Source::MAX_BYTES + 4096;
 const MAX_ANONYMOUS_BODY_BYTES: usize = 8192;
 const BODY_PATIENCE: std::time::Duration = std::time::Duration::from_secs(30);
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const CSP: &str = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 /// One handler can serve a page and its twin in the API: [`Visit`] answers each in its own form.
@@ -119,6 +120,8 @@ pub(super) fn router(console: &Arc<Console>, routes: Vec<Route>) -> Router {
 }
 
 async fn guard(mut visit: Visit, role: Option<Role>, request: Request, next: Next) -> Response {
+    // AuthZEN asks for this, and it helps any caller to match answers with its log.
+    let request_id = request.headers().get(REQUEST_ID).cloned();
     let mut response = match admit(&mut visit, role, request).await {
         Ok(request) => next.run(request).await,
         Err(problem) => problem.into_response(),
@@ -126,6 +129,7 @@ async fn guard(mut visit: Visit, role: Option<Role>, request: Request, next: Nex
     if let Some(problem) = response.extensions_mut().remove::<Problem>() {
         response = problem.answer(&visit);
     }
+    response.headers_mut().extend(request_id.map(|id| (REQUEST_ID, id)));
     for (name, value) in [
         (CACHE_CONTROL, "no-store"),
         (CONTENT_SECURITY_POLICY, CSP),

@@ -181,6 +181,13 @@ impl Document {
     }
 }
 
+/// Reads a configuration file, which unlike a message may be large and may repeat an id. A DOCTYPE is refused.
+pub fn inspect<T>(text: &str, read: impl FnOnce(Node<'_>) -> T) -> Result<T, XmlError> {
+    let tree = parse(text.trim_start())?;
+    let id = tree.document_element().ok_or(XmlError::Malformed { line: 1 })?;
+    Ok(read(Node { tree: &tree, id }))
+}
+
 fn parse(text: &str) -> Result<uppsala::Document<'_>, XmlError> {
     let parser =
         Parser::new().with_forbid_dtd(true).with_forbid_entities(true).with_max_depth(MAX_DEPTH);

@@ -12,7 +12,7 @@ mod stream;
 
 use std::borrow::Cow;
 
-pub use document::Document;
+pub use document::{Document, inspect};
 pub use encryption::{Cipher, Recipient};
 pub use node::Node;
 pub use signature::{RSA_SHA256, SHA256, Trust, Verified, key_info};

@@ -65,6 +65,11 @@ impl<'d> Node<'d> {
         self.text().trim().to_owned()
     }
 
+    /// Where it starts in the text that was parsed, in bytes.
+    pub fn offset(self) -> usize {
+        self.tree.node_range(self.id).map_or(0, |range| range.start)
+    }
+
     pub fn parent(self) -> Option<Self> {
         self.element(self.tree.parent(self.id)?)
     }

@@ -1,5 +1,6 @@
 //! The integration tests: one binary, with a module for each area.
 
+mod adoption;
 mod browser;
 mod command;
 mod console;

@@ -25,6 +25,8 @@ pub enum Format {
     },
     /// The data categories and data uses of a fideslang taxonomy
     Fideslang(Terms),
+    /// A Shibboleth IdP's attribute-filter.xml, as a home policy that releases the same
+    Shibboleth(super::shibboleth::Import),
 }
 
 #[derive(Args)]
@@ -55,8 +57,9 @@ pub struct Vocabulary {
 }
 
 impl Format {
-    pub fn run(&self) -> Result<Policy, InputError> {
+    pub fn run(&self, global: &Global) -> Result<Policy, Failure> {
         let (terms, concepts) = match self {
+            Self::Shibboleth(filter) => return crate::cli::block_on(filter.run(global)),
             Self::Dpv { terms, section } => (
                 terms,
                 import::dpv(&terms.sources()?, section.map(|it| Dimension::ALL[it as usize]))?,
@@ -71,7 +74,7 @@ impl Format {
                     .concat(),
             ),
         };
-        import::policy(&terms.party, &concepts, &terms.prefix)
+        Ok(import::policy(&terms.party, &concepts, &terms.prefix)?)
     }
 }
 

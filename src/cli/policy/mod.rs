@@ -4,6 +4,7 @@ mod eval;
 mod import;
 mod review;
 mod rewrite;
+mod shibboleth;
 
 use std::path::Path;
 
@@ -40,6 +41,9 @@ enum Command {
     /// Make a policy file from another format
     #[command(subcommand)]
     Import(import::Format),
+    /// Write the current verdicts in another format
+    #[command(subcommand)]
+    Export(shibboleth::Export),
     /// List the terms and variables that a policy may use
     Vocabulary(import::Vocabulary),
     /// Print the JSON Schema of the policy format, for editors
@@ -56,7 +60,8 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
         Command::Lint(it) => it.run(global),
         Command::Normalize(it) => print(&it.run()?, global),
         Command::WellFounded(it) => it.run(global),
-        Command::Import(it) => print(&it.run()?, global),
+        Command::Import(it) => print(&it.run(global)?, global),
+        Command::Export(it) => super::block_on(it.run(global)),
         Command::Vocabulary(it) => it.run(global),
         Command::Schema => {
             output::print(Policy::SCHEMA)?;

@@ -106,7 +106,7 @@ fn changes(sweep: &Sweep) -> String {
     text + &more("  ", sweep.changes.len(), SHOWN, "changes")
 }
 
-fn more(indent: &str, total: usize, shown: usize, what: &str) -> String {
+pub fn more(indent: &str, total: usize, shown: usize, what: &str) -> String {
     if total > shown {
         format!("{indent}... and {} more {what}\n", total - shown)
     } else {

@@ -27,6 +27,7 @@ pub enum Atom {
     /// A set has a member, or a string has a part.
     Contains(Operand, Operand),
     StartsWith(Operand, Operand),
+    /// A string matches, or some member of a set does.
     Matches(Variable, Pattern),
 }
 
@@ -164,7 +165,10 @@ impl Atom {
             Self::StartsWith(text, prefix) => {
                 text.value(values)?.as_str()?.starts_with(prefix.value(values)?.as_str()?)
             }
-            Self::Matches(variable, pattern) => pattern.is_match(variable.value(values)?.as_str()?),
+            Self::Matches(variable, pattern) => match variable.value(values)? {
+                Value::Set(members) => members.iter().any(|member| pattern.is_match(member)),
+                text => pattern.is_match(text.as_str()?),
+            },
         })
     }
 

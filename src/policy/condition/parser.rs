@@ -39,6 +39,7 @@ struct Parser<'a> {
 }
 
 /// An operand before the other side has told a literal its type.
+#[derive(Clone)]
 enum Term {
     Variable(Variable),
     Bare(String),
@@ -125,7 +126,11 @@ impl Parser<'_> {
     }
 
     fn matches(&mut self, left: Term) -> Result<Condition, InputError> {
-        match (left.typed(Type::String)?, self.term()?) {
+        let left = match left.clone().typed(Type::Set) {
+            Ok(Operand::Variable(set)) if !set.is_known_later() => Operand::Variable(set),
+            _ => left.typed(Type::String)?,
+        };
+        match (left, self.term()?) {
             (Operand::Variable(variable), Term::Quoted(source)) => {
                 let pattern = Pattern::new(&source)?;
                 self.pattern_size += pattern.size();

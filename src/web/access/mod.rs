@@ -97,6 +97,16 @@ impl Access {
             || self.provider.as_ref().is_some_and(|it| it.fingerprint == fingerprint)
     }
 
+    /// Where callers reach the listener.
+    pub(super) fn origin(&self) -> String {
+        match &self.settings.public_url {
+            Some(url) => url.origin().ascii_serialization(),
+            None => {
+                format!("http{}://{}", if self.is_https() { "s" } else { "" }, self.settings.listen)
+            }
+        }
+    }
+
     fn is_https(&self) -> bool {
         self.settings
             .public_url

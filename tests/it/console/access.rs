@@ -17,6 +17,7 @@ const ANONYMOUS: &[&str] = &[
     "/icon.svg",
     "/healthz",
     "/readyz",
+    "/local/attribute-filter.xml",
 ];
 /// All that a viewer may post to. None changes what is released or recorded.
 const VIEWERS_POSTS: &[&str] =

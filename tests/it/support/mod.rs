@@ -14,6 +14,7 @@ pub mod mock_idp;
 pub mod oidc_provider;
 pub mod postgres;
 pub mod process;
+pub mod satosa;
 pub mod shibboleth;
 pub mod sidecar;
 pub mod simplesamlphp;

@@ -38,7 +38,8 @@ pub const USER: &[(&str, &[&str])] = &[
 
 const PHP: &str = "/usr/bin/php";
 const WWW: &str = "/usr/share/simplesamlphp/www";
-const CONFIG: [(&str, &str); 4] = [
+const CONFIG: [(&str, &str); 5] = [
+    ("Release.php", include_str!("../../../deploy/simplesamlphp/Release.php")),
     ("config.php", include_str!("../../peers/saml/idp/config.php")),
     ("authsources.php", include_str!("../../peers/saml/idp/authsources.php")),
     ("saml20-idp-hosted.php", include_str!("../../peers/saml/idp/saml20-idp-hosted.php")),
@@ -70,6 +71,7 @@ pub struct Idp {
 pub struct IdpBuilder {
     public_url: Option<String>,
     attributes: BTreeMap<String, Value>,
+    pactgate_filter: Option<Value>,
 }
 
 /// How the IdP treats one service provider.
@@ -104,12 +106,17 @@ pub enum NameIdFormat {
 impl Idp {
     pub fn builder() -> IdpBuilder {
         let attributes = USER.iter().map(|(name, values)| (name.to_string(), json!(values)));
-        IdpBuilder { public_url: None, attributes: attributes.collect() }
+        IdpBuilder { public_url: None, attributes: attributes.collect(), pactgate_filter: None }
     }
 
     /// Adds a service provider or changes its options, from the next request on.
     pub fn register(&mut self, sp: &ReservedSp, options: &PartnerOptions) {
-        self.partners.insert(sp.entity_id.clone(), partner_entry(sp, options));
+        self.register_entry(&sp.entity_id, partner_entry(sp, options));
+    }
+
+    /// The same for any other software, given its entry in saml20-sp-remote.php.
+    pub fn register_entry(&mut self, entity_id: &str, entry: Value) {
+        self.partners.insert(entity_id.to_owned(), entry);
         self.dir.write("partners.json", json!(self.partners).to_string());
     }
 
@@ -156,6 +163,11 @@ impl IdpBuilder {
         self
     }
 
+    /// Runs the filter in deploy/simplesamlphp last, with these settings.
+    pub fn pactgate_filter(self, pactgate_filter: Option<Value>) -> Self {
+        Self { pactgate_filter, ..self }
+    }
+
     pub fn start(self) -> Idp {
         let (port, dir, keys) = (Port::reserve(), Scratch::new("idp"), Keys::generate("idp"));
         let public_url = self.public_url.unwrap_or_else(|| port.url());
@@ -164,6 +176,7 @@ impl IdpBuilder {
             "public_url": public_url,
             "credentials": format!("{USERNAME}:{PASSWORD}"),
             "attributes": self.attributes,
+            "pactgate_filter": self.pactgate_filter,
         });
         dir.write("settings.json", settings.to_string());
         dir.write("partners.json", "{}");

@@ -32,3 +32,10 @@ $metadata[$settings['entity_id']] = [
         40 => ['class' => 'core:AttributeMap', 'name2oid'],
     ],
 ];
+
+// Loaded by its class name, so that nothing has to be written to the package's folder of modules.
+if (isset($settings['pactgate_filter'])) {
+    require_once __DIR__ . '/Release.php';
+    $class = SimpleSAML\Module\pactgate\Auth\Process\Release::class;
+    $metadata[$settings['entity_id']]['authproc'][99] = ['class' => $class] + $settings['pactgate_filter'];
+}

@@ -1,0 +1,285 @@
+//! Compares what a filter releases today with what the home policy would, for each partner and data term.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::meaning::{Bounds, Meaning};
+use super::{Filter, Note, names};
+use crate::analysis::Outcome;
+use crate::analysis::symbolic::{Solved, Space};
+use crate::federation::{Partner, Snapshot};
+use crate::policy::{Bindings, Condition, Context, Effect, Protocol, Value, Vocabulary};
+use crate::release::Verdicts;
+use crate::store::Refusal;
+use crate::sweep::{PartnerReport, Sweep};
+
+#[derive(Serialize)]
+pub struct Comparison {
+    pub files: Vec<String>,
+    pub totals: Totals,
+    /// The parts of the filter that were not translated exactly.
+    pub untranslated: Vec<Note>,
+    /// The requesters that the filter names and no metadata holds.
+    pub not_in_metadata: Vec<String>,
+    /// Those that get anything, today or under the home policy, in order of id.
+    pub partners: Vec<Compared>,
+}
+
+/// Counts of partners. One can both lose and gain.
+#[derive(Serialize)]
+pub struct Totals {
+    pub partners: usize,
+    pub unchanged: usize,
+    pub losing: usize,
+    pub losing_required: usize,
+    pub gaining: usize,
+}
+
+#[derive(Serialize)]
+pub struct Compared {
+    pub id: String,
+    pub name: String,
+    pub data: BTreeMap<String, Difference>,
+}
+
+#[derive(Serialize)]
+pub struct Difference {
+    pub change: Change,
+    pub today: Outcome,
+    /// Under which the filter surely releases it.
+    pub today_condition: Option<Condition>,
+    /// The ids of the filter's policies that may permit it.
+    pub permitted_by: Vec<String>,
+    pub verdict: Outcome,
+    pub condition: Option<Condition>,
+    pub required: bool,
+    /// Whether a rule that was not translated bears on it, so that it may not change after all.
+    pub uncertain: bool,
+    /// Why the home policy would not release it, and what would mend that.
+    pub reason: Option<[String; 2]>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Change {
+    /// Some or all of what leaves today would not.
+    Lost,
+    /// Some users or values would lose it, and others gain it.
+    Changed,
+    Gained,
+    Same,
+}
+
+/// One attribute rule, under its policy's requirement.
+struct Clause<'a> {
+    policy: &'a str,
+    effect: Effect,
+    bounds: Bounds,
+}
+
+struct Comparer<'a> {
+    filter: &'a Filter,
+    snapshot: &'a Snapshot,
+    verdicts: &'a Verdicts,
+    now: Timestamp,
+    clauses: BTreeMap<&'a str, Vec<Clause<'a>>>,
+    /// Whether the first condition can hold where the second does not.
+    exceeds: HashMap<[Condition; 2], bool>,
+}
+
+impl Comparison {
+    pub fn new(filter: &Filter, snapshot: &Snapshot, sweep: &Sweep, verdicts: &Verdicts) -> Self {
+        let rules = filter.policies.iter().flat_map(|policy| &policy.rules);
+        let terms: BTreeSet<_> = rules.map(|rule| filter.names.term(&rule.attribute)).collect();
+        let clauses = terms.into_iter().map(|term| (term, clauses(filter, term, None))).collect();
+        let now = sweep.summary.at;
+        let mut comparer =
+            Comparer { filter, snapshot, verdicts, now, clauses, exceeds: HashMap::new() };
+        let partners = sweep.partners.iter().filter_map(|report| comparer.partner(report));
+        let partners: Vec<_> = partners.filter(|it| !it.data.is_empty()).collect();
+
+        let count = |test: fn(&Difference) -> bool| {
+            partners.iter().filter(|it| it.data.values().any(test)).count()
+        };
+        let totals = Totals {
+            partners: sweep.partners.len(),
+            unchanged: sweep.partners.len() - count(|it| it.change != Change::Same),
+            losing: count(Difference::loses),
+            losing_required: count(|it| it.loses() && it.required),
+            gaining: count(Difference::gains),
+        };
+        let absent = filter.requesters().into_iter().filter(|id| sweep.partner(id).is_none());
+        Self {
+            files: filter.files.clone(),
+            totals,
+            untranslated: filter.notes.clone(),
+            not_in_metadata: absent.map(str::to_owned).collect(),
+            partners,
+        }
+    }
+}
+
+impl Difference {
+    pub fn loses(&self) -> bool {
+        matches!(self.change, Change::Lost | Change::Changed)
+    }
+
+    pub fn gains(&self) -> bool {
+        matches!(self.change, Change::Gained | Change::Changed)
+    }
+}
+
+impl Comparer<'_> {
+    fn partner(&mut self, report: &PartnerReport) -> Option<Compared> {
+        let partner = self.snapshot.partner(&report.id, self.now)?;
+        let terms: BTreeSet<&str> =
+            self.clauses.keys().copied().chain(report.data.keys().map(AsRef::as_ref)).collect();
+        let data = terms
+            .into_iter()
+            .filter(|term| !names::is_name_id_source(term))
+            .filter_map(|term| Some((term.to_owned(), self.term(partner, term)?)));
+        Some(Compared { id: report.id.clone(), name: report.name.clone(), data: data.collect() })
+    }
+
+    fn term(&mut self, partner: &Partner, term: &str) -> Option<Difference> {
+        let (today, permitted_by) = self.today(partner, term);
+        let is_withheld_today = today.possibly == Condition::Constant(false);
+        let (verdict, condition, reason) = self.home(partner, term);
+        if is_withheld_today && verdict == Outcome::Withhold {
+            return None;
+        }
+        let home = match (&condition, verdict) {
+            (Some(condition), _) => condition.clone().into(),
+            (None, Outcome::Conditional) => Bounds::UNKNOWN,
+            (None, _) => Condition::Constant(verdict == Outcome::Release).into(),
+        };
+        let change = match (
+            self.exceeds(&today.possibly, &home.surely),
+            self.exceeds(&home.possibly, &today.surely),
+        ) {
+            (true, true) => Change::Changed,
+            (true, false) => Change::Lost,
+            (false, true) => Change::Gained,
+            (false, false) => Change::Same,
+        };
+        let outcome = match &today.surely {
+            _ if is_withheld_today => Outcome::Withhold,
+            Condition::Constant(true) => Outcome::Release,
+            _ => Outcome::Conditional,
+        };
+        Some(Difference {
+            change,
+            today: outcome,
+            uncertain: today.surely != today.possibly,
+            today_condition: Some(today.surely).filter(|it| !matches!(it, Condition::Constant(_))),
+            permitted_by,
+            verdict,
+            condition,
+            required: partner.facts(term).requires,
+            reason: reason.filter(|_| matches!(change, Change::Lost | Change::Changed)),
+        })
+    }
+
+    /// Where the filter releases a term to a partner, and the policies that may permit it.
+    fn today(&self, partner: &Partner, term: &str) -> (Bounds, Vec<String>) {
+        // The IdP sees only RequestedAttributes: not `subject-id:req`, nor what pactgate's settings add.
+        let mappings = &self.snapshot.home.mappings;
+        let requested = partner.entity.iter().flat_map(|entity| entity.requested_attributes());
+        let requests: Vec<_> = requested
+            .filter(|it| mappings.term(Protocol::Saml, &it.name).is_some_and(|it| **it == *term))
+            .collect();
+        let (asks, requires) = (
+            Value::Boolean(!requests.is_empty()),
+            Value::Boolean(requests.iter().any(|it| it.required)),
+        );
+        let facts: [&dyn Bindings; 3] =
+            [&("partner.requests", &asks), &("partner.requires", &requires), &partner.facts(term)];
+
+        let is_narrowed = !requests.is_empty() && requests.iter().all(|it| !it.values.is_empty());
+        let wanted =
+            is_narrowed.then(|| requests.iter().flat_map(|it| it.values.clone()).collect());
+        let own = wanted.map(|wanted| clauses(self.filter, term, Some(&wanted)));
+        let (mut permits, mut denies, mut policies) = (Vec::new(), Vec::new(), Vec::new());
+        for Clause { policy, effect, bounds } in
+            own.as_ref().or(self.clauses.get(term)).into_iter().flatten()
+        {
+            if bounds.possibly.evaluate(&facts) == Some(false) {
+                continue;
+            }
+            let bounds = Bounds {
+                surely: bounds.surely.given(&facts),
+                possibly: bounds.possibly.given(&facts),
+            };
+            if *effect == Effect::Deny {
+                denies.push(bounds);
+            } else {
+                permits.push(bounds);
+                policies.push((*policy).to_owned());
+            }
+        }
+        policies.dedup();
+        (Bounds::all([Bounds::any(permits), Bounds::any(denies).negated()]), policies)
+    }
+
+    fn home(
+        &self,
+        partner: &Partner,
+        term: &str,
+    ) -> (Outcome, Option<Condition>, Option<[String; 2]>) {
+        let refusal = match partner.policy(self.now) {
+            _ if !self.snapshot.home.policy.vocabulary.data.contains(term) => Refusal::Unmapped,
+            Err(cause) => Refusal::NoPolicy { cause },
+            Ok(_) if partner.is_held(term) => Refusal::Held,
+            Ok(pair) => {
+                let verdict = self.verdicts.get(partner, pair, &Arc::from(term));
+                let reason =
+                    verdict.witness.as_ref().map(|it| [it.message.clone(), it.mend.clone()]);
+                return (verdict.outcome, verdict.condition.clone(), reason);
+            }
+        };
+        (Outcome::Withhold, None, Some(refusal.explain()))
+    }
+
+    /// What is too complex to decide counts as a difference.
+    fn exceeds(&mut self, first: &Condition, second: &Condition) -> bool {
+        if let (Condition::Constant(first), Condition::Constant(second)) = (first, second) {
+            return *first && !second;
+        }
+        *self.exceeds.entry([first.clone(), second.clone()]).or_insert_with_key(|pair| {
+            let decide = || -> Solved<bool> {
+                let nothing = Context::default();
+                let space = Space::new(Vocabulary::built_in(), &[], pair, &nothing)?;
+                let beyond =
+                    space.solver.and_not(&space.condition(first)?, &space.condition(second)?)?;
+                Ok(!space.feasible_part(&beyond)?.is_false())
+            };
+            decide().unwrap_or(true)
+        })
+    }
+}
+
+fn clauses<'a>(
+    filter: &'a Filter,
+    term: &str,
+    wanted: Option<&BTreeSet<String>>,
+) -> Vec<Clause<'a>> {
+    let meaning = Meaning { names: &filter.names, term, wanted };
+    let rules = filter
+        .policies
+        .iter()
+        .flat_map(|policy| policy.rules.iter().map(move |rule| (policy, rule)));
+    rules
+        .filter(|(_, rule)| filter.names.term(&rule.attribute) == term)
+        .map(|(policy, rule)| Clause {
+            policy: &policy.id,
+            effect: rule.effect,
+            bounds: Bounds::all([
+                meaning.of(&policy.requirement, true),
+                meaning.of(&rule.values, false),
+            ]),
+        })
+        .collect()
+}

@@ -1,0 +1,84 @@
+//! Ory Hydra's token hook, which replaces the claims of the ID token and the access token.
+
+use axum::Json;
+use axum::response::IntoResponse;
+use http::StatusCode;
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{Question, named, refusal};
+use crate::jose::Claims;
+use crate::oidc::{ALIASES, Pool, Sieve};
+use crate::policy::Protocol;
+use crate::release::Subject;
+use crate::settings::Role;
+use crate::web::{Answer, Input, Problem, Route, Visit};
+
+#[derive(Deserialize)]
+struct Hook {
+    session: Session,
+    request: TokenRequest,
+}
+
+#[derive(Deserialize)]
+struct Session {
+    id_token: IdToken,
+    /// The access token's claims.
+    extra: Option<Claims>,
+}
+
+#[derive(Deserialize)]
+struct IdToken {
+    id_token_claims: Option<IdClaims>,
+    #[serde(default)]
+    subject: String,
+}
+
+#[derive(Default, Deserialize)]
+struct IdClaims {
+    /// It differs from the session's subject for a client with pairwise identifiers.
+    #[serde(default)]
+    sub: String,
+    ext: Option<Claims>,
+}
+
+#[derive(Deserialize)]
+struct TokenRequest {
+    client_id: String,
+}
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post(Role::Idp, hook)
+            .api("/api/v1/hydra/token-hook", "Hydra's token hook: 200 replaces the claims, 204 keeps them, 403 refuses the token")
+            .takes(&[("session!", "object", "As Hydra sends it"), ("request!", "object", "As Hydra sends it")])
+            .gives(&[("session!", "object", "The claims of `access_token` and `id_token`")]),
+    ]
+}
+
+async fn hook(visit: Visit, Input(Hook { session, request }): Input<Hook>) -> Answer {
+    let IdClaims { sub, ext } = session.id_token.id_token_claims.unwrap_or_default();
+    let (id_token, access_token) = (ext.unwrap_or_default(), session.extra.unwrap_or_default());
+    let user =
+        Some(session.id_token.subject).filter(|it| !it.is_empty() && *it != request.client_id);
+    let sub = Some(sub).filter(|it| !it.is_empty() && *it != request.client_id).or(user.clone());
+    let (pool, attributes) =
+        Pool::new(visit.snapshot.home.clone(), sub.clone(), &[&id_token, &access_token])
+            .map_err(|error| Problem::forbidden(error.to_string()))?;
+    // The hook cannot change `sub`, so one that reveals withheld data stops the token.
+    let subject =
+        sub.map(|sub| Subject { may_be_replaced: false, aliases: ALIASES, ..named("sub", &sub) });
+    let question = Question {
+        user,
+        subject,
+        ..Question::new("token-hook", Protocol::Oidc, &request.client_id, attributes)
+    };
+    let permit = question.ask(&visit).await?.map_err(refusal)?;
+
+    let sieve = Sieve { pool, permit, gate: visit.console.gate.clone() };
+    if sieve.only_monitors() {
+        return Ok(StatusCode::NO_CONTENT.into_response());
+    }
+    let claims = json!({"access_token": sieve.filter(&access_token), "id_token": sieve.filter_with_preferences(&id_token)});
+    Ok(Json(json!({"session": claims})).into_response())
+}

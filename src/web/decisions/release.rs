@@ -1,0 +1,78 @@
+//! One login's attributes in, and those that may leave out. The SimpleSAMLphp and SATOSA plug-ins call this.
+
+use axum::Json;
+use axum::response::IntoResponse;
+use serde::Deserialize;
+use serde_json::{Map, json};
+
+use super::{Attributes, Question, named, passing, refusal};
+use crate::policy::Protocol;
+use crate::release::{Permit, Subject};
+use crate::settings::Role;
+use crate::web::{Answer, Input, Route, Visit};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Login {
+    partner: String,
+    protocol: Option<Protocol>,
+    user: Option<String>,
+    attributes: Attributes,
+    subject: Option<String>,
+    subject_format: Option<String>,
+}
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post(Role::Idp, release)
+            .api("/api/v1/release", "Decide and record which of a login's attributes may leave")
+            .takes(&[
+                ("partner!", "string", "Its entityID or client_id"),
+                ("attributes!", "object", "The values of each attribute, by name"),
+                ("protocol", "string", "`saml` (the default) or `oidc`: whose names these are"),
+                (
+                    "user",
+                    "string",
+                    "The login name, for the record if no attribute identifies the user",
+                ),
+                ("subject", "string", "The NameID or `sub` that is about to leave"),
+                ("subject_format", "string", "Its NameID format"),
+            ])
+            .gives(&[
+                ("attributes!", "object", "All that may be sent"),
+                ("pseudonym", "string", "What must be sent in place of the subject"),
+                ("mode!", "string", "`enforce` or `monitor`"),
+                ("record!", "string", "The id of the decision"),
+            ]),
+    ]
+}
+
+async fn release(visit: Visit, Input(login): Input<Login>) -> Answer {
+    let (protocol, attributes) =
+        (login.protocol.unwrap_or(Protocol::Saml), login.attributes.read()?);
+    let subject = login.subject.map(|value| Subject {
+        is_transient: login.subject_format.as_ref().is_some_and(|it| it.ends_with(":transient")),
+        format: login.subject_format,
+        ..named(if protocol == Protocol::Saml { "NameID" } else { "sub" }, &value)
+    });
+    let question = Question {
+        user: login.user,
+        subject,
+        ..Question::new("call-out", protocol, &login.partner, attributes.clone())
+    };
+    let permit = question.ask(&visit).await?.map_err(refusal)?;
+
+    let preferences = permit.preferences();
+    let kept = attributes
+        .iter()
+        .enumerate()
+        .map(|(place, it)| (it.name.as_str(), passing(&permit, place, it)));
+    let sent =
+        kept.chain([(Permit::PREFERENCES, preferences.iter().map(String::as_str).collect())]);
+    let sent: Map<_, _> = sent
+        .filter(|(_, values)| !values.is_empty())
+        .map(|(name, values)| (name.to_owned(), json!(values)))
+        .collect();
+    let record = permit.record();
+    Ok(Json(json!({"attributes": sent, "pseudonym": permit.pseudonym(), "mode": record.mode, "record": record.id})).into_response())
+}

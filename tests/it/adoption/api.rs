@@ -1,0 +1,271 @@
+//! The decision API, in a sidecar that has no proxy and no signing key.
+
+use pactgate::store::{Mode, Record, Release};
+use reqwest::blocking::{Client, RequestBuilder};
+use serde_json::{Value, json};
+
+use super::naive;
+use super::world::{Sp, User, brief};
+use crate::support::sidecar::{Plan, Sidecar};
+
+pub const PARTNER: &str = "https://sp.example.org/shibboleth";
+
+const HOME: &str = "
+pactgate: 1
+party: home
+vocabulary: {variables: {user.birth_year: integer}}
+rules:
+  - {effect: allow, data: [name, eduPersonScopedAffiliation, eduPersonTargetedID]}
+  - {effect: allow, data: [eduPersonEntitlement], when: user.birth_year < 2008}
+  - {effect: deny, priority: 1, data: [eduPersonScopedAffiliation], when: value starts_with 'student@'}
+";
+
+/// `admin` is more lines for that section.
+pub fn start(mode: &str, admin: &str) -> Sidecar {
+    start_from(Plan::new(), mode, admin)
+}
+
+fn start_from(plan: Plan, mode: &str, admin: &str) -> Sidecar {
+    for file in ["keys/pactgate.key", "keys/pactgate.crt"] {
+        std::fs::remove_file(plan.dir.path().join(file)).unwrap();
+    }
+    plan.dir.write("home.yaml", HOME);
+    plan.dir.write(
+        "contract.yaml",
+        "{pactgate: 1, party: sp, rules: [{effect: allow, purposes: [service-provision]}]}",
+    );
+    let configuration = format!(
+        "mode = '{mode}'\npolicy.home = 'home.yaml'\nvariables.'user.birth_year' = 'schacYearOfBirth'\n\
+         [admin]\nlisten = '{}'\ntokens = [{{name = 'idp', role = 'idp', file = 'idp.token'}}]\n{admin}\n\
+         [[partners]]\nid = '{PARTNER}'\npolicy = 'contract.yaml'\n",
+        plan.port.address()
+    );
+    plan.start(&configuration)
+}
+
+fn client() -> Client {
+    Client::builder().no_proxy().build().unwrap()
+}
+
+fn signed(sidecar: &Sidecar, request: RequestBuilder) -> reqwest::blocking::Response {
+    let token = std::fs::read_to_string(sidecar.dir.path().join("idp.token")).unwrap();
+    request.bearer_auth(token.trim()).send().unwrap()
+}
+
+fn post(sidecar: &Sidecar, path: &str, body: &Value) -> (u16, Value) {
+    let response = signed(sidecar, client().post(sidecar.url() + path).json(body));
+    (response.status().as_u16(), response.json().unwrap_or_default())
+}
+
+fn outcomes(record: &Record) -> Vec<(&str, Release)> {
+    record.attributes.iter().map(|it| (it.name.as_str(), it.release)).collect()
+}
+
+fn login(partner: &str) -> Value {
+    let attributes = json!({"sn": "Novak", "mail": ["kim@example.org"], "eduPersonScopedAffiliation": ["member@x", "student@x"]});
+    json!({"partner": partner, "attributes": attributes, "subject": "kim@example.org"})
+}
+
+#[test]
+fn a_login_is_filtered_value_by_value_and_recorded_without_values() {
+    let sidecar = start("enforce", "");
+    let (status, answer) = post(&sidecar, "/api/v1/release", &login(PARTNER));
+    assert_eq!(
+        (status, &answer["attributes"]),
+        (200, &json!({"sn": ["Novak"], "eduPersonScopedAffiliation": ["member@x"]}))
+    );
+    assert_eq!(answer["pseudonym"].as_str().unwrap().len(), 32);
+    let record = &sidecar.records()[0];
+    assert_eq!(answer["record"], record.id);
+    let expected = [
+        ("sn", Release::Released),
+        ("mail", Release::Withheld),
+        ("eduPersonScopedAffiliation", Release::Partial),
+        ("NameID", Release::Withheld),
+    ];
+    assert_eq!(outcomes(record), expected);
+    let kept = json!(record).to_string() + &sidecar.process.log();
+    assert!(!kept.contains("kim@") && !kept.contains("Novak"));
+
+    assert_eq!(post(&sidecar, "/api/v1/release", &login("urn:stranger")).0, 403);
+    assert!(sidecar.records()[0].blocked.is_some());
+    assert_eq!(
+        post(&sidecar, "/api/v1/release", &json!({"partner": PARTNER, "attributes": {"sn": [1]}}))
+            .0,
+        400
+    );
+}
+
+#[test]
+fn monitor_mode_withholds_nothing_and_records_what_it_would() {
+    let sidecar = start("monitor", "");
+    let (_, answer) = post(&sidecar, "/api/v1/release", &login(PARTNER));
+    assert_eq!(
+        (&answer["attributes"]["mail"], &answer["pseudonym"]),
+        (&json!(["kim@example.org"]), &Value::Null)
+    );
+    let record = &sidecar.records()[0];
+    assert_eq!((record.mode, outcomes(record)[1]), (Mode::Monitor, ("mail", Release::Withheld)));
+    assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("opaque")).0, 204);
+}
+
+#[test]
+fn nothing_is_released_without_a_record() {
+    let sidecar = start_from(Plan::on_sqlite(), "monitor", "");
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        sqlx::any::install_default_drivers();
+        let pool = sqlx::AnyPool::connect(&format!("sqlite://{}", sidecar.database().display()))
+            .await
+            .unwrap();
+        sqlx::query("ALTER TABLE log RENAME TO gone").execute(&pool).await.unwrap();
+    });
+    for (path, body) in [
+        ("/api/v1/release", login(PARTNER)),
+        ("/access/v1/evaluations", batch(&["sn"], "execute_all")),
+        ("/api/v1/hydra/token-hook", hydra("opaque")),
+    ] {
+        assert_eq!(post(&sidecar, path, &body).0, 503, "{path}");
+    }
+}
+
+#[test]
+fn an_idps_token_opens_nothing_else() {
+    let sidecar = start("enforce", "");
+    assert_eq!(signed(&sidecar, client().get(sidecar.url() + "/api/v1/exceptions")).status(), 403);
+    assert_eq!(
+        client()
+            .post(sidecar.url() + "/api/v1/release")
+            .json(&login(PARTNER))
+            .send()
+            .unwrap()
+            .status(),
+        401
+    );
+    assert!(sidecar.records().is_empty());
+}
+
+fn batch(names: &[&str], semantic: &str) -> Value {
+    let attributes = json!({"sn": ["Novak"], "schacYearOfBirth": "1985", "eduPersonScopedAffiliation": ["member@x", "student@x"]});
+    json!({
+        "subject": {"type": "user", "id": "knovak", "properties": {"attributes": attributes}},
+        "action": {"name": "release"},
+        "context": {"partner": PARTNER},
+        "options": {"evaluations_semantic": semantic},
+        "evaluations": Vec::from_iter(names.iter().map(|id| json!({"resource": {"type": "attribute", "id": id}}))),
+    })
+}
+
+#[test]
+fn authzen_decides_a_batch_as_one_login_and_stops_early_if_asked() {
+    let sidecar = start("enforce", "");
+    let names = ["sn", "mail", "eduPersonEntitlement", "eduPersonScopedAffiliation"];
+    let decisions = |answer: &Value| {
+        Value::from_iter(
+            answer["evaluations"].as_array().unwrap().iter().map(|it| it["decision"].clone()),
+        )
+    };
+    let (_, answer) = post(&sidecar, "/access/v1/evaluations", &batch(&names, "execute_all"));
+    assert_eq!(decisions(&answer), json!([true, false, true, false]));
+    assert_eq!(answer["evaluations"][3]["context"]["values"], json!(["member@x"]));
+    let records = sidecar.records();
+    assert!(records.len() == 1 && records[0].attributes.len() == 4 && records[0].user.is_some());
+
+    for (semantic, expected) in
+        [("deny_on_first_deny", json!([true, false])), ("permit_on_first_permit", json!([true]))]
+    {
+        assert_eq!(
+            decisions(&post(&sidecar, "/access/v1/evaluations", &batch(&names, semantic)).1),
+            expected
+        );
+    }
+    assert_eq!(sidecar.records().len(), 4);
+}
+
+#[test]
+fn authzen_denies_with_200_echoes_the_request_id_and_describes_itself() {
+    let sidecar = start("enforce", "");
+    let metadata: Value =
+        signed(&sidecar, client().get(sidecar.url() + "/.well-known/authzen-configuration"))
+            .json()
+            .unwrap();
+    let mut one = batch(&[], "execute_all");
+    one["resource"] = json!({"type": "attribute", "id": "sn"});
+    let request = client()
+        .post(metadata["access_evaluation_endpoint"].as_str().unwrap())
+        .header("x-request-id", "r-1");
+    let response = signed(&sidecar, request.json(&one));
+    assert_eq!(response.headers()["x-request-id"], "r-1");
+    assert_eq!(response.json::<Value>().unwrap()["decision"], true);
+    for (member, value, status) in [
+        ("context", json!({"partner": "urn:stranger"}), 200),
+        ("action", json!({"name": "read"}), 200),
+        ("context", json!({}), 400),
+        ("subject", Value::Null, 400),
+    ] {
+        let mut changed = one.clone();
+        changed[member] = value;
+        let (got, answer) = post(&sidecar, "/access/v1/evaluation", &changed);
+        assert!(got == status && answer["decision"] != true, "{member}: {got} {answer}");
+    }
+}
+
+#[test]
+fn the_shibboleth_call_out_and_its_shipped_filter_deny_all_but_whole_attributes() {
+    let sidecar = start("enforce", "");
+    let ask = |partner: &str| {
+        let body = format!(
+            "partner={partner}&user=knovak&attribute.sn=Nov%C3%A1k&attribute.mail=k%40x\
+             &attribute.eduPersonScopedAffiliation=member%40x&attribute.eduPersonScopedAffiliation=student%40x"
+        );
+        let request = client().post(sidecar.url() + "/api/v1/shibboleth/release").body(body);
+        let response = signed(
+            &sidecar,
+            request.header("content-type", "application/x-www-form-urlencoded; charset=UTF-8"),
+        );
+        response.error_for_status().unwrap().json::<Value>().unwrap()["released"].clone()
+    };
+    assert_eq!([ask(PARTNER), ask("urn:stranger")], [json!(["sn"]), json!([])]);
+
+    // The operator's own filter permits both. Without the connector's list, neither leaves.
+    let permits = r#"<AttributeRule attributeID="sn" permitAny="true"/><AttributeRule attributeID="mail" permitAny="true"/>"#;
+    let end = "</AttributeFilterPolicy>";
+    let filter = include_str!("../../../deploy/shibboleth/call-out/attribute-filter.xml")
+        .replace(end, &format!("{permits}{end}"));
+    let user: User = &[("sn", &["Novák"]), ("mail", &["k@x"]), ("pactgateReleased", &["sn"])];
+    let leaves = |user| brief(&naive::release(&filter, &Sp::new(PARTNER), user), user);
+    assert_eq!([leaves(user), leaves(&user[..2])], ["sn", ""]);
+}
+
+#[test]
+fn the_filter_is_served_with_a_token_and_without_one_only_if_that_is_set() {
+    let (closed, open) = (start("enforce", ""), start("enforce", "local_filter = true"));
+    let xml =
+        signed(&closed, client().get(closed.url() + "/api/v1/shibboleth/attribute-filter.xml"))
+            .text()
+            .unwrap();
+    let user: User = &[("sn", &["Novak"]), ("mail", &["k@x"])];
+    assert_eq!(brief(&naive::release(&xml, &Sp::new(PARTNER), user), user), "sn");
+
+    let local = |sidecar: &Sidecar| client().get(sidecar.url() + "/local/attribute-filter.xml");
+    assert_eq!(local(&closed).send().unwrap().status(), 401);
+    assert_eq!(local(&open).header("x-forwarded-for", "192.0.2.1").send().unwrap().status(), 401);
+    let response = local(&open).send().unwrap();
+    assert!(response.headers().contains_key("last-modified"));
+    assert_eq!(response.text().unwrap(), xml);
+}
+
+fn hydra(sub: &str) -> Value {
+    let claims = json!({"sub": sub, "ext": {"family_name": "Novak", "email": "kim@example.org", "email_verified": true}});
+    json!({
+        "session": {"id_token": {"id_token_claims": claims, "subject": sub}, "extra": {"email": "kim@example.org"}, "client_id": PARTNER},
+        "request": {"client_id": PARTNER, "granted_scopes": ["openid"], "grant_types": ["authorization_code"], "payload": {}},
+    })
+}
+
+#[test]
+fn hydra_gets_both_sets_of_claims_back_or_a_refusal() {
+    let sidecar = start("enforce", "");
+    let expected = json!({"session": {"access_token": {}, "id_token": {"family_name": "Novak"}}});
+    assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("opaque")), (200, expected));
+    assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("kim@example.org")).0, 403);
+}

@@ -23,6 +23,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     let stop = serve::stop_signal()?;
     let demo = Demo::start(arguments.port.unwrap_or(0)).await?;
     let arrivals = demo.log_everyone_in().await?;
+    demo.choose_for_the_lecturer().await?;
     match (arguments.once, global.json) {
         (true, true) => output::print_json(&json!({"logins": arrivals}))?,
         (true, false) => {

@@ -73,6 +73,8 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         encrypt: false,
         default_cipher: Cipher::Aes128Gcm,
         logout_name_id: LogoutNameId::default(),
+        own: None,
+        may_ask: false,
     });
     let channel = Channel { partner: Some(partner), ..Channel::default() };
     let refused = |cause: String| InputError::new(cause).in_file(arguments.file.display());

@@ -124,6 +124,20 @@ pub const PARTNERS: [Partner; 5] = [
     },
 ];
 
+/// The users' own page, which the IdP knows as one more service provider. Its ID follows from the proxy's address.
+pub const PREFERENCES: Partner = Partner {
+    key: "me",
+    id: "",
+    name: "your privacy preferences",
+    protocol: Protocol::Saml,
+    standing: ("", ""),
+    about: "",
+    policy: None,
+    category: None,
+    requests: &[],
+    wants_address_as_subject: false,
+};
+
 impl User {
     pub fn named(login: &str) -> Option<&'static Self> {
         USERS.iter().find(|user| user.login == login)
@@ -141,6 +155,6 @@ impl Partner {
     }
 
     pub fn with_key(key: &str) -> Option<&'static Self> {
-        PARTNERS.iter().find(|partner| partner.key == key)
+        PARTNERS.iter().chain([&PREFERENCES]).find(|partner| partner.key == key)
     }
 }

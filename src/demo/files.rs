@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::cast::{HOME_POLICY, IDP, PARTNERS, Partner};
+use super::cast::{HOME_POLICY, IDP, PARTNERS, PREFERENCES, Partner};
 use super::{Addresses, Error, Keys};
 use crate::keys::{Certificate, Secret, write_private};
+use crate::pages::ME;
 use crate::policy::Protocol;
 use crate::xml::ns::{DSIG, METADATA, PROTOCOL, SAML};
 use crate::xml::{Cipher, key_info};
@@ -53,6 +54,12 @@ publish_provider_keys = false
 
 [policy]
 home = "home.yaml"
+
+[preferences]
+saml_login = "{proxy}/sso"
+
+[pages]
+name = "Example University"
 
 [variables]
 "user.birth_year" = "schacYearOfBirth"
@@ -107,6 +114,16 @@ fn entity(partner: &Partner, addresses: &Addresses, certificate: &Certificate) -
 impl Addresses {
     /// Where a partner receives its Responses, or its codes.
     pub(super) fn consumer(&self, partner: &Partner) -> String {
-        format!("{}/partners/{}/acs", self.site, partner.key)
+        match partner.key == PREFERENCES.key {
+            true => format!("{}{ME}/acs", self.proxy),
+            false => format!("{}/partners/{}/acs", self.site, partner.key),
+        }
+    }
+
+    pub(super) fn entity_id(&self, partner: &Partner) -> String {
+        match partner.key == PREFERENCES.key {
+            true => format!("{}{ME}/metadata", self.proxy),
+            false => partner.id.to_owned(),
+        }
     }
 }

@@ -12,7 +12,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::Deserialize;
 
 use super::Addresses;
-use super::cast::{IDP, PARTNERS, Partner, USERS, User};
+use super::cast::{IDP, PARTNERS, PREFERENCES, Partner, USERS, User};
 use crate::keys::{Credential, base64, random};
 use crate::pages;
 use crate::policy::Protocol;
@@ -54,13 +54,17 @@ pub fn routes(idp: Arc<Idp>) -> Router {
     Router::new().route("/sso", get(ask).post(answer)).with_state(idp)
 }
 
-async fn ask(RawQuery(query): RawQuery) -> Result<Response, StatusCode> {
+async fn ask(
+    State(idp): State<Arc<Idp>>,
+    RawQuery(query): RawQuery,
+) -> Result<Response, StatusCode> {
     let xml = query.and_then(|query| Redirect::parse(&query).ok()??.message());
     let document = xml.and_then(|xml| Document::parse(&xml).ok()).ok_or(StatusCode::BAD_REQUEST)?;
     let issuer = document.root().child((SAML, "Issuer")).map(|issuer| issuer.trimmed_text());
     let partner = PARTNERS
         .iter()
-        .find(|it| Some(it.id) == issuer.as_deref())
+        .chain([&PREFERENCES])
+        .find(|it| Some(idp.addresses.entity_id(it)) == issuer)
         .ok_or(StatusCode::BAD_REQUEST)?;
     let request = document.root().attribute("ID").unwrap_or_default();
     Ok(pages::render(StatusCode::OK, &LoginPage { partner, request, users: &USERS }))
@@ -113,7 +117,7 @@ impl Idp {
             consumer = self.addresses.consumer(partner),
             request = escape(request),
             until = now + SignedDuration::from_mins(5),
-            audience = partner.id,
+            audience = self.addresses.entity_id(partner),
             attributes = self.attributes(partner, user),
         );
         let mut document = Document::parse(xml.as_bytes())?;

@@ -17,6 +17,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::http::Listener;
 use crate::keys::PemPair;
+use crate::release::Stated;
 use crate::server::Server;
 use crate::settings::Settings;
 
@@ -85,6 +86,13 @@ impl Demo {
         let admin = self.server.admin.as_ref()?;
         let expires = jiff::Timestamp::now() + jiff::SignedDuration::from_hours(24);
         Some(format!("http://{}{}", admin.address, admin.console.sign_in_link(expires)?))
+    }
+
+    /// Makes two years the lecturer's own choice, so that a partner that keeps data longer asks her.
+    pub async fn choose_for_the_lecturer(&self) -> Result<(), Error> {
+        let gate = &self.server.gate;
+        let stated = Stated { values: [("delete_after".into(), "2y".into())].into(), secpal: None };
+        Ok(gate.choose(&gate.user_hash("lecturer"), |it| it.state(stated.clone(), None)).await?)
     }
 
     /// Logs each sample user in to each partner, through the proxy, as a browser would.

@@ -69,6 +69,7 @@ pub fn routes(site: Arc<Site>) -> Router {
     };
     Router::new()
         .route("/", get(start))
+        .route("/preferences", get(SeeOther::to(&format!("{}{}", site.addresses.proxy, pages::ME))))
         .route("/partners/{key}/login", get(log_in))
         .route("/partners/{key}/acs", get(call_back).post(consume))
         .with_state(site)

@@ -26,7 +26,7 @@ use jiff::Timestamp;
 pub use metadata::{Aggregate, SignatureState};
 pub use partner::{Partner, PolicySource, TermFacts};
 pub use profiles::{Profile, Profiles};
-pub use refresh::{Announcement, FeedBoard, Refresher};
+pub use refresh::{Announcement, FeedBoard, Refresher, loosening};
 pub use snapshot::Snapshot;
 use tokio::sync::watch;
 

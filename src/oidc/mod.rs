@@ -7,6 +7,7 @@ mod decide;
 mod discovery;
 mod issue;
 mod logout;
+mod own;
 mod person;
 mod provider;
 mod residue;

@@ -4,6 +4,8 @@ use askama::Template;
 use axum::body::Body;
 use http::{Response, StatusCode};
 
+use super::Face;
+use crate::federation::Home;
 use crate::release::{BlockKind, Blocked};
 
 /// It never shows [`Blocked::cause`], which is for the operator.
@@ -11,12 +13,13 @@ use crate::release::{BlockKind, Blocked};
 #[template(path = "blocked.html")]
 pub struct BlockedPage<'a> {
     pub blocked: &'a Blocked,
-    pub help_desk: Option<&'a str>,
+    pub home: &'a Home,
+    pub face: &'a Face,
 }
 
 impl BlockedPage<'_> {
     pub fn respond(&self) -> Response<Body> {
-        super::render(self.status(), self)
+        self.face.render(self.status(), self)
     }
 
     pub fn status(&self) -> StatusCode {
@@ -29,22 +32,37 @@ impl BlockedPage<'_> {
         }
     }
 
-    pub fn heading(&self) -> &'static str {
-        match self.blocked.kind {
-            BlockKind::UnknownPartner => "This service is not known to your organisation",
-            BlockKind::RequiredWithheld | BlockKind::SubjectWithheld => {
-                "This service needs data that cannot be shared"
-            }
-            BlockKind::Unreadable => "Your sign-in could not be checked",
-            BlockKind::Unavailable => "Sign-in is unavailable for the moment",
-        }
+    pub fn heading(&self) -> &str {
+        self.face.say(match self.blocked.kind {
+            BlockKind::UnknownPartner => "blocked.unknown-partner",
+            BlockKind::RequiredWithheld | BlockKind::SubjectWithheld => "blocked.withheld",
+            BlockKind::Unreadable => "blocked.unreadable",
+            BlockKind::Unavailable => "blocked.unavailable",
+        })
     }
 
-    fn advice(&self) -> &'static str {
-        match self.blocked.kind {
-            BlockKind::Unavailable => "Please try again in a few minutes. If it keeps happening,",
-            BlockKind::Unreadable => "If it keeps happening,",
-            _ => "If you need this service,",
-        }
+    fn needs(&self) -> String {
+        let service =
+            self.blocked.partner.as_deref().unwrap_or(self.face.say("blocked.the-service"));
+        self.face.fill("blocked.needs", &[("service", &super::isolated(service))])
+    }
+
+    fn data<'t>(&'t self, term: &'t str) -> &'t str {
+        self.face.term(&self.home.policy.vocabulary.data, term)
+    }
+
+    fn is_own_choice(&self) -> bool {
+        let mut reasons = self.blocked.withheld.iter().map(|(_, reason)| *reason);
+        self.face.look.has_preferences && reasons.any(|it| it.starts_with("reason.choice"))
+    }
+
+    fn advice(&self) -> String {
+        let key = match self.blocked.kind {
+            BlockKind::Unavailable => "blocked.try-later",
+            BlockKind::Unreadable => "blocked.if-again",
+            _ => "blocked.if-needed",
+        };
+        let help = self.home.settings.release.help_desk.as_deref();
+        self.face.fill(key, &[("help", help.unwrap_or(self.face.say("blocked.help-desk")))])
     }
 }

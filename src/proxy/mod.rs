@@ -1,6 +1,7 @@
 //! The public listener: a reverse proxy for the IdP, through which no personal data passes unfiltered.
 
 mod body;
+mod entrance;
 mod headers;
 mod oidc;
 mod oidc_browser;
@@ -8,6 +9,7 @@ mod oidc_errors;
 mod oidc_logout;
 mod page;
 mod paths;
+mod question;
 mod residue;
 mod saml;
 mod upstream;
@@ -18,6 +20,7 @@ use axum::Router;
 use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
+use entrance::Entrance;
 use http::{Method, Request, Response, StatusCode};
 use jiff::Timestamp;
 use paths::{PathGuard, Route};
@@ -27,6 +30,7 @@ use upstream::Upstream;
 
 use crate::input::InputError;
 use crate::oidc::Oidc;
+use crate::pages::{Jar, Look};
 use crate::release::Gate;
 use crate::saml::Saml;
 use crate::settings::{ProxySettings, Settings};
@@ -41,6 +45,10 @@ pub struct Proxy {
     paths: PathGuard,
     /// pactgate's own pages, under `/pactgate/`.
     own: Router,
+    /// Present if users have a page of their own.
+    entrance: Option<Entrance>,
+    look: Arc<Look>,
+    jar: Jar,
     capacity: Semaphore,
 }
 
@@ -92,6 +100,9 @@ impl Proxy {
             paths: PathGuard::new(&settings.refuse_paths),
             capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
             settings: settings.clone(),
+            entrance: Entrance::load(all)?,
+            look: Look::load(all)?,
+            jar: Jar::new(all),
             gate,
             own,
         })
@@ -116,9 +127,10 @@ impl Proxy {
             (_, Some(oidc)) if request.uri().path() == oidc_logout::PATH => {
                 Ok(self.relay_logout(oidc, &request, now).await)
             }
-            (Route::Own, _) => {
-                Ok(self.own.clone().call(request.map(Body::from)).await.into_response())
-            }
+            (Route::Own, _) => Ok(match self.serve_user(&request, now).await {
+                Some(response) => response,
+                None => self.own.clone().call(request.map(Body::from)).await.into_response(),
+            }),
             (_, Some(oidc)) => Ok(self.exchange_oidc(oidc, request, route, now).await),
             (Route::Oidc, None) => Err(Fault::RefusedPath),
             (Route::Upstream, None) => self.exchange_saml(request, now).await,

@@ -210,7 +210,7 @@ impl Success {
 
 impl Upstream {
     /// A whole answer, decompressed.
-    async fn fetch(
+    pub(super) async fn fetch(
         &self,
         request: Request<Bytes>,
     ) -> Result<(StatusCode, HeaderMap, Bytes), Failure> {

@@ -85,6 +85,7 @@ impl Proxy {
     ) -> Result<Response<Body>, Fault> {
         let sent = request.extensions_mut().remove::<Arc<Sent>>();
         let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let face = self.look.face(request.headers());
         let response = self.upstream.send(request).await?;
         let Some((oidc, sent)) = self.oidc.as_ref().zip(sent) else { return Ok(response) };
 
@@ -112,8 +113,7 @@ impl Proxy {
             Err(error) => {
                 let blocked = oidc.block(error, FLOW, "", now).await;
                 let snapshot = self.gate.federation.snapshot();
-                let help_desk = snapshot.home.settings.release.help_desk.as_deref();
-                BlockedPage { blocked: &blocked, help_desk }.respond()
+                BlockedPage { blocked: &blocked, home: &snapshot.home, face: &face }.respond()
             }
         })
     }

@@ -12,7 +12,7 @@ use super::page::{self, SpotKind};
 use super::residue::Plain;
 use super::{Fault, Proxy, body, headers};
 use crate::keys::{base64, from_base64};
-use crate::pages::BlockedPage;
+use crate::pages::{BlockedPage, Face};
 use crate::saml::binding::FIELDS;
 use crate::saml::{Channel, Inbound, SamlError};
 use crate::xml::ns::{METADATA, SOAP};
@@ -30,10 +30,12 @@ impl Proxy {
     ) -> Result<Response<Body>, Fault> {
         let is_soap = is_xml(request.headers(), request.body());
         let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let (face, turn) = (self.look.face(request.headers()), self.turn(request.headers()));
         let result = match self.restore_subject(&mut request, now).await {
             Ok(inbound) => {
                 let (mut head, body) = self.send(request, now).await?.into_parts();
-                let channel = Channel { is_interactive: !is_soap, inbound, ..Channel::default() };
+                let channel =
+                    Channel { is_interactive: !is_soap, inbound, turn, ..Channel::default() };
                 match self.filter_head(&mut head, &channel, now).await {
                     // The body of a redirect repeats its URL.
                     Ok(true) => Ok(replaced(head, Vec::new())),
@@ -41,7 +43,7 @@ impl Proxy {
                         Ok(Response::from_parts(head, body))
                     }
                     Ok(false) => match body::read_response(body, self.settings.timeout.0).await? {
-                        Ok(body) => self.filter_body(head, body, &channel, now).await,
+                        Ok(body) => self.filter_or_ask(head, body, &channel, now).await,
                         Err(cause) => Err(SamlError::Refused(cause)),
                     },
                     Err(error) => Err(error),
@@ -51,7 +53,7 @@ impl Proxy {
         };
         match result {
             Ok(response) => Ok(response),
-            Err(error) => Ok(self.refusal(error, is_soap, now).await),
+            Err(error) => Ok(self.refusal(error, is_soap, &face, now).await),
         }
     }
 
@@ -119,7 +121,7 @@ impl Proxy {
         Ok(rewritten.map(|url| headers::set(&mut head.headers, header::LOCATION, url)).is_some())
     }
 
-    async fn filter_body(
+    pub(super) async fn filter_body(
         &self,
         mut head: Parts,
         sent: Bytes,
@@ -286,13 +288,16 @@ impl Proxy {
         }
     }
 
-    async fn refusal(&self, error: SamlError, is_soap: bool, now: Timestamp) -> Response<Body> {
+    pub(super) async fn refusal(
+        &self,
+        error: SamlError,
+        is_soap: bool,
+        face: &Face,
+        now: Timestamp,
+    ) -> Response<Body> {
         let blocked = self.saml.block(error, now).await;
         let snapshot = self.gate.federation.snapshot();
-        let page = BlockedPage {
-            blocked: &blocked,
-            help_desk: snapshot.home.settings.release.help_desk.as_deref(),
-        };
+        let page = BlockedPage { blocked: &blocked, home: &snapshot.home, face };
         if !is_soap {
             return page.respond();
         }

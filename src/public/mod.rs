@@ -2,16 +2,18 @@
 
 mod announce;
 mod home_feed;
+mod me;
 
 use std::sync::Arc;
 
 use axum::Router;
 
+use crate::federation::Home;
 use crate::input::InputError;
 use crate::release::Gate;
-use crate::settings::Settings;
 
-pub fn routes(settings: &Settings, gate: &Arc<Gate>) -> Result<Router, InputError> {
+pub fn routes(home: &Home, gate: &Arc<Gate>) -> Result<Router, InputError> {
     Ok(announce::routes(gate.federation.clone())
-        .merge(home_feed::routes(settings, gate.federation.clone())?))
+        .merge(home_feed::routes(&home.settings, gate.federation.clone())?)
+        .merge(me::routes(home, gate)?))
 }

@@ -114,7 +114,7 @@ impl Gate {
             return Err(Blocked::asking(decision, record));
         }
         if let Some(kind) = obstacle(&snapshot, &request, &decision) {
-            let blocked = Blocked::new(kind, &snapshot, &decision, &record);
+            let blocked = Blocked::new(kind, &decision, &record);
             record.blocked = Some(blocked.cause.clone());
             return Err(self.record_block(&record, policies, blocked).await);
         }
@@ -194,6 +194,12 @@ impl Gate {
     /// How a user appears in the records, given their identifier.
     pub fn user_hash(&self, identifier: &str) -> String {
         user_hash(&self.secret, identifier)
+    }
+
+    /// The user whose choices a login with these attributes is decided by.
+    pub fn identify(&self, snapshot: &Snapshot, request: &Request) -> Option<String> {
+        let found = identifier(&snapshot.home, request);
+        found.filter(|_| request.identifies_user(&snapshot.home)).map(|it| self.user_hash(it))
     }
 
     async fn commit(

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use serde::{Deserialize, Serialize};
 
 use super::{Decision, Question};
-use crate::federation::{Partner, Snapshot};
+use crate::federation::Partner;
 use crate::policy::Value;
 use crate::store::{Mode, Record, Release};
 
@@ -24,7 +24,7 @@ pub struct Blocked {
     pub reference: String,
     /// For the operator. A browser or a partner is never shown it.
     pub cause: String,
-    /// For the user: the partner's name, and each piece of data that stands in the way, with the reason.
+    /// For the user: the partner's name, and each data term that stands in the way, with the key of the reason's text.
     pub partner: Option<String>,
     pub withheld: Vec<(String, &'static str)>,
     /// Present if the message only waits for the user's answer. Nothing has been recorded then.
@@ -105,12 +105,7 @@ impl std::fmt::Debug for Asking {
 }
 
 impl Blocked {
-    pub(super) fn new(
-        kind: BlockKind,
-        snapshot: &Snapshot,
-        decision: &Decision,
-        record: &Record,
-    ) -> Self {
+    pub(super) fn new(kind: BlockKind, decision: &Decision, record: &Record) -> Self {
         let attributes = decision.attributes();
         let (cause, in_the_way) = match kind {
             BlockKind::RequiredWithheld => {
@@ -124,10 +119,9 @@ impl Blocked {
             }
             _ => ("the partner is unknown, or its metadata has expired", Vec::new()),
         };
-        let data = &snapshot.home.policy.vocabulary.data;
-        let withheld = in_the_way.into_iter().filter_map(|it| {
-            Some((data.label(it.title()).to_owned(), it.refusal.as_ref()?.for_user()))
-        });
+        let withheld = in_the_way
+            .into_iter()
+            .filter_map(|it| Some((it.title().to_owned(), it.refusal.as_ref()?.text_key())));
         let partner = decision.partner.as_ref().map(|partner| partner.name().to_owned());
         Self {
             kind,

@@ -50,6 +50,9 @@ impl Saml {
         redirect: Option<&Redirect>,
         now: Timestamp,
     ) -> Result<(Inbound, Option<String>), SamlError> {
+        if xml.len() <= MAX_REQUEST_BYTES {
+            self.note_passive(xml, now).await?;
+        }
         let mentions = |name: &str| memchr::memmem::find(xml, name.as_bytes()).is_some();
         let is_of_interest = xml.len() <= MAX_REQUEST_BYTES
             && ["LogoutRequest", "AttributeQuery", "ArtifactResolve"].into_iter().any(mentions);

@@ -1,5 +1,6 @@
 //! The SAML gate: verifies what the IdP sends, filters it, and signs it with the key that partners trust.
 
+mod asking;
 mod assertion;
 pub mod binding;
 mod inbound;
@@ -7,20 +8,23 @@ mod logout;
 mod message;
 mod metadata;
 mod name_id;
+mod own;
 mod response;
 
 use std::sync::Arc;
 
+pub use asking::Turn;
 pub use inbound::Inbound;
 use jiff::Timestamp;
 use message::{Kind, Message};
 pub use metadata::IdpMetadata;
+pub use own::OwnProvider;
 
 use crate::cpu::{self, Interrupted};
 use crate::input::InputError;
 use crate::keys::{Certificate, Credential};
 use crate::policy::Protocol;
-use crate::release::{Blocked, Gate};
+use crate::release::{Asking, Blocked, Gate};
 use crate::settings::{LogoutNameId, SamlSettings, Settings};
 use crate::store::{Record, StoreError};
 use crate::xml::{Cipher, Trust, XmlError};
@@ -36,6 +40,10 @@ pub struct Saml {
     pub encrypt: bool,
     pub default_cipher: Cipher,
     pub logout_name_id: LogoutNameId,
+    /// Present if users enter their page by SAML.
+    pub own: Option<OwnProvider>,
+    /// Whether users may be asked during a login.
+    pub may_ask: bool,
 }
 
 /// How a message from the IdP is travelling.
@@ -49,6 +57,7 @@ pub struct Channel {
     pub inbound: Inbound,
     /// The partner, where the caller knows better than the message does.
     pub partner: Option<String>,
+    pub turn: Turn,
 }
 
 /// A message on its way out.
@@ -73,6 +82,9 @@ pub enum SamlError {
     Interrupted(#[from] Interrupted),
     #[error("{}", .0.cause)]
     Blocked(Box<Blocked>),
+    /// Only for [`Turn::MayAsk`]. `request` is the ID of the AuthnRequest.
+    #[error("the user must be asked")]
+    Asking { asking: Box<Asking>, request: Option<String> },
 }
 
 impl Saml {
@@ -99,6 +111,8 @@ impl Saml {
             encrypt: saml.encrypt,
             default_cipher: saml.default_cipher,
             logout_name_id: saml.logout_name_id,
+            own: OwnProvider::new(settings),
+            may_ask: settings.preferences.as_ref().is_some_and(|it| it.ask),
         })
     }
 
@@ -112,6 +126,8 @@ impl Saml {
             encrypt: true,
             default_cipher: Cipher::Aes128Gcm,
             logout_name_id: LogoutNameId::Keep,
+            own: None,
+            may_ask: false,
         }
     }
 

@@ -6,12 +6,12 @@ use jiff::Timestamp;
 
 use super::assertion::Contents;
 use super::message::{Kind, Message};
-use super::{Channel, Filtered, Inbound, Saml, SamlError};
+use super::{Channel, Filtered, Inbound, Saml, SamlError, Turn};
 use crate::cpu;
 use crate::federation::{Partner, Snapshot};
 use crate::keys::KeyKind;
 use crate::policy::Protocol;
-use crate::release::{Request, Subject};
+use crate::release::{Blocked, Request, Subject};
 use crate::xml::{Recipient, XmlError};
 
 /// How many of an assertion's audiences an MDQ service may be asked about.
@@ -28,6 +28,13 @@ impl Saml {
             return Err(XmlError::Crypto.into());
         };
         let contents = Contents::read(&message.document, assertions)?;
+        if let Some(own) = &self.own
+            && channel.is_interactive
+            && contents.audiences == [own.entity_id.as_str()]
+        {
+            let voucher = self.vouch(own, &message.document, assertions, &contents, now)?;
+            return Ok(Filtered { xml: Some(voucher), record: None });
+        }
         let mut snapshot = self.gate.federation.snapshot();
         for audience in contents.audiences.iter().take(MAX_LOOKUPS) {
             snapshot = self
@@ -39,6 +46,9 @@ impl Saml {
         }
         let partner =
             channel.partner.clone().map_or_else(|| addressee(&contents, &snapshot, now), Ok)?;
+        if channel.turn == Turn::Cancelled {
+            return self.cancel(message.document, &partner, now).await;
+        }
         let flow = match (&channel.inbound, channel.is_interactive) {
             (Inbound::AttributeQuery { .. }, _) => "attribute-query",
             (Inbound::ArtifactResolve, _) => "artifact",
@@ -84,7 +94,16 @@ impl Saml {
             subject,
             is_interactive: channel.is_interactive,
         };
-        let permit = self.gate.release(snapshot, request, Vec::new(), now).await?;
+        let may_ask = channel.turn == Turn::MayAsk && channel.is_interactive && contents.is_login;
+        let permit =
+            match self.gate.release_or_ask(snapshot, request, Vec::new(), may_ask, now).await {
+                Err(Blocked { asking: Some(asking), .. }) => {
+                    let request =
+                        message.document.root().attribute("InResponseTo").map(str::to_owned);
+                    return Err(SamlError::Asking { asking, request });
+                }
+                outcome => outcome?,
+            };
 
         let saml = self.clone();
         let sealed = cpu::queued(move || {

@@ -40,9 +40,8 @@ impl Configured {
         sweep::webhook(settings)?;
         obligations::check_couriers(settings)?;
         home.warnings.iter().for_each(|warning| tracing::warn!(?warning, "lint"));
-        let proxy = proxy.map(|proxy| {
-            Proxy::new(settings, proxy, gate.clone(), public::routes(settings, gate)?)
-        });
+        let proxy = proxy
+            .map(|proxy| Proxy::new(settings, proxy, gate.clone(), public::routes(&home, gate)?));
         Ok(Self {
             proxy: proxy.transpose()?.map(Arc::new),
             tls: tls.transpose()?,

@@ -2,6 +2,7 @@
 
 mod admin;
 mod configured;
+mod tickets;
 mod upkeep;
 
 use std::net::SocketAddr;
@@ -88,6 +89,7 @@ impl Server {
         };
         server.in_background(server.sweeper.clone().keep_running());
         server.in_background(Runner::new(server.gate.clone()).keep_running());
+        server.in_background(tickets::keep_discarding(server.gate.store.clone()));
         if let Some((listener, proxy)) = listening {
             server.public = Some(Public {
                 address: listener.address()?,

@@ -249,43 +249,25 @@ impl Refusal {
         }
     }
 
-    /// The reason, for the user whose data it is.
-    pub fn for_user(&self) -> &'static str {
+    /// The key, in the language files, of the reason for the user whose data it is.
+    pub fn text_key(&self) -> &'static str {
         use crate::analysis::Reason;
         match self {
-            Self::Unmapped => "Your organisation has no rule for sharing it.",
-            Self::UnknownPartner | Self::NoPolicy { .. } => {
-                "The service has not said how it handles personal data."
-            }
-            Self::Suspended => {
-                "Sharing with this service is paused, because it has not kept a promise."
-            }
-            Self::NoContact { .. } => {
-                "Your organisation must follow up on sharing it, and lacks your details for that."
-            }
-            Self::Held => {
-                "The service has changed its privacy policy, and the change is being reviewed."
-            }
-            Self::UnknownVariables { .. } => {
-                "The conditions for sharing it could not be checked for your account."
-            }
-            Self::SameAsWithheld { .. } => "It would reveal other data that is withheld.",
-            Self::Choice => "You chose not to share it on these terms.",
-            Self::ChoicesUnknown => "Your privacy preferences could not be applied.",
+            Self::Unmapped => "reason.unmapped",
+            Self::UnknownPartner | Self::NoPolicy { .. } => "reason.no-policy",
+            Self::Held => "reason.held",
+            Self::UnknownVariables { .. } => "reason.unknown-variables",
+            Self::SameAsWithheld { .. } => "reason.same-as-withheld",
+            Self::Choice => "reason.choice",
+            Self::ChoicesUnknown => "reason.choices-unknown",
+            Self::Suspended => "reason.suspended",
+            Self::NoContact { .. } => "reason.no-contact",
             Self::Policy { witness } => match witness.reason {
-                Reason::UseNotAllowed => {
-                    "Your organisation does not allow the use that the service would make of it."
-                }
-                Reason::ObligationNotMet => {
-                    "The service does not make a promise that is required, such as deleting it in time."
-                }
-                Reason::NoDeclaredUse => "The service has not said what it would use it for.",
-                Reason::PreferenceNotSupported => {
-                    "The service does not honour a privacy preference that is required."
-                }
-                Reason::Undecided | Reason::TooComplex => {
-                    "The service's privacy policy could not be checked."
-                }
+                Reason::UseNotAllowed => "reason.use-not-allowed",
+                Reason::ObligationNotMet => "reason.obligation-not-met",
+                Reason::NoDeclaredUse => "reason.no-declared-use",
+                Reason::PreferenceNotSupported => "reason.preference-not-supported",
+                Reason::Undecided | Reason::TooComplex => "reason.undecided",
             },
         }
     }

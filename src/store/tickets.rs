@@ -13,20 +13,24 @@ pub trait Ticket: Serialize + DeserializeOwned {
 }
 
 impl Store {
-    /// Stores a ticket and returns true, unless one has this key already.
+    /// Stores a ticket, unless one has this key already.
     pub async fn issue<T: Ticket>(
         &self,
         key: &str,
         ticket: &T,
         expires: Timestamp,
+    ) -> Result<(), StoreError> {
+        self.write(vec![self.insert_ticket(key, ticket, expires)?]).await
+    }
+
+    /// The same, and says whether it did. Of all who try one key at once, one is told so.
+    pub async fn claim<T: Ticket>(
+        &self,
+        key: &str,
+        ticket: &T,
+        expires: Timestamp,
     ) -> Result<bool, StoreError> {
-        let id = self.ticket_id::<T>(key)?;
-        let sealed = self.secret()?.seal(&id, &serde_json::to_vec(ticket)?)?;
-        let sql = "INSERT INTO tickets (id, expires, sealed) VALUES ($1, $2, $3) \
-                   ON CONFLICT (id) DO NOTHING RETURNING id";
-        let rows =
-            self.read(Statement::new(sql, [id.into(), expires.into(), sealed.into()])).await?;
-        Ok(!rows.is_empty())
+        Ok(!self.read(self.insert_ticket(key, ticket, expires)?).await?.is_empty())
     }
 
     pub async fn ticket<T: Ticket>(
@@ -51,6 +55,19 @@ impl Store {
     pub async fn discard_expired_tickets(&self, now: Timestamp) -> Result<(), StoreError> {
         self.write(vec![Statement::new("DELETE FROM tickets WHERE expires <= $1", [now.into()])])
             .await
+    }
+
+    fn insert_ticket<T: Ticket>(
+        &self,
+        key: &str,
+        ticket: &T,
+        expires: Timestamp,
+    ) -> Result<Statement, StoreError> {
+        let id = self.ticket_id::<T>(key)?;
+        let sealed = self.secret()?.seal(&id, &serde_json::to_vec(ticket)?)?;
+        let sql = "INSERT INTO tickets (id, expires, sealed) VALUES ($1, $2, $3) \
+                   ON CONFLICT (id) DO NOTHING RETURNING id";
+        Ok(Statement::new(sql, [id.into(), expires.into(), sealed.into()]))
     }
 
     async fn open_ticket<T: Ticket>(

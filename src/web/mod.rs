@@ -36,6 +36,7 @@ pub const NAVIGATION: &[(&str, &str)] = &[
     ("/partners", "Partners"),
     ("/exceptions", "Exceptions"),
     ("/obligations", "Obligations"),
+    ("/old-terms", "Old terms"),
     ("/sweeps", "Sweeps"),
     ("/what-if", "What if"),
     ("/audit", "Audit log"),
@@ -70,6 +71,7 @@ pub fn routes() -> Vec<Route> {
         pages::sweeps::routes(),
         pages::what_if::routes(),
         duties::routes(),
+        pages::old_terms::routes(),
     ];
     groups.into_iter().flatten().collect()
 }

@@ -9,6 +9,7 @@ mod engine;
 mod federation;
 mod obligations;
 mod oidc;
+mod preferences;
 mod saml;
 mod secpal;
 mod store;

@@ -106,9 +106,13 @@ impl Refresher {
 /// How a partner's new policy is looser than its old one. `None` if the two cannot be compared.
 pub(super) fn difference(home: &Home, old: &Source, new: &Source) -> Option<Diff> {
     let parse = |source| Policy::parse_partner(source, &home.policy).ok();
-    let (old, new) = (parse(old)?, parse(new)?);
-    let mut change = diff(&old, &new, Reading::Partner).ok()?;
-    let doubtful = under_changed_defaults(&home.policy, &old, &new);
+    loosening(&home.policy, &parse(old)?, &parse(new)?)
+}
+
+/// The same for policies that have been read.
+pub fn loosening(home: &Policy, old: &Policy, new: &Policy) -> Option<Diff> {
+    let mut change = diff(old, new, Reading::Partner).ok()?;
+    let doubtful = under_changed_defaults(home, old, new);
     change.looser |= !doubtful.is_empty();
     change.data.extend(doubtful);
     Some(change)

@@ -12,6 +12,7 @@ mod schedule;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use approval::loosening;
 use cache::DiskCache;
 pub use feeds::{Announcement, FeedBoard};
 use jiff::Timestamp;

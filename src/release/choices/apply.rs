@@ -7,7 +7,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Choices, overlaps};
+use super::{Choices, Stated};
 use crate::analysis::Verdict;
 use crate::federation::{Partner, Snapshot};
 use crate::policy::{Atom, Bindings, Context, Operand, Value, Variable};
@@ -29,7 +29,7 @@ pub struct Question {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Conflict {
-    /// The home policy would release it to a user who had chosen `needed`. Both are written as in a condition.
+    /// The home policy would release it to a user who had chosen `needed`. Both are written as in [`Stated::values`].
     Value { name: String, chosen: String, needed: String },
     /// Their SecPAL4P preference is not satisfied, for this reason.
     Preference(String),
@@ -63,7 +63,7 @@ impl Judge<'_> {
         let (values_only, required) = (conflicts.len(), judged.record.required);
         let unmet = own.unmet(self.snapshot, partner, &term, &self.user, self.now);
         conflicts.extend(unmet.map(Conflict::Preference));
-        let is_refused = overlaps(data, &own.chosen.refused, &term);
+        let is_refused = own.chosen.refuses_everywhere(data, &term);
         conflicts.extend(is_refused.then_some(Conflict::Refused));
         let answer = own.chosen.answer(&partner.id, &term).map(|it| it.share);
         if conflicts.is_empty() || answer == Some(true) {
@@ -122,8 +122,8 @@ impl Judge<'_> {
         let conflict = |(name, needed): (&str, &Value)| {
             Some(Conflict::Value {
                 name: name.strip_prefix("pref.")?.to_owned(),
-                chosen: self.choices.get(name)?.to_string(),
-                needed: needed.to_string(),
+                chosen: Stated::text(self.choices.get(name)?),
+                needed: Stated::text(needed),
             })
         };
         Some((better, changed.iter().filter_map(conflict).collect()))

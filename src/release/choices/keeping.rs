@@ -6,10 +6,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use moka::sync::Cache;
 
-use super::{Choices, Chosen, Stated};
-use crate::analysis::{Diff, Reading, diff};
+use super::{Choices, Chosen, ForPartner, Stated};
+use crate::analysis::Diff;
 use crate::cpu;
-use crate::federation::Snapshot;
+use crate::federation::{Snapshot, loosening};
 use crate::input::Source;
 use crate::policy::{Policy, Version};
 use crate::release::{Gate, Request};
@@ -24,8 +24,8 @@ const MAX_ATTEMPTS: usize = 16;
 pub struct Memory {
     /// By the text, and the home policy whose terms it uses.
     secpal: Cache<[Version; 2], Option<Arc<Preference>>>,
-    /// By a partner's old policy and its new one.
-    changes: Cache<(String, Version), Arc<Change>>,
+    /// By a partner's old policy, its new one, and home's.
+    changes: Cache<(String, Version, Version), Arc<Change>>,
 }
 
 /// From a policy in the log to the partner's present one.
@@ -47,17 +47,31 @@ impl Gate {
         let rows = self.store.user_rows(user, partner).await?;
         let mut chosen = self.open_choices(user, rows.choices.as_deref())?;
         if let Some(own) = chosen.partners.get_mut(partner) {
-            let pair = snapshot.partner(partner, now).and_then(|it| it.policy(now).ok());
-            for (term, answer) in std::mem::take(&mut own.answers) {
-                let Some(pair) = pair else { break };
-                if answer.version == pair.partner.version.to_string()
-                    || !self.change(snapshot, &answer.version, &pair.partner).await?.loosens(&term)
-                {
-                    own.answers.insert(term, answer);
-                }
-            }
+            self.drop_lapsed(snapshot, partner, own, now).await?;
         }
         Ok(Choices { bases: rows.bases, ..self.read_choices(&snapshot.home.policy, chosen) })
+    }
+
+    /// Drops the answers about data for which the partner's policy has become looser since the user was asked.
+    pub async fn drop_lapsed(
+        &self,
+        snapshot: &Snapshot,
+        partner: &str,
+        own: &mut ForPartner,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
+        let answers = std::mem::take(&mut own.answers);
+        let Some(pair) = snapshot.partner(partner, now).and_then(|it| it.policy(now).ok()) else {
+            return Ok(());
+        };
+        for (term, answer) in answers {
+            if answer.version == pair.partner.version.to_string()
+                || !self.change(snapshot, &answer.version, &pair.partner).await?.loosens(&term)
+            {
+                own.answers.insert(term, answer);
+            }
+        }
+        Ok(())
     }
 
     /// What a user has chosen, as they left it.
@@ -168,13 +182,14 @@ impl Gate {
         old: &str,
         new: &Arc<Policy>,
     ) -> Result<Arc<Change>, StoreError> {
-        let key = (old.to_owned(), new.version);
+        let key = (old.to_owned(), new.version, snapshot.home.policy.version);
         if let Some(known) = self.memory.changes.get(&key) {
             return Ok(known);
         }
         let (old, new) = (self.logged_policy(snapshot, old).await?, new.clone());
+        let home = snapshot.home.policy.clone();
         let change = cpu::blocking(move || {
-            let diff = old.as_ref().and_then(|old| diff(old, &new, Reading::Partner).ok());
+            let diff = old.as_ref().and_then(|old| loosening(&home, old, &new));
             Arc::new(Change { old, diff })
         });
         let change = change.await?;

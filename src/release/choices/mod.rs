@@ -92,6 +92,20 @@ impl Stated {
         }
         Ok(value)
     }
+
+    /// The inverse of [`Stated::value`].
+    pub fn text(value: &Value) -> String {
+        match value {
+            Value::String(text) => text.clone(),
+            Value::Set(members) => Vec::from_iter(members.iter().map(String::as_str)).join("\n"),
+            other => other.to_string(),
+        }
+    }
+
+    /// SecPAL4P as it is kept, so that a text is the same after a browser has sent it back.
+    pub fn rules(text: &str) -> Option<String> {
+        Some(text.trim().replace("\r\n", "\n")).filter(|it| !it.is_empty())
+    }
 }
 
 impl Chosen {
@@ -107,11 +121,24 @@ impl Chosen {
         self.partners.entry(id.to_owned()).or_default()
     }
 
+    /// This, too, takes the place of earlier answers about the same data.
+    pub fn refuse_everywhere(&mut self, data: &Hierarchy, term: &str) {
+        let refused = BTreeSet::from([term.to_owned()]);
+        for partner in self.partners.values_mut() {
+            partner.answers.retain(|asked, _| !overlaps(data, &refused, asked));
+        }
+        self.refused.extend(refused);
+    }
+
+    pub fn refuses_everywhere(&self, data: &Hierarchy, term: &str) -> bool {
+        overlaps(data, &self.refused, term)
+    }
+
     /// Whether they have said no to this data, or to a part of it. An answer can set aside a refusal for all.
     pub fn refuses(&self, data: &Hierarchy, partner: &str, term: &str) -> bool {
         let answer = self.answer(partner, term);
         self.refuses_here(data, partner, term)
-            || (overlaps(data, &self.refused, term) && !answer.is_some_and(|it| it.share))
+            || (self.refuses_everywhere(data, term) && !answer.is_some_and(|it| it.share))
     }
 
     fn refuses_here(&self, data: &Hierarchy, partner: &str, term: &str) -> bool {
@@ -122,6 +149,24 @@ impl Chosen {
 
     fn answer(&self, partner: &str, term: &str) -> Option<&Answer> {
         self.partners.get(partner)?.answers.get(term)
+    }
+}
+
+impl ForPartner {
+    pub fn refuse(&mut self, term: &str) {
+        self.answers.remove(term);
+        self.refused.insert(term.to_owned());
+    }
+
+    /// Takes back a refusal or an answer.
+    pub fn undo(&mut self, term: &str) {
+        self.answers.remove(term);
+        self.refused.remove(term);
+    }
+
+    pub fn withdraw(&mut self) {
+        self.answers.clear();
+        self.withdrawn = true;
     }
 }
 

@@ -8,6 +8,7 @@ pub mod exceptions;
 mod letter;
 pub mod monitor;
 pub mod obligations;
+pub mod old_terms;
 pub mod overview;
 pub mod partner;
 pub mod partners;

@@ -4,3 +4,4 @@
 
 pub mod chromium;
 mod console;
+mod preferences;

@@ -120,6 +120,19 @@ impl Idp {
         self.dir.write("partners.json", json!(self.partners).to_string());
     }
 
+    /// Adds a service provider by its metadata. It must sign its requests, and gets encrypted assertions.
+    pub fn register_metadata(&mut self, xml: &str) {
+        let part = |start, end| super::between(xml, start, end).unwrap();
+        let entry = json!({
+            "certData": part("X509Certificate>", "<"),
+            "AssertionConsumerService": part("Location=\"", "\""),
+            "validate.authnrequest": true,
+            "assertion.encryption": true,
+        });
+        self.partners.insert(part("entityID=\"", "\"").to_owned(), entry);
+        self.dir.write("partners.json", json!(self.partners).to_string());
+    }
+
     /// Where the IdP listens: a proxy's upstream.
     pub fn private_url(&self) -> String {
         self.port.url()

@@ -1,0 +1,168 @@
+//! pactgate as a service provider of its own IdP, through which users enter their page.
+//!
+//! The IdP's answer passes through the proxy like any other. It is verified there, and the browser gets a sealed
+//! voucher in its place, so that no attribute leaves and the consumer has no XML to read.
+
+use std::sync::Arc;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use super::assertion::Contents;
+use super::binding::{FIELDS, Redirect};
+use super::message::SUBJECT;
+use super::{Saml, SamlError};
+use crate::cpu;
+use crate::federation::Snapshot;
+use crate::policy::Protocol;
+use crate::release::Request;
+use crate::settings::Settings;
+use crate::store::StoreError;
+use crate::xml::ns::{DSIG, METADATA, PROTOCOL, SAML};
+use crate::xml::{Document, Node, NodeId, escape, key_info};
+
+const POST: &str = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST";
+const SEALED_VOUCHER: &str = "voucher";
+const SKEW: SignedDuration = SignedDuration::from_mins(3);
+const VOUCHER_LIFETIME: SignedDuration = SignedDuration::from_mins(2);
+
+pub struct OwnProvider {
+    /// Where its metadata is served, too.
+    pub entity_id: String,
+    consumer: String,
+    login: String,
+}
+
+/// Proof that the IdP answered one request of pactgate's own.
+#[derive(Serialize, Deserialize)]
+pub struct Voucher {
+    /// `None` if the answer did not say who the user is.
+    pub user: Option<String>,
+    pub request: String,
+    expires: Timestamp,
+}
+
+impl OwnProvider {
+    pub fn new(settings: &Settings) -> Option<Self> {
+        let login = settings.preferences.as_ref()?.saml_login.as_ref()?.to_string();
+        let base =
+            settings.proxy.as_ref()?.public_url.origin().ascii_serialization() + "/pactgate/me";
+        Some(Self { entity_id: format!("{base}/metadata"), consumer: format!("{base}/acs"), login })
+    }
+}
+
+impl Saml {
+    /// What the operator registers with the IdP. It asks for the attribute that identifies users.
+    pub fn own_metadata(&self, own: &OwnProvider, snapshot: &Snapshot) -> String {
+        let keys = self
+            .credentials
+            .iter()
+            .map(|it| format!("<KeyDescriptor>{}</KeyDescriptor>", key_info(&it.certificate)));
+        let home = &snapshot.home;
+        let names = home
+            .settings
+            .release
+            .user_id
+            .iter()
+            .filter_map(|it| home.mappings.names(Protocol::Saml, it).first());
+        let requests = names.map(|name| {
+            format!(r#"<RequestedAttribute Name="{}" NameFormat="urn:oasis:names:tc:SAML:2.0:attrname-format:uri"/>"#, escape(name))
+        });
+        format!(
+            r#"<EntityDescriptor xmlns="{METADATA}" xmlns:ds="{DSIG}" entityID="{}">
+  <SPSSODescriptor protocolSupportEnumeration="{PROTOCOL}" AuthnRequestsSigned="true">
+    {}
+    <AssertionConsumerService index="0" Binding="{POST}" Location="{}"/>
+    <AttributeConsumingService index="0">
+      <ServiceName xml:lang="en">Privacy preferences</ServiceName>
+      {}
+    </AttributeConsumingService>
+  </SPSSODescriptor>
+</EntityDescriptor>
+"#,
+            escape(&own.entity_id),
+            keys.collect::<String>(),
+            escape(&own.consumer),
+            requests.collect::<Vec<_>>().join("\n      "),
+        )
+    }
+
+    /// Where to send a browser, with a signed AuthnRequest that has this ID.
+    pub async fn own_login(
+        self: &Arc<Self>,
+        own: &OwnProvider,
+        id: &str,
+        now: Timestamp,
+    ) -> Result<String, SamlError> {
+        let request = format!(
+            "<AuthnRequest xmlns=\"{PROTOCOL}\" ID=\"{id}\" Version=\"2.0\" IssueInstant=\"{now:.0}\" Destination=\"{}\" \
+             AssertionConsumerServiceURL=\"{}\" ProtocolBinding=\"{POST}\"><Issuer xmlns=\"{SAML}\">{}</Issuer></AuthnRequest>",
+            escape(&own.login),
+            escape(&own.consumer),
+            escape(&own.entity_id),
+        );
+        let saml = self.clone();
+        let query = cpu::queued(move || Redirect::build(FIELDS[0], &request, Some(saml.signer()?)))
+            .await??;
+        Ok(format!("{}{}{query}", own.login, if own.login.contains('?') { '&' } else { '?' }))
+    }
+
+    pub fn open_voucher(&self, sealed: &[u8], now: Timestamp) -> Option<Voucher> {
+        let json = self.gate.secret.open(SEALED_VOUCHER, str::from_utf8(sealed).ok()?).ok()?;
+        serde_json::from_slice::<Voucher>(&json).ok().filter(|it| now < it.expires)
+    }
+
+    /// Checks verified assertions as a service provider must (SAML Profiles, 4.1.4.3), and seals a voucher.
+    pub(super) fn vouch(
+        &self,
+        own: &OwnProvider,
+        document: &Document,
+        assertions: &[NodeId],
+        contents: &Contents,
+        now: Timestamp,
+    ) -> Result<String, SamlError> {
+        let requests: Option<Vec<_>> =
+            assertions.iter().map(|id| answered(document.node(*id), own, now)).collect();
+        let request = requests
+            .and_then(|all| all.first().copied().filter(|first| all.iter().all(|it| it == first)))
+            .filter(|_| contents.is_login)
+            .ok_or(SamlError::Refused(
+                "a login to the preferences page is unsolicited, out of date, or for another recipient",
+            ))?;
+        let evidence = Request {
+            protocol: Protocol::Saml,
+            flow: "",
+            partner: String::new(),
+            attributes: contents.attributes(document),
+            subject: None,
+            is_interactive: true,
+        };
+        let user = self.gate.identify(&self.gate.federation.snapshot(), &evidence);
+        let voucher =
+            Voucher { user, request: request.to_owned(), expires: now + VOUCHER_LIFETIME };
+        let json = serde_json::to_vec(&voucher).map_err(StoreError::from)?;
+        Ok(self.gate.secret.seal(SEALED_VOUCHER, &json).map_err(StoreError::from)?)
+    }
+}
+
+/// The ID of the request that an assertion answers, if it is good here and now.
+fn answered<'d>(assertion: Node<'d>, own: &OwnProvider, now: Timestamp) -> Option<&'d str> {
+    let is_current = |node: Node<'_>| {
+        let holds = |name, test: &dyn Fn(Timestamp) -> bool| {
+            node.attribute(name).is_none_or(|it| it.trim().parse().is_ok_and(test))
+        };
+        holds("NotBefore", &|from| from <= now + SKEW)
+            && holds("NotOnOrAfter", &|until| now - SKEW < until)
+    };
+    let confirmations = assertion.child(SUBJECT)?.children((SAML, "SubjectConfirmation"));
+    let data = confirmations
+        .filter(|it| it.attribute("Method") == Some("urn:oasis:names:tc:SAML:2.0:cm:bearer"))
+        .filter_map(|it| it.child((SAML, "SubjectConfirmationData")))
+        .find(|it| {
+            it.attribute("Recipient") == Some(&own.consumer)
+                && it.attribute("NotOnOrAfter").is_some()
+                && is_current(*it)
+        })?;
+    data.attribute("InResponseTo")
+        .filter(|_| assertion.children((SAML, "Conditions")).all(is_current))
+}

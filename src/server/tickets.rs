@@ -1,0 +1,18 @@
+//! Removes expired tickets. A held login has the user's values in it, so it must not outlast its use.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use crate::store::Store;
+
+const EVERY: Duration = Duration::from_secs(60);
+
+pub async fn keep_discarding(store: Store) {
+    loop {
+        tokio::time::sleep(EVERY).await;
+        if let Err(error) = store.discard_expired_tickets(Timestamp::now()).await {
+            tracing::error!(%error, "could not discard expired tickets");
+        }
+    }
+}

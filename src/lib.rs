@@ -41,5 +41,7 @@ pub mod web;
 pub mod server;
 
 pub mod demo;
+#[cfg(feature = "probe")]
+pub mod probe;
 
 pub mod cli;

@@ -164,7 +164,7 @@ fn write(dir: &Path, files: &[File]) -> Result<(), InputError> {
     })
 }
 
-async fn fetch(source: &str) -> Result<Vec<u8>, InputError> {
+pub async fn fetch(source: &str) -> Result<Vec<u8>, InputError> {
     let Ok(url) = http_url(source) else {
         return read_limited(Path::new(source), Document::MAX_BYTES);
     };

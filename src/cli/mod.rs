@@ -4,12 +4,14 @@ mod audit;
 mod check;
 mod circle;
 mod demo;
+mod doctor;
 mod explain;
 mod feed;
 mod init;
 mod init_oidc;
 mod output;
 mod policy;
+mod probe;
 mod replay;
 mod satisfies;
 mod satisfies_partner;
@@ -59,6 +61,10 @@ enum Command {
     Init(init::Arguments),
     /// Run the sidecar
     Serve(serve::Arguments),
+    /// Check a deployment's keys, clock, IdP, metadata, feeds and store
+    Doctor(doctor::Arguments),
+    /// Be a service provider, and show what arrives from a login
+    Probe(probe::Arguments),
     /// Compare a partner's policy with the home policy, data term by data term
     Check(check::Arguments),
     /// Filter a saved SAML Response and sign it again, as the proxy would
@@ -97,6 +103,8 @@ pub fn main() -> ExitCode {
         Command::Demo(arguments) => block_on(demo::run(&arguments, &global)),
         Command::Init(arguments) => block_on(init::run(&arguments, &global)),
         Command::Serve(arguments) => block_on(serve::run(&arguments, &global)),
+        Command::Doctor(arguments) => block_on(doctor::run(&arguments, &global)),
+        Command::Probe(arguments) => block_on(probe::run(&arguments, &global)),
         Command::Replay(arguments) => block_on(replay::run(&arguments, &global)),
         Command::Sweep(arguments) => block_on(sweep::run(&arguments, &global)),
         Command::Explain(arguments) => block_on(explain::run(&arguments, &global)),

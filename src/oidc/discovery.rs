@@ -65,10 +65,7 @@ const WITHDRAWN: [&str; 10] = [
 ];
 
 /// The path of each endpoint. One on another origin would be out of pactgate's reach.
-pub(super) fn endpoints(
-    document: &Claims,
-    issuer: &Url,
-) -> Result<Vec<(Endpoint, String)>, String> {
+pub fn endpoints(document: &Claims, issuer: &Url) -> Result<Vec<(Endpoint, String)>, String> {
     let mut found: Vec<(Endpoint, String)> = Vec::new();
     for (name, endpoint) in ENDPOINTS {
         let Some(url) = text(document, name) else { continue };

@@ -18,7 +18,7 @@ use std::sync::Arc;
 pub use answers::Answer;
 pub use call::Call;
 pub use claims::{ALIASES, Pool, Sieve};
-pub use discovery::{DISCOVERY_PATH, Endpoint};
+pub use discovery::{DISCOVERY_PATH, Endpoint, endpoints};
 pub use issue::{Issue, TOKEN_FIELDS};
 use jiff::Timestamp;
 use provider::Directory;

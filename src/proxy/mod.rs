@@ -26,7 +26,7 @@ use jiff::Timestamp;
 use paths::{PathGuard, Route};
 use tokio::sync::Semaphore;
 use tower_service::Service;
-use upstream::Upstream;
+pub use upstream::Upstream;
 
 use crate::input::InputError;
 use crate::oidc::Oidc;

@@ -219,6 +219,11 @@ impl Upstream {
         let body = sent.and_then(|sent| body::decompress(&head.headers, sent));
         Ok((head.status, head.headers, body.map_err(OidcError::Refused)?))
     }
+
+    /// One GET, for `doctor`. `None` if there is no readable answer.
+    pub async fn look_at(&self, path: &str) -> Option<(StatusCode, HeaderMap, Bytes)> {
+        self.fetch(Request::get(path).body(Bytes::new()).ok()?).await.ok()
+    }
 }
 
 impl Fetch for Upstream {

@@ -84,7 +84,7 @@ impl Upstream {
     }
 
     /// Sends a request, and returns once the head of the response is there.
-    pub async fn send(&self, request: Request<Bytes>) -> Result<Response<Body>, Fault> {
+    pub(super) async fn send(&self, request: Request<Bytes>) -> Result<Response<Body>, Fault> {
         let (mut head, body) = request.into_parts();
         let peer = head.extensions.get::<Peer>().map(|peer| peer.0.ip());
         headers::forward(&mut head.headers, peer, &self.settings);

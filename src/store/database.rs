@@ -16,11 +16,13 @@ const CONNECTIONS: u32 = 8;
 const SQLITE_SETUP: &str =
     "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 3000";
 
-/// Nothing is left to the server's defaults. A writer must see what the one before it committed, a commit must wait
-/// for the disk, and a replica that freezes or is cut off must lose the lock before the others' logins time out.
+/// Whatever the server's defaults, a statement must see all that is committed, and a commit must wait for the disk.
+const POSTGRES_SETUP: &str = "SET default_transaction_isolation = 'read committed'; \
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+
+/// A replica that freezes or is cut off must lose the lock before the others' logins time out.
 const POSTGRES_BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
     SET LOCAL idle_in_transaction_session_timeout = '3s'; \
-    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'; \
     SELECT pg_advisory_xact_lock(7061637467617465)";
 
 /// Where a store is.
@@ -92,21 +94,14 @@ impl Database {
     }
 
     async fn sqlite(url: &str, connections: u32) -> Result<Self, StoreError> {
-        let options = options(connections)
-            .idle_timeout(None)
-            .max_lifetime(None)
-            .test_before_acquire(false)
-            .after_connect(|connection, _| {
-                Box::pin(
-                    async move { sqlx::raw_sql(SQLITE_SETUP).execute(connection).await.map(drop) },
-                )
-            });
+        let options = options(connections, SQLITE_SETUP);
+        let options = options.idle_timeout(None).max_lifetime(None).test_before_acquire(false);
         Ok(Self { pool: options.connect(url).await?, is_sqlite: true })
     }
 
     /// The pool tests a connection before each use, and replaces one that was lost.
     async fn postgres(url: &PostgresUrl) -> Result<Self, StoreError> {
-        let pool = options(CONNECTIONS).connect_lazy(url.with_password())?;
+        let pool = options(CONNECTIONS, POSTGRES_SETUP).connect_lazy(url.with_password())?;
         // The pool would report a refused connection as a timeout.
         let first = timeout(PATIENCE, AnyConnection::connect(url.with_password())).await;
         first.map_err(|_| StoreError("the server does not answer".into()))??.close().await?;
@@ -119,9 +114,13 @@ impl Database {
     }
 }
 
-fn options(connections: u32) -> AnyPoolOptions {
+fn options(connections: u32, setup: &'static str) -> AnyPoolOptions {
     sqlx::any::install_default_drivers();
-    AnyPoolOptions::new().max_connections(connections).acquire_timeout(PATIENCE)
+    AnyPoolOptions::new().max_connections(connections).acquire_timeout(PATIENCE).after_connect(
+        move |connection, _| {
+            Box::pin(async move { sqlx::raw_sql(setup).execute(connection).await.map(drop) })
+        },
+    )
 }
 
 /// Makes sure that the file exists, and returns its URL.

@@ -14,6 +14,7 @@ mod events;
 mod exceptions;
 mod feeds;
 mod guard;
+mod health;
 mod leases;
 mod policies;
 mod record;
@@ -129,9 +130,7 @@ impl Store {
 
     /// Whether a write would get its turn. It queues with the logins, and changes nothing.
     pub async fn is_writable(&self) -> bool {
-        self.write(vec![Statement::new("DELETE FROM migrations WHERE version = 0", [])])
-            .await
-            .is_ok()
+        self.try_a_write().await.is_ok()
     }
 
     pub async fn close(&self) {

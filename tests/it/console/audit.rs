@@ -158,10 +158,12 @@ async fn a_running_sidecar_prunes_and_signs() {
     let (dir, store) = deployment().await;
     let path = dir.path().join("log.db");
     let started = tokio::task::spawn_blocking(move || {
-        let mut site = Site::with("enforce", crate::support::process::Port::reserve(), |plan| {
-            plan.dir.write("keys/secret.key", SECRET);
-            format!("[store]\npath = {path:?}\n[audit]\nretention = '36h'\n")
-        });
+        let plan = crate::support::sidecar::Plan::on_sqlite();
+        let mut site =
+            Site::on(plan, "enforce", crate::support::process::Port::reserve(), |plan| {
+                plan.dir.write("keys/secret.key", SECRET);
+                format!("[store]\npath = {path:?}\n[audit]\nretention = '36h'\n")
+            });
         let log = site.sidecar.dir.path().to_owned();
         let read = || {
             std::fs::read_dir(&log)

@@ -56,7 +56,9 @@ fn a_bad_exception_is_refused_with_its_cause() {
 #[test]
 fn a_second_replica_shares_sessions_exceptions_and_the_chain() {
     let first = Site::start();
-    let mut second = Site::with("enforce", crate::support::process::Port::reserve(), |plan| {
+    let mut plan = crate::support::sidecar::Plan::on_sqlite();
+    plan.postgres = first.sidecar.postgres.clone();
+    let mut second = Site::on(plan, "enforce", crate::support::process::Port::reserve(), |plan| {
         for file in ["keys/secret.key", "state/admin.token"] {
             plan.dir.write(file, std::fs::read(first.sidecar.dir.path().join(file)).unwrap());
         }

@@ -47,7 +47,10 @@ fn the_overview_and_the_metrics_count_each_login_once() {
 #[test]
 fn it_is_live_but_not_ready_while_the_store_takes_no_write() {
     use sqlx::Connection;
-    let site = Site::start();
+
+    use crate::support::process::Port;
+    use crate::support::sidecar::Plan;
+    let site = Site::on(Plan::on_sqlite(), "enforce", Port::reserve(), |_| String::new());
     let status = |path| site.request(Method::GET, path).send().unwrap().status();
     assert_eq!([status("/healthz"), status("/readyz")], [200, 200]);
     let runtime = tokio::runtime::Runtime::new().unwrap();

@@ -37,7 +37,11 @@ impl Site {
 
     /// `more` gives further sections of the configuration.
     pub fn with(mode: &str, admin: Port, more: impl FnOnce(&Plan) -> String) -> Self {
-        let (plan, idp) = (Plan::new(), MockIdp::start());
+        Self::on(Plan::new(), mode, admin, more)
+    }
+
+    pub fn on(plan: Plan, mode: &str, admin: Port, more: impl FnOnce(&Plan) -> String) -> Self {
+        let idp = MockIdp::start();
         let token =
             |role| format!("{{name = 'a-{role}', role = '{role}', file = 'state/{role}.token'}}");
         let partner = |id, name| {

@@ -129,7 +129,7 @@ fn a_request_must_name_one_client_and_that_must_be_known() {
 
 #[test]
 fn no_token_leaves_unless_it_is_stored_with_its_record() {
-    let scripted = Scripted::start();
+    let scripted = Scripted::on(crate::support::sidecar::Plan::on_sqlite(), "", "");
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     runtime.block_on(async {
         sqlx::any::install_default_drivers();

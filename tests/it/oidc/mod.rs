@@ -3,11 +3,11 @@
 #![allow(clippy::panic, clippy::unwrap_used, reason = "a peer that misbehaves fails the test")]
 
 mod apache;
-mod cast;
+pub mod cast;
 mod channels;
 mod faults;
 mod openid_client;
-mod scripted;
+pub mod scripted;
 mod setup;
 mod tokens;
 mod users;

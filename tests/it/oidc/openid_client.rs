@@ -88,9 +88,7 @@ fn compare(options: &Options, metadata: &Value, carriers: &[&str]) -> (Run, Peer
     assert!(!filtered.received.contains(CANARY), "{}", filtered.received);
 
     let sidecar = peers.sidecar.as_ref().unwrap();
-    let kept =
-        ["", "-wal"].map(|end| std::fs::read(format!("{}{end}", sidecar.database().display())));
-    let kept = String::from_utf8_lossy(&kept.map(Result::unwrap_or_default).concat()).into_owned();
+    let kept = sidecar.stored_text();
     assert!(!decoded(&(kept + &sidecar.process.log())).contains("canary-"));
     (filtered, peers)
 }

@@ -52,7 +52,11 @@ impl Scripted {
     }
 
     pub fn with(top: &str, oidc: &str) -> Self {
-        let (provider, plan) = (MockIdp::start(), Plan::new());
+        Self::on(Plan::new(), top, oidc)
+    }
+
+    pub fn on(plan: Plan, top: &str, oidc: &str) -> Self {
+        let provider = MockIdp::start();
         let (origin, issuer) = (plan.url(), plan.url() + REALM);
         let sidecar = cast::start_sidecar(plan, &provider.url, &issuer, top, oidc);
         let url = |endpoint| origin.clone() + &path(endpoint);

@@ -218,10 +218,7 @@ fn no_value_reaches_the_log_or_the_store() {
     for broken in ["<canary-tag>", "&canary;", "<canary:x/>", "canary"] {
         assert_eq!(rig.deliver(&xml.replace(RELEASED[1], broken)).status, 502);
     }
-    let files = std::fs::read_dir(rig.sidecar.database().parent().unwrap()).unwrap();
-    let stored: Vec<u8> =
-        files.flat_map(|file| std::fs::read(file.unwrap().path()).unwrap_or_default()).collect();
-    for kept in [String::from_utf8_lossy(&stored).into_owned(), rig.sidecar.process.log()] {
+    for kept in [rig.sidecar.stored_text(), rig.sidecar.process.log()] {
         assert!(kept.contains(PARTNER), "the search would miss anything");
         assert!(!kept.to_lowercase().contains("canary"));
     }

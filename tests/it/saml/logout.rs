@@ -11,7 +11,7 @@ use crate::support::shibboleth::Sp;
 use crate::support::simplesamlphp::{NameIdFormat, PartnerOptions};
 use crate::support::{Binding, saml_available};
 
-fn request(issuer: &str, name: &str) -> String {
+pub fn request(issuer: &str, name: &str) -> String {
     message(
         "LogoutRequest",
         issuer,
@@ -20,7 +20,7 @@ fn request(issuer: &str, name: &str) -> String {
     .replacen(" ID=", &format!(" Destination=\"{LOGOUT}\" ID="), 1)
 }
 
-fn pseudonym(rig: &Rig) -> String {
+pub fn pseudonym(rig: &Rig) -> String {
     texts(&message_of(&rig.login(&user().named(EMAIL, MAIL))), "NameID").remove(0)
 }
 

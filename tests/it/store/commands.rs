@@ -64,13 +64,13 @@ async fn a_store_moves_to_postgresql_and_back_unchanged() {
         assert_eq!(copy.accepted_feed("a").await.unwrap().unwrap(), "é");
         assert_eq!(copy.token("t", at(8)).await.unwrap().unwrap(), "sealed");
         crowd(&copy, 1).await;
-        //VERIFY let report = copy.verify(None).await.unwrap();
-        //VERIFY assert!(report.intact && report.entries == 451, "{location}: {report:?}");
+        let report = copy.verify(None).await.unwrap();
+        assert!(report.intact && report.entries == 451, "{location}: {report:?}");
     }
-    //VERIFY let verify = || dir.run(&["audit", "verify", "--config", "postgres.toml"]).code;
-    //VERIFY assert_eq!(verify(), Some(0));
-    //VERIFY server.sql("UPDATE log SET user_hash = 'another' WHERE seq = 7");
-    //VERIFY assert_eq!(verify(), Some(1));
+    let verify = || dir.run(&["audit", "verify", "--config", "postgres.toml"]).code;
+    assert_eq!(verify(), Some(0));
+    server.sql("UPDATE log SET user_hash = 'another' WHERE seq = 7");
+    assert_eq!(verify(), Some(1));
 }
 
 #[test]

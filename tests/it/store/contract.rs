@@ -3,14 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::try_join_all;
 use pactgate::input::Source;
 use pactgate::keys::random;
 use pactgate::policy::{Policy, Protocol};
 use pactgate::store::Release::{Released, Withheld};
 use pactgate::store::{
-    Exception, Lease, Location, Mode, Record, Revocation, Search, SignOut, Statement, SubjectLink,
-    Summary, accept_feed,
+    Disclosure, Exception, Exported, Lease, Location, Mode, Record, Revocation, Search, SignIn,
+    SignOut, Statement, SubjectLink, Summary, Ticket, accept_feed,
 };
+use serde::{Deserialize, Serialize};
 
 use super::{at, commit, crowd, open, record};
 use crate::support::postgres::{self, Postgres};
@@ -44,7 +46,10 @@ on_both!(
     subjects_feeds_and_tokens_are_replaced,
     only_the_newest_sweeps_are_kept,
     a_lease_has_one_holder,
+    one_of_many_wins_a_ticket_or_a_swap,
+    disclosures_are_grouped_and_erased,
     two_writers_make_one_chain,
+    the_log_is_signed_exported_and_pruned,
 );
 
 async fn decisions_are_found_by_every_facet(location: &Location) {
@@ -171,12 +176,88 @@ async fn a_lease_has_one_holder(location: &Location) {
     assert!(holder.take(at(16)).await.unwrap());
 }
 
+async fn one_of_many_wins_a_ticket_or_a_swap(location: &Location) {
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    struct Held(u8);
+    impl Ticket for Held {
+        const KIND: &str = "held";
+    }
+    let stores = [open(location).await, open(location).await];
+    let (rivals, store) = (|| stores.iter().cycle().take(12), &stores[0]);
+    let winners = |results: Vec<bool>| results.into_iter().filter(|won| *won).count();
+    for key in ["a", "b", "c"] {
+        let issued = try_join_all(rivals().map(|it| it.claim(key, &Held(7), at(10))));
+        assert_eq!(winners(issued.await.unwrap()), 1);
+        assert_eq!(store.ticket(key, at(9)).await.unwrap(), Some(Held(7)));
+        let redeemed = try_join_all(rivals().map(|it| it.redeem::<Held>(key, at(9))));
+        assert_eq!(redeemed.await.unwrap().into_iter().flatten().count(), 1);
+    }
+    store.issue("old", &Held(1), at(10)).await.unwrap();
+    assert_eq!(store.redeem::<Held>("old", at(10)).await.unwrap(), None);
+    store.discard_expired_tickets(at(10)).await.unwrap();
+    assert_eq!(store.ticket::<Held>("old", at(0)).await.unwrap(), None);
+
+    for (old, new) in [(None, "first"), (Some("first"), "second")] {
+        let swapped = try_join_all(rivals().map(|it| it.swap_choices("ann", old, new)));
+        assert_eq!(winners(swapped.await.unwrap()), 1);
+        assert_eq!(store.user_rows("ann", "a").await.unwrap().choices.unwrap(), new);
+    }
+}
+
+async fn disclosures_are_grouped_and_erased(location: &Location) {
+    let store = open(location).await;
+    let disclosure = |partner: &str, preference: Option<&str>| Disclosure {
+        partner: partner.to_owned(),
+        basis: format!("{preference:?}"),
+        version: "v".to_owned(),
+        terms: vec!["mail".to_owned(), "sn".to_owned()],
+        preference: preference.map(str::to_owned),
+        at: at(0),
+        users: 1,
+    };
+    let (sealed, bare) = (disclosure("a", Some("sealed")), disclosure("a", None));
+    let saves = ["ann", "ann", "bob"].map(|user| sealed.save(user));
+    store.write([&saves[..], &[disclosure("B", None).save("bob")]].concat()).await.unwrap();
+    let versions = ["B", "a"].map(|partner| (partner.to_owned(), "v".to_owned()));
+    assert_eq!(store.disclosed_versions().await.unwrap(), versions, "text sorts by its bytes");
+    let under = store.disclosures_under("a", "v").await.unwrap();
+    assert!(matches!(&under[..], [it] if it.users == 2 && it.terms == sealed.terms), "{under:?}");
+
+    assert!(store.swap_choices("ann", None, "sealed").await.unwrap());
+    store.erase_choices("ann", std::slice::from_ref(&bare)).await.unwrap();
+    let rows = store.user_rows("ann", "a").await.unwrap();
+    assert_eq!((rows.choices, rows.bases), (None, vec![bare.basis]));
+    assert_eq!(store.disclosures_of("ann").await.unwrap()[0].preference, None);
+}
+
 async fn two_writers_make_one_chain(location: &Location) {
     let (one, two) = (open(location).await, open(location).await);
     for _ in 0..10 {
         tokio::join!(crowd(&one, 20), crowd(&two, 20));
     }
     assert_eq!(one.recent_decisions(999).await.unwrap().len(), 400);
-    //VERIFY let report = two.verify(None).await.unwrap();
-    //VERIFY assert!(report.intact && report.entries == 400, "{report:?}");
+    let report = two.verify(None).await.unwrap();
+    assert!(report.intact && report.entries == 400, "{report:?}");
+}
+
+async fn the_log_is_signed_exported_and_pruned(location: &Location) {
+    let store = open(location).await;
+    commit(&store, record(0, "a", "ann", &[])).await;
+    let [session, name, role] = ["s", "operator", "viewer"].map(str::to_owned);
+    store.append(&SignIn { session, name, role }, at(1), Vec::new()).await.unwrap();
+    let kept = commit(&store, record(9, "b", "bob", &[])).await;
+    let checkpoint = store.log_checkpoint(at(9)).await.unwrap().unwrap();
+    assert_eq!(store.log_checkpoint(at(10)).await.unwrap(), None);
+    assert!(store.is_writable().await);
+    assert_eq!(store.log_length().await.unwrap(), 4);
+    assert_eq!(store.first_decision_since(at(1)).await.unwrap(), Some(3));
+    let places = |entries: Vec<Exported>| entries.iter().map(|it| it.seq).collect::<Vec<_>>();
+    assert_eq!(places(store.export(1).await.unwrap()), [2, 3, 4]);
+    assert_eq!(places(store.export_user("bob").await.unwrap()), [3]);
+    assert_eq!(places(store.activity(9).await.unwrap()), [2]);
+
+    assert_eq!(store.prune(at(5), at(10)).await.unwrap(), 2);
+    assert_eq!(store.recent_decisions(9).await.unwrap(), [kept]);
+    let report = store.verify(Some(&checkpoint)).await.unwrap();
+    assert!(report.intact && report.pruned_through == 2, "{report:?}");
 }

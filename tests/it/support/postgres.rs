@@ -56,6 +56,12 @@ impl Postgres {
         String::from_utf8(output.stdout).unwrap().trim().to_owned()
     }
 
+    pub fn dump(&self) -> String {
+        let output = self.program("pg_dump").arg(self.url()).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    }
+
     /// Stops it without a checkpoint or a word to its clients.
     pub fn crash(&mut self) {
         if self.process.is_some() {

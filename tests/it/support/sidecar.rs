@@ -25,8 +25,14 @@ pub struct Sidecar {
 impl Plan {
     /// Its keys lie at the default paths.
     pub fn new() -> Self {
-        let is_switched = std::env::var("PACTGATE_TEST_STORE").is_ok_and(|it| it == "postgres");
-        Self { postgres: is_switched.then(|| Arc::new(Postgres::start())), ..Self::on_sqlite() }
+        match std::env::var("PACTGATE_TEST_STORE").as_deref() {
+            Ok("postgres") => Self::on_postgres(),
+            _ => Self::on_sqlite(),
+        }
+    }
+
+    pub fn on_postgres() -> Self {
+        Self { postgres: Some(Arc::new(Postgres::start())), ..Self::on_sqlite() }
     }
 
     /// For a test that handles the database's file.
@@ -57,7 +63,10 @@ impl Plan {
 
     pub fn start(self, configuration: &str) -> Sidecar {
         // Other commands find the store in the file. The sidecar has it even if a test rewrites that.
-        let store = self.postgres.iter().filter(|_| !configuration.contains("store."));
+        let store = self
+            .postgres
+            .iter()
+            .filter(|_| !["store.", "[store]"].iter().any(|it| configuration.contains(it)));
         let store: String = store.map(|it| format!("store.url = '{}'\n", it.url())).collect();
         self.dir.write("pactgate.toml", store + configuration);
         Sidecar { process: self.spawn(), plan: self }
@@ -69,6 +78,15 @@ impl Plan {
 
     pub fn store(&self) -> Location {
         self.postgres.as_ref().map_or_else(|| Location::File(self.database()), |it| it.location())
+    }
+
+    /// All that its store holds, to search for what must not be there.
+    pub fn stored_text(&self) -> String {
+        let file = |end| std::fs::read(format!("{}{end}", self.database().display()));
+        let files = ["", "-wal"].map(|end| file(end).unwrap_or_default()).concat();
+        self.postgres
+            .as_ref()
+            .map_or_else(|| String::from_utf8_lossy(&files).into(), |it| it.dump())
     }
 
     fn spawn(&self) -> Process {
@@ -94,6 +112,25 @@ impl Sidecar {
     pub fn restart(self) -> Self {
         drop(self.process);
         Self { process: self.plan.spawn(), plan: self.plan }
+    }
+
+    /// Starts another on a port of its own, with copies of its files but not of its state. The `edits` replace
+    /// more text in the configuration.
+    pub fn replica(&self, edits: &[(&str, &str)]) -> Self {
+        let (dir, port) = (Scratch::new("replica"), Port::reserve());
+        for folder in ["", "keys"] {
+            for file in std::fs::read_dir(self.dir.path().join(folder)).unwrap().flatten() {
+                let name = PathBuf::from(folder).join(file.file_name());
+                if file.path().is_file() && name.extension().is_none_or(|it| it != "log") {
+                    dir.write(name.to_str().unwrap(), std::fs::read(file.path()).unwrap());
+                }
+            }
+        }
+        let listen = |port: &Port| format!("listen = \"{}\"", port.address());
+        let text = std::fs::read_to_string(dir.path().join("pactgate.toml")).unwrap();
+        let text = text.replace(&listen(&self.port), &listen(&port));
+        let text = edits.iter().fold(text, |text, (old, new)| text.replace(old, new));
+        Plan { dir, port, keys: self.keys.clone(), postgres: self.postgres.clone() }.start(&text)
     }
 
     /// The decisions in its store, the newest first.

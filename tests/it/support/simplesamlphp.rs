@@ -133,6 +133,12 @@ impl Idp {
         self.dir.write("partners.json", json!(self.partners).to_string());
     }
 
+    /// Adds a service provider that has no keys and no logout.
+    pub fn register_consumer(&mut self, entity_id: &str, url: &str) {
+        self.partners.insert(entity_id.to_owned(), json!({"AssertionConsumerService": url}));
+        self.dir.write("partners.json", json!(self.partners).to_string());
+    }
+
     /// Where the IdP listens: a proxy's upstream.
     pub fn private_url(&self) -> String {
         self.port.url()

@@ -1,0 +1,79 @@
+//! Metadata, contracts and feeds, fetched afresh. The deployment's kept copies are neither used nor changed.
+
+use std::sync::Arc;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::{Failure, Global, Report, count, some};
+use crate::federation::{Aggregate, Federation, Home, Inputs, PolicySource, Refresher, Snapshot};
+
+const NOTICE: SignedDuration = SignedDuration::from_hours(48);
+const SOURCE_FIX: &str =
+    "Check its [[metadata]] block, and the certificate against the federation's.";
+
+pub async fn check(report: &mut Report, home: Arc<Home>, global: &Global) -> Result<(), Failure> {
+    let fix = "Correct [sweep] webhook and its secret.";
+    report.need("webhook", crate::sweep::webhook(&home.settings), fix);
+    let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
+    let refresher = Refresher::new(federation.clone(), &home, None, global.at);
+    let refresher = report.need("feeds", refresher, "Correct `ca` under [feeds].");
+    let inputs = report.need("metadata", Inputs::load(home, global.now()), "Correct that file.");
+    let (Some(refresher), Some(inputs)) = (refresher, inputs) else { return Ok(()) };
+    refresher.install(inputs).await?;
+    if report.need("metadata", refresher.fetch_all(|_, _| {}).await, SOURCE_FIX).is_none() {
+        return Ok(());
+    }
+    let snapshot = federation.snapshot();
+    for (settings, source) in snapshot.home.settings.metadata.iter().zip(&snapshot.metadata) {
+        match settings.mdq {
+            None => metadata(report, source, global.now()),
+            Some(_) => report.note(
+                "metadata",
+                format!("{} is asked only for one partner at a time.", source.name),
+                "Try it with `pactgate explain --partner ID`.",
+            ),
+        }
+    }
+    partners(report, &snapshot, global.now());
+    Ok(())
+}
+
+fn metadata(report: &mut Report, source: &Aggregate, now: Timestamp) {
+    let name = &source.name;
+    if let Some(cause) = &source.unavailable {
+        return report.finding("metadata", format!("{name}: {cause}"), SOURCE_FIX);
+    }
+    report.fine("metadata", format!("{name} has {}.", count(source.providers.len(), "partner")));
+    if let Some(expiry) = source.valid_until.filter(|it| it.duration_since(now) < NOTICE) {
+        let fix = "Get a newer copy: after that, its partners get nothing.";
+        report.note("metadata", format!("{name} expires at {expiry}."), fix);
+    }
+    if !source.skipped.is_empty() {
+        let detail = format!("Left out of {name}: {}", some(&source.skipped));
+        report.note("metadata", detail, "Have their owners correct them.");
+    }
+}
+
+fn partners(report: &mut Report, snapshot: &Snapshot, now: Timestamp) {
+    let has_mdq = snapshot.home.settings.metadata.iter().any(|it| it.mdq.is_some());
+    if snapshot.partners().len() == 0 && !has_mdq {
+        let fix = "Add their metadata under [[metadata]], or list them under [[partners]].";
+        return report.finding("partners", "There are none, so nothing can be released.", fix);
+    }
+    for (check, source, noun, fix) in [
+        ("feeds", PolicySource::Feed, "feed", "Tell the partner: until then it gets nothing."),
+        ("contracts", PolicySource::Local, "contract", "Correct that file."),
+    ] {
+        let all: Vec<_> = snapshot.partners().filter(|it| it.source == source).collect();
+        let mut faults: Vec<_> = all
+            .iter()
+            .filter_map(|it| Some(format!("{}: {}", it.id, it.policy(now).err()?)))
+            .collect();
+        faults.sort();
+        if !faults.is_empty() {
+            report.finding(check, some(&faults), fix);
+        } else if !all.is_empty() {
+            report.fine(check, format!("{} can be used.", count(all.len(), noun)));
+        }
+    }
+}

@@ -81,12 +81,15 @@ fn permissions<'a>(
         let client = admin.oidc.iter().map(|it| &it.client_secret_file);
         admin.tokens.iter().map(|it| &it.file).chain([&admin.token_file]).chain(client)
     });
+    let mail = settings.obligations.smtp.iter().flat_map(|it| &it.login);
     let secrets = [&settings.keys.key, &settings.keys.secret]
         .into_iter()
         .chain(settings.keys.standby.iter().map(|it| &it.key))
         .chain(settings.oidc.iter().flat_map(|it| &it.keys))
         .chain(&settings.store.url_file)
         .chain(&settings.sweep.webhook_secret)
+        .chain(settings.obligations.hooks.values().map(|it| &it.secret))
+        .chain(mail.map(|login| &login.password_file))
         .chain(tls_keys)
         .chain(tokens);
     let open: Vec<_> = secrets

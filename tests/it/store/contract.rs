@@ -14,6 +14,7 @@ use pactgate::store::{
 };
 use serde::{Deserialize, Serialize};
 
+use super::duties::{a_duty_is_claimed_by_one_runner, a_permit_is_counted_once};
 use super::{at, commit, crowd, open, record};
 use crate::support::postgres::{self, Postgres};
 use crate::support::process::Scratch;
@@ -48,6 +49,8 @@ on_both!(
     a_lease_has_one_holder,
     one_of_many_wins_a_ticket_or_a_swap,
     disclosures_are_grouped_and_erased,
+    a_duty_is_claimed_by_one_runner,
+    a_permit_is_counted_once,
     two_writers_make_one_chain,
     the_log_is_signed_exported_and_pruned,
 );

@@ -4,6 +4,7 @@
 
 mod commands;
 mod contract;
+mod duties;
 mod outage;
 
 use jiff::Timestamp;

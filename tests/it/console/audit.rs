@@ -213,7 +213,8 @@ fn the_console_and_the_log_work_on_postgresql() {
         return;
     }
     let database = postgres::Postgres::start();
-    let site = Site::with("monitor", crate::support::process::Port::reserve(), |_| {
+    let plan = crate::support::sidecar::Plan::on_sqlite();
+    let site = Site::on(plan, "monitor", crate::support::process::Port::reserve(), |_| {
         format!("[store]\nurl = '{}'\n", database.url())
     });
     site.log_in(WIKI);

@@ -181,7 +181,7 @@ fn an_encrypted_refresh_token_is_replaced_and_an_opaque_dpop_token_is_not() {
 
 #[test]
 fn a_logout_goes_on_without_a_hint_whose_original_is_forgotten() {
-    let scripted = Scripted::start();
+    let scripted = Scripted::on(crate::support::sidecar::Plan::on_sqlite(), "", "");
     let ours = body(&scripted.redeem(&scripted.tokens(&cast::claims())));
     let scripted =
         scripted.restart(|plan| std::fs::remove_dir_all(plan.dir.path().join("state")).unwrap());

@@ -124,7 +124,7 @@ impl Entity {
         let holders = std::iter::once(node).chain(roles).filter_map(|it| it.child(EXTENSIONS));
         let claimed = holders
             .flat_map(Node::subtree)
-            .filter(|it| it.attribute("Name") == Some(Self::CATEGORY))
+            .filter(|it| it.attribute("Name").map(str::trim) == Some(Self::CATEGORY))
             .flat_map(values);
         entity.misplaced_categories =
             claimed.filter(|it| !entity.categories.contains(it)).collect();
@@ -157,20 +157,22 @@ impl Entity {
         for service in role.children((METADATA, "AttributeConsumingService")) {
             self.name = self.name.take().or_else(|| localised(service, (METADATA, "ServiceName")));
             self.requested.extend(service.children((METADATA, "RequestedAttribute")).map(
-                |request| Requested {
-                    name: request.attribute("Name").unwrap_or_default().trim().to_owned(),
-                    required: matches!(
-                        request.attribute("isRequired").map(str::trim),
-                        Some("true" | "1")
-                    ),
-                    values: values(request).collect(),
+                |request| {
+                    Requested {
+                        name: request.attribute("Name").unwrap_or_default().trim().to_owned(),
+                        required: request
+                            .attribute_in_any_case("isRequired")
+                            .map(str::trim)
+                            .is_some_and(|it| it == "1" || it.eq_ignore_ascii_case("true")),
+                        values: values(request).collect(),
+                    }
                 },
             ));
         }
     }
 
     fn limit_validity(&mut self, node: Node<'_>) -> Result<(), String> {
-        if let Some(text) = node.attribute("validUntil").map(str::trim) {
+        if let Some(text) = node.attribute_in_any_case("validUntil").map(str::trim) {
             // SAML times are in UTC, and some publishers leave out the Z.
             let time: Timestamp = text
                 .parse()
@@ -207,7 +209,9 @@ impl Key {
 }
 
 fn entity_attribute<'d>(node: Node<'d>, name: &'static str) -> impl Iterator<Item = String> + 'd {
-    entity_attributes(node).filter(move |it| it.attribute("Name") == Some(name)).flat_map(values)
+    entity_attributes(node)
+        .filter(move |it| it.attribute("Name").map(str::trim) == Some(name))
+        .flat_map(values)
 }
 
 fn entity_attributes(node: Node<'_>) -> impl Iterator<Item = Node<'_>> {

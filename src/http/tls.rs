@@ -9,11 +9,11 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 
 use crate::input::{InputError, Source};
-use crate::keys::Certificate;
+use crate::keys::{Certificate, tidy_pem};
 
 pub fn server_tls(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>, InputError> {
     let blame = |message: String| InputError::new(message).in_file(key.display());
-    let private = PrivateKeyDer::from_pem_slice(Source::read(key)?.text.as_bytes());
+    let private = PrivateKeyDer::from_pem_slice(&tidy_pem(&Source::read(key)?.text));
     let private = private.map_err(|_| blame("not an unencrypted private key in PEM".to_owned()))?;
     let chain = chain(certificate)?;
     let mut config = ServerConfig::builder_with_provider(Arc::new(default_provider()))

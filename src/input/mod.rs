@@ -8,4 +8,4 @@ pub mod yaml;
 
 pub use error::{InputError, did_you_mean};
 pub use overrides::Override;
-pub use text::{Source, abridge, decode, printable, read_limited};
+pub use text::{Source, abridge, composed, decode, printable, read_limited};

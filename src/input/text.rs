@@ -6,6 +6,7 @@ use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use unicode_normalization::UnicodeNormalization;
 
 use super::InputError;
 
@@ -78,6 +79,25 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, InputError> {
         let lossy = encoding.decode_without_bom_handling(body).0;
         let line = lossy.lines().position(|line| line.contains('\u{fffd}')).unwrap_or(0) + 1;
         not_unicode(&format!("is not valid {}", encoding.name())).at(line)
+    })
+}
+
+/// Unicode's form NFC. Some systems save `ü` as two characters, and a rule must hold for both spellings.
+pub fn composed(text: &str) -> String {
+    if text.is_ascii() { text.to_owned() } else { text.nfc().collect() }
+}
+
+/// The likely cause of a syntax error, where that is hard to see. A parser may notice it two lines late.
+pub(super) fn syntax_hint(text: &str, line: usize) -> Option<String> {
+    let mut nearby = text.lines().zip(1..).take(line).skip(line.saturating_sub(3));
+    nearby.find_map(|(text, number)| {
+        let hint = match text.trim_start() {
+            _ if text.contains('\u{a0}') => "has a no-break space: type a plain one",
+            start if start.starts_with("```") => "is a Markdown fence: remove it",
+            start if start.starts_with("//") => "is no comment here: start one with `#`",
+            _ => return None,
+        };
+        Some(format!("line {number} {hint}"))
     })
 }
 

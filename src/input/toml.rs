@@ -2,6 +2,7 @@
 
 use serde::de::DeserializeOwned;
 
+use super::text::syntax_hint;
 use super::{InputError, Source, did_you_mean};
 
 impl Source {
@@ -13,7 +14,15 @@ impl Source {
     pub(super) fn toml_fault(&self, error: &toml::de::Error) -> InputError {
         let fault = fault(error).in_file(&self.name);
         match error.span().and_then(|span| self.text.get(..span.start)) {
-            Some(before) => fault.at(before.matches('\n').count() + 1),
+            Some(before) => {
+                let line = before.matches('\n').count() + 1;
+                match syntax_hint(&self.text, line)
+                    .filter(|_| self.text.parse::<toml::Table>().is_err())
+                {
+                    Some(hint) => fault.at(line).help(hint),
+                    None => fault.at(line),
+                }
+            }
             None => fault,
         }
     }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use serde_saphyr::granit_parser::{Event, Parser, ScalarStyle};
 
+use super::text::syntax_hint;
 use super::{InputError, did_you_mean};
 
 /// The deepest nesting of lists and mappings.
@@ -46,6 +47,7 @@ pub fn parse(text: &str) -> Result<Node, InputError> {
         let (event, span) = item.map_err(|error| {
             InputError::new(format!("not valid YAML or JSON: {}", error.info()))
                 .at(error.marker().line())
+                .help(syntax_hint(text, error.marker().line()))
         })?;
         builder.take(event, span.start.line()).map_err(|error| error.at(span.start.line()))?;
     }

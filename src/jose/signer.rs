@@ -66,13 +66,15 @@ impl PrivateKey {
     /// Reads a P-256 or an Ed25519 key.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let source = Source::read(path)?;
-        let key = PrivateKeyDer::from_pem_slice(source.text.as_bytes()).ok().and_then(|key| {
-            let der = key.secret_der();
-            EcdsaKeyPair::from_private_key_der(&ECDSA_P256_SHA256_FIXED_SIGNING, der)
-                .map(Self::P256)
-                .or_else(|_| Ed25519KeyPair::from_pkcs8(der).map(Self::Ed25519))
-                .ok()
-        });
+        let key = PrivateKeyDer::from_pem_slice(&crate::keys::tidy_pem(&source.text))
+            .ok()
+            .and_then(|key| {
+                let der = key.secret_der();
+                EcdsaKeyPair::from_private_key_der(&ECDSA_P256_SHA256_FIXED_SIGNING, der)
+                    .map(Self::P256)
+                    .or_else(|_| Ed25519KeyPair::from_pkcs8(der).map(Self::Ed25519))
+                    .ok()
+            });
         key.ok_or_else(|| {
             InputError::new("not an unencrypted P-256 or Ed25519 private key, in PEM")
                 .help("RSA keys belong under [keys]".to_owned())

@@ -76,7 +76,8 @@ impl Certificate {
     pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, InputError> {
         let ders: Vec<Vec<u8>> = match decode(bytes) {
             Ok(text) if text.contains("-----BEGIN") => {
-                let blocks = CertificateDer::pem_slice_iter(text.as_bytes());
+                let pem = super::tidy_pem(&text);
+                let blocks = CertificateDer::pem_slice_iter(&pem);
                 blocks.map(|block| block.map(|der| der.to_vec()).unwrap_or_default()).collect()
             }
             Ok(text) => super::from_base64(text.as_bytes()).into_iter().collect(),

@@ -44,3 +44,13 @@ pub fn from_base64(text: impl AsRef<[u8]>) -> Option<Vec<u8>> {
         STANDARD_PAD_INDIFFERENT.decode(compact).ok()
     })
 }
+
+/// PEM with its markers on lines of their own again, after it was indented or pasted as one line.
+pub fn tidy_pem(text: &str) -> Vec<u8> {
+    let text = text.replace("-----BEGIN", "\n-----BEGIN").replace("-----END", "\n-----END");
+    let lines = text.lines().flat_map(|line| {
+        let marker = line.strip_prefix("-----").and_then(|rest| rest.find("-----"));
+        <[&str; 2]>::from(line.split_at(marker.map_or(0, |end| end + 10)))
+    });
+    lines.map(str::trim).filter(|line| !line.is_empty()).collect::<Vec<_>>().join("\n").into_bytes()
+}

@@ -38,11 +38,12 @@ impl Credential {
     pub fn new(key_pem: &str, certificate: Certificate) -> Result<Self, InputError> {
         let unusable =
             || InputError::new("not an unencrypted RSA private key of 2048 to 8192 bits, in PEM");
-        let signing =
-            match PrivateKeyDer::from_pem_slice(key_pem.as_bytes()).map_err(|_| unusable())? {
-                PrivateKeyDer::Pkcs1(der) => RsaKeyPair::from_der(der.secret_pkcs1_der()),
-                other => RsaKeyPair::from_pkcs8(other.secret_der()),
-            };
+        let signing = match PrivateKeyDer::from_pem_slice(&super::tidy_pem(key_pem))
+            .map_err(|_| unusable())?
+        {
+            PrivateKeyDer::Pkcs1(der) => RsaKeyPair::from_der(der.secret_pkcs1_der()),
+            other => RsaKeyPair::from_pkcs8(other.secret_der()),
+        };
         let signing = signing.map_err(|_| unusable())?;
         if signing.public_key().as_ref() != certificate.public_key() {
             return Err(InputError::new(

@@ -111,9 +111,9 @@ impl Mappings {
             let values = values_of(term);
             let (first, kind) = (values.first()?, *vocabulary.variables.get(name)?);
             let value = match kind {
-                Type::Set => {
-                    Value::Set(values.iter().map(|value| value.trim().to_owned()).collect())
-                }
+                Type::Set => Value::Set(
+                    values.iter().map(|value| crate::input::composed(value.trim())).collect(),
+                ),
                 _ if values.iter().any(|value| value != first) => return None,
                 _ => kind.parse(first.trim()).ok()?,
             };

@@ -8,8 +8,8 @@ use jiff::{SignedDuration, Span};
 use serde::{Serialize, Serializer};
 
 use super::Duration;
-use crate::input::InputError;
 use crate::input::yaml::Node;
+use crate::input::{InputError, composed};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -76,8 +76,8 @@ impl Type {
     pub fn parse(self, text: &str) -> Result<Value, InputError> {
         let word = text.trim();
         let (value, example) = match self {
-            Self::String => return Ok(Value::String(text.to_owned())),
-            Self::Set => return Ok(Value::Set([text.to_owned()].into())),
+            Self::String => return Ok(text.into()),
+            Self::Set => return Ok(Value::Set([composed(text)].into())),
             Self::Duration => return word.parse().map(Value::Duration),
             Self::Boolean => {
                 (word.to_ascii_lowercase().parse().ok().map(Value::Boolean), "true or false")
@@ -102,7 +102,7 @@ impl Type {
     /// Reads one value of this type from a YAML or JSON node.
     pub fn read(self, node: &Node) -> Result<Value, InputError> {
         if self == Self::Set {
-            let members = node.items().iter().map(|item| item.raw_text().map(str::to_owned));
+            let members = node.items().iter().map(|item| item.raw_text().map(composed));
             return members.collect::<Result<_, _>>().map(Value::Set);
         }
         self.parse(node.raw_text()?).map_err(|error| error.at(node.line))
@@ -168,7 +168,7 @@ impl Value {
 
 impl From<&str> for Value {
     fn from(text: &str) -> Self {
-        Self::String(text.to_owned())
+        Self::String(composed(text))
     }
 }
 

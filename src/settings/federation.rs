@@ -70,6 +70,7 @@ pub struct SweepSettings {
 #[serde(deny_unknown_fields)]
 pub struct PartnerSettings {
     /// The entityID or client_id.
+    #[serde(deserialize_with = "super::types::trimmed")]
     pub id: String,
     pub name: Option<String>,
     /// A file that records a bilateral contract.

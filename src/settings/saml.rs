@@ -9,6 +9,7 @@ use crate::xml::Cipher;
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SamlSettings {
+    #[serde(deserialize_with = "super::types::trimmed")]
     pub entity_id: String,
     /// The certificates of the keys that the IdP itself signs with.
     pub idp_certificates: Vec<PathBuf>,

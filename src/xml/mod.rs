@@ -45,8 +45,12 @@ pub enum XmlError {
         "the XML is not well-formed, or is nested more than {MAX_DEPTH} levels deep (line {line})"
     )]
     Malformed { line: usize },
-    #[error("the XML is not text in its declared encoding")]
+    #[error(
+        "the XML is not text in its declared encoding; save it as UTF-8, or declare the one that it has"
+    )]
     Encoding,
+    #[error("the XML is empty")]
+    Empty,
     #[error("the XML has {0}, which is not allowed")]
     Forbidden(&'static str),
     #[error("the signature is refused: {0}")]
@@ -89,6 +93,7 @@ pub fn escape(text: &str) -> String {
 impl XmlError {
     fn from_parser(error: &uppsala::XmlError, text: &str) -> Self {
         match error {
+            _ if text.trim().is_empty() => Self::Empty,
             _ if text.contains("<!DOCTYPE") => Self::Forbidden("a DOCTYPE"),
             uppsala::XmlError::Parse(error) => Self::Malformed { line: error.line },
             uppsala::XmlError::WellFormedness(error) => Self::Malformed { line: error.line },

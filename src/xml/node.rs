@@ -42,6 +42,17 @@ impl<'d> Node<'d> {
         self.attribute_in("", name)
     }
 
+    /// For an attribute that must not go unnoticed in a file that someone typed. The exact name comes first.
+    pub fn attribute_in_any_case(self, name: &str) -> Option<&'d str> {
+        self.attribute(name).or_else(|| {
+            let mut all = self.tree.element(self.id)?.attributes.iter();
+            let found = all.find(|it| {
+                it.name.prefix.is_none() && it.name.local_name.eq_ignore_ascii_case(name)
+            });
+            found.map(|it| it.value.as_ref())
+        })
+    }
+
     pub fn attribute_in(self, namespace: &str, name: &str) -> Option<&'d str> {
         let attributes = &self.tree.element(self.id)?.attributes;
         let found = attributes.iter().find(|attribute| {

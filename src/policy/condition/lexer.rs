@@ -21,6 +21,7 @@ pub enum Token {
 pub fn tokens(text: &str) -> Result<Vec<Token>, InputError> {
     let in_word = |c: &char| c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | ':');
     let mut tokens = Vec::new();
+    let text = crate::input::composed(text);
     let mut chars = text.chars().peekable();
     while let Some(c) = chars.next() {
         tokens.push(match c {

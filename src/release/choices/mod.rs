@@ -12,7 +12,7 @@ pub use earlier::{Bound, Earlier};
 pub(super) use keeping::Memory;
 use serde::{Deserialize, Serialize};
 
-use crate::input::InputError;
+use crate::input::{InputError, composed};
 use crate::policy::{Context, Hierarchy, Type, Value};
 use crate::secpal::Preference;
 
@@ -80,7 +80,7 @@ impl Stated {
     pub fn value(kind: Type, text: &str) -> Result<Value, InputError> {
         let members = text.lines().map(str::trim).filter(|it| !it.is_empty());
         let value = match kind {
-            Type::Set => Value::Set(members.map(str::to_owned).collect()),
+            Type::Set => Value::Set(members.map(composed).collect()),
             _ => kind.parse(text)?,
         };
         // A value can travel to a partner, in XML.

@@ -12,6 +12,9 @@ use super::{Failure, Global, Status};
 use crate::server::{Server, StartError};
 use crate::settings::Settings;
 
+/// On Linux, macOS and the BSDs.
+const SIGXFSZ: i32 = 25;
+
 #[derive(Args)]
 pub struct Arguments {
     /// The configuration file
@@ -31,6 +34,12 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         Ok::<_, StartError>(settings)
     };
     let (mut stop, mut hang_up) = (std::pin::pin!(stop_signal()?), signal(SignalKind::hangup())?);
+    // Caught, a limit on file size fails a write as a full disk does. Otherwise it would end the process.
+    let _too_large = signal(SignalKind::from_raw(SIGXFSZ))?;
+    // The usual soft limit of 1,024 would let idle clients take the descriptors that logins need.
+    if let Err(error) = rlimit::increase_nofile_limit(1 << 16) {
+        tracing::warn!(%error, "the limit on open files could not be raised");
+    }
     let mut server = Server::start(read()?).await?;
     let snapshot = server.gate.federation.snapshot();
     let (partners, mode) = (snapshot.partners().len(), snapshot.home.settings.mode);
@@ -61,6 +70,8 @@ pub fn start_logging(json: bool, default: LevelFilter) {
     let registry =
         tracing_subscriber::registry().with(Targets::new().with_target("pactgate", level));
     let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    // A log that cannot be written must not end in a panic over saying so.
+    let lines = lines.log_internal_errors(false);
     if json {
         registry.with(lines.json().flatten_event(true)).init();
     } else {

@@ -67,7 +67,7 @@ async fn feed(
     State(publisher): State<Arc<Publisher>>,
     request: HeaderMap,
 ) -> Result<Response, StatusCode> {
-    let token = publisher.token(Timestamp::now()).await.ok_or(StatusCode::INTERNAL_SERVER_ERROR)?;
+    let token = publisher.token().await.ok_or(StatusCode::INTERNAL_SERVER_ERROR)?;
     let tag = format!("\"{}\"", Version::of_bytes(token.as_bytes()));
     let is_current = request.get(header::IF_NONE_MATCH).is_some_and(|known| *known == tag);
     let headers = [
@@ -83,11 +83,13 @@ async fn feed(
 }
 
 impl Publisher {
-    async fn token(self: Arc<Self>, now: Timestamp) -> Option<String> {
+    async fn token(self: Arc<Self>) -> Option<String> {
         let (policy, mut issued) =
             (self.federation.snapshot().home.policy.clone(), self.issued.lock().await);
+        let now = Timestamp::now();
+        // One signed before the clock was set back is from the future, and partners would refuse it.
         if !issued.as_ref().is_some_and(|it| {
-            Arc::ptr_eq(&it.policy, &policy) && now.duration_since(it.at).abs() < REISSUE
+            Arc::ptr_eq(&it.policy, &policy) && (it.at..it.at + REISSUE).contains(&now)
         }) {
             let (this, signed) = (self.clone(), policy.clone());
             let token = cpu::queued(move || {

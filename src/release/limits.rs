@@ -25,6 +25,9 @@ impl Limits {
     pub fn may_record_refusal(&self, now: Timestamp) -> bool {
         let now = now.as_second();
         let spend = |refilled: i64| {
+            // So far ahead, it was set before the clock was put back.
+            let is_stale = refilled - now > 2 * REFUSAL_BURST * SECONDS_PER_REFUSAL;
+            let refilled = if is_stale { now } else { refilled };
             Some(refilled.max(now) + SECONDS_PER_REFUSAL)
                 .filter(|later| later - now <= REFUSAL_BURST * SECONDS_PER_REFUSAL)
         };

@@ -3,11 +3,13 @@
 use std::fmt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use sqlx::any::{AnyPoolOptions, AnyRow};
 use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction};
 use tokio::time::timeout;
 
+use super::file::WatchedFile;
 use super::{PATIENCE, PostgresUrl, Statement, StoreError};
 
 const CONNECTIONS: u32 = 8;
@@ -36,6 +38,8 @@ pub enum Location {
 pub struct Database {
     pub pool: AnyPool,
     pub is_sqlite: bool,
+    /// If there is one, it has the pool that is in use.
+    file: Option<Arc<WatchedFile>>,
 }
 
 impl Location {
@@ -48,9 +52,17 @@ impl Database {
     /// A SQLite file and its folder are created if need be.
     pub async fn open(location: &Location) -> Result<Self, StoreError> {
         match location {
-            Location::File(path) => Self::sqlite(&create(path)?, CONNECTIONS).await,
+            Location::File(path) => {
+                let database = Self::open_unwatched(path).await?;
+                let file = WatchedFile::new(path, database.pool.clone()).await?;
+                Ok(Self { file: Some(Arc::new(file)), ..database })
+            }
             Location::Postgres(url) => Self::postgres(url).await,
         }
+    }
+
+    pub async fn open_unwatched(path: &Path) -> Result<Self, StoreError> {
+        Self::sqlite(&create(path)?, CONNECTIONS).await
     }
 
     pub async fn in_memory() -> Result<Self, StoreError> {
@@ -65,6 +77,22 @@ impl Database {
             StoreError(format!("stop the pactgate that is using it first ({error})"))
         })?;
         Ok(database)
+    }
+
+    /// The database as it is at its location now. Its pool is closed once a SQLite file is found to be another.
+    pub async fn current(&self) -> Result<Self, StoreError> {
+        let pool = match &self.file {
+            Some(file) => file.pool().await?,
+            None => self.pool.clone(),
+        };
+        Ok(Self { pool, is_sqlite: self.is_sqlite, file: None })
+    }
+
+    pub async fn close(&self) {
+        match &self.file {
+            Some(file) => file.close().await,
+            None => self.pool.close().await,
+        }
     }
 
     /// Starts a transaction that excludes every other writer, in this process or another.
@@ -83,7 +111,7 @@ impl Database {
     }
 
     pub async fn read(&self, statement: Statement) -> Result<Vec<AnyRow>, StoreError> {
-        let mut connection = self.pool.acquire().await?;
+        let mut connection = self.current().await?.pool.acquire().await?;
         timeout(2 * PATIENCE, statement.fetch(&mut *connection)).await.unwrap_or_else(|_| {
             // Given back, it would keep its place in the pool for as long as a lost server stays silent.
             if !self.is_sqlite {
@@ -96,7 +124,7 @@ impl Database {
     async fn sqlite(url: &str, connections: u32) -> Result<Self, StoreError> {
         let options = options(connections, SQLITE_SETUP);
         let options = options.idle_timeout(None).max_lifetime(None).test_before_acquire(false);
-        Ok(Self { pool: options.connect(url).await?, is_sqlite: true })
+        Ok(Self { pool: options.connect(url).await?, is_sqlite: true, file: None })
     }
 
     /// The pool tests a connection before each use, and replaces one that was lost.
@@ -105,7 +133,7 @@ impl Database {
         // The pool would report a refused connection as a timeout.
         let first = timeout(PATIENCE, AnyConnection::connect(url.with_password())).await;
         first.map_err(|_| StoreError("the server does not answer".into()))??.close().await?;
-        let database = Self { pool, is_sqlite: false };
+        let database = Self { pool, is_sqlite: false, file: None };
         let sql = "SELECT 1 WHERE current_setting('server_encoding') = 'UTF8'";
         match database.read(Statement::new(sql, [])).await?.is_empty() {
             true => Err(StoreError("the database's encoding must be UTF8".into())),

@@ -13,6 +13,7 @@ mod duty;
 mod events;
 mod exceptions;
 mod feeds;
+mod file;
 mod guard;
 mod health;
 mod leases;
@@ -134,7 +135,7 @@ impl Store {
     }
 
     pub async fn close(&self) {
-        self.database.pool.close().await;
+        self.database.close().await;
     }
 
     async fn start(database: Database) -> Result<Self, StoreError> {

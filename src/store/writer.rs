@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use sqlx::AnyPool;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
@@ -32,6 +33,13 @@ pub struct Work {
     pub statements: Vec<Statement>,
 }
 
+/// What is known to be stored, and the pool that it went through.
+#[derive(Default)]
+struct Written {
+    known: Known,
+    pool: Option<AnyPool>,
+}
+
 struct Job {
     work: Work,
     done: oneshot::Sender<Result<(), StoreError>>,
@@ -41,9 +49,9 @@ impl Writer {
     pub fn start(database: Database) -> Self {
         let (sender, mut receiver) = mpsc::channel(QUEUE);
         tokio::spawn(async move {
-            let (mut batch, mut known) = (Vec::<Job>::new(), Known::default());
+            let (mut batch, mut written) = (Vec::<Job>::new(), Written::default());
             while receiver.recv_many(&mut batch, MAX_BATCH).await > 0 {
-                commit_batch(&database, &mut known, std::mem::take(&mut batch)).await;
+                commit_batch(&database, &mut written, std::mem::take(&mut batch)).await;
             }
         });
         Self(sender)
@@ -67,9 +75,9 @@ impl Writer {
 }
 
 /// A job whose own statement fails is dropped from the batch, so that it cannot fail the others.
-async fn commit_batch(database: &Database, known: &mut Known, mut batch: Vec<Job>) {
+async fn commit_batch(database: &Database, written: &mut Written, mut batch: Vec<Job>) {
     while !batch.is_empty() {
-        let attempt = timeout(2 * PATIENCE, commit(database, known, &batch)).await;
+        let attempt = timeout(2 * PATIENCE, commit(database, written, &batch)).await;
         match attempt.unwrap_or_else(|_| Err((None, StoreError("a transaction timed out".into()))))
         {
             Err((Some(culprit), error)) => drop(batch.remove(culprit).done.send(Err(error))),
@@ -83,10 +91,14 @@ async fn commit_batch(database: &Database, known: &mut Known, mut batch: Vec<Job
 
 async fn commit(
     database: &Database,
-    known: &mut Known,
+    Written { known, pool }: &mut Written,
     batch: &[Job],
 ) -> Result<(), (Option<usize>, StoreError)> {
-    let mut transaction = database.begin().await.map_err(|error| (None, error))?;
+    let current = database.current().await.map_err(|error| (None, error))?;
+    if pool.replace(current.pool.clone()).is_some_and(|earlier| earlier.is_closed()) {
+        known.clear();
+    }
+    let mut transaction = current.begin().await.map_err(|error| (None, error))?;
     let mut appender = Appender::new(known);
     // Whoever gave up waiting has released nothing, so there is nothing to record.
     for (index, Job { work, .. }) in
@@ -104,6 +116,11 @@ async fn commit(
         }
     }
     transaction.commit().await.map_err(|error| (None, error.into()))?;
+    // A commit to a file that was deleted meanwhile is no record.
+    database.current().await.map_err(|error| (None, error))?;
+    if current.pool.is_closed() {
+        return Err((None, StoreError("its file was replaced during a write".into())));
+    }
     appender.committed();
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::Semaphore;
 
 /// The work panicked, or the process is shutting down. Either way, nothing may be released.
@@ -25,4 +26,15 @@ pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, Interrupted> {
     tokio::task::spawn_blocking(work).await.map_err(|_| Interrupted)
+}
+
+/// For a pass over borrowed text. If that is long, this thread's other connections move to another meanwhile.
+pub fn scanning<T>(text: &[u8], work: impl FnOnce() -> T) -> T {
+    let can_hand_over =
+        || Handle::try_current().is_ok_and(|it| it.runtime_flavor() == RuntimeFlavor::MultiThread);
+    if text.len() > 256 << 10 && can_hand_over() {
+        tokio::task::block_in_place(work)
+    } else {
+        work()
+    }
 }

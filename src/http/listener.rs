@@ -3,12 +3,12 @@
 use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 use axum::body::Body;
-use http::{Request, Response};
+use http::{Request, Response, Version};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
@@ -23,6 +23,9 @@ use tokio_util::task::TaskTracker;
 
 const MAX_CONNECTIONS: usize = 8192;
 const MAX_HEADER_BYTES: u32 = 64 << 10;
+const MAX_UNSENT_BYTES: usize = 128 << 10;
+/// In periods of patience. A busy HTTP/2 connection is never idle, and could leave other streams unread for good.
+const HTTP_2_LIFETIME: u64 = 4;
 
 pub struct Listener {
     socket: TcpListener,
@@ -41,6 +44,7 @@ pub struct Peer(pub SocketAddr);
 struct Activity {
     started: AtomicUsize,
     finished: AtomicUsize,
+    is_http_2: AtomicBool,
 }
 
 /// Counts a request as finished when it ends or is abandoned.
@@ -140,6 +144,7 @@ impl Connection {
         let (counted, peer) = (activity.clone(), Peer(self.peer));
         let service = service_fn(move |mut request: Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(peer);
+            counted.is_http_2.store(request.version() == Version::HTTP_2, Ordering::Relaxed);
             counted.started.fetch_add(1, Ordering::Relaxed);
             let (in_progress, response) =
                 (InProgress(counted.clone()), answer(request.map(Body::new)));
@@ -155,12 +160,13 @@ impl Connection {
             .http2()
             .timer(TokioTimer::new())
             .max_header_list_size(MAX_HEADER_BYTES)
+            .max_send_buf_size(MAX_UNSENT_BYTES)
             .max_concurrent_streams(100);
         let mut connection =
             std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
         tokio::select! {
             _ = connection.as_mut() => return,
-            () = activity.idle_for(self.patience) => {}
+            () = activity.due_to_close(self.patience) => {}
             () = self.stop.cancelled() => {}
         }
         connection.as_mut().graceful_shutdown();
@@ -172,14 +178,16 @@ impl Connection {
 }
 
 impl Activity {
-    /// Returns once a whole period has passed with no request begun, ended or in progress.
-    async fn idle_for(&self, period: Duration) {
+    /// Returns once a whole period has passed with no request begun, ended or in progress, or at the end of an
+    /// HTTP/2 connection's lifetime.
+    async fn due_to_close(&self, period: Duration) {
         let counts =
             || (self.started.load(Ordering::Relaxed), self.finished.load(Ordering::Relaxed));
-        loop {
+        for age in 1.. {
             let before = counts();
             sleep(period).await;
-            if counts() == before && before.0 == before.1 {
+            let is_old = age >= HTTP_2_LIFETIME && self.is_http_2.load(Ordering::Relaxed);
+            if is_old || (counts() == before && before.0 == before.1) {
                 return;
             }
         }

@@ -5,38 +5,87 @@ use std::time::Duration;
 
 use axum::body::Body;
 use bytes::Bytes;
-use http::{HeaderMap, header};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http::{HeaderMap, Request, Response, header};
+use http_body_util::BodyExt;
 use hyper::body::Body as _;
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
+use super::budget::Charge;
 use super::{Fault, headers};
+use crate::cpu;
 
 const MAX_REQUEST_BYTES: usize = 1 << 20;
-const MAX_ARRIVING_BYTES: usize = 256 << 20;
 /// For a response that must be inspected, both as sent and once decompressed.
-pub const MAX_RESPONSE_BYTES: usize = 8 << 20;
+const MAX_RESPONSE_BYTES: usize = 8 << 20;
+/// What a request or a response holds besides its headers and its body.
+const OVERHEAD: usize = 4 << 10;
+/// What the buffers on both sides hold of a response that streams through.
+const STREAMING_BYTES: usize = 512 << 10;
+/// Inspection makes this many copies of a page: without escapes, without its messages, and both.
+const WORKING_COPIES: usize = 3;
 
 /// Why a response cannot be inspected, and so cannot be passed on.
 pub type Unreadable = &'static str;
 const TOO_LARGE: Unreadable = "a response that could hold personal data is larger than 8 MiB";
 
-pub async fn read_request(body: Body, patience: Duration) -> Result<Bytes, Fault> {
-    if body.is_end_stream() {
-        return Ok(Bytes::new());
+/// The body of a response.
+#[derive(Clone)]
+pub struct Whole {
+    pub sent: Bytes,
+    /// Decompressed. While it lives, the memory for inspecting it stays charged.
+    pub text: Bytes,
+}
+
+/// A whole request, and the charge for its memory.
+pub async fn read_request(
+    request: Request<Body>,
+    patience: Duration,
+) -> Result<(Request<Bytes>, Charge), Fault> {
+    let (head, body) = request.into_parts();
+    if headers::has_transfer_coding(&head.headers) {
+        return Err(Fault::BadBody);
     }
-    if body.size_hint().lower() > MAX_REQUEST_BYTES as u64 {
-        return Err(Fault::TooLarge);
-    }
-    timeout(patience, receive(body)).await.map_err(|_| Fault::Incomplete)?
+    let target = head.uri.path_and_query().map_or(0, |it| it.as_str().len());
+    let mut charge = Charge::of(target + weight(&head.headers))?;
+    let received = receive(body, MAX_REQUEST_BYTES, &mut charge, Fault::BadBody);
+    let body = timeout(patience, received).await.map_err(|_| Fault::Incomplete)??;
+    Ok((Request::from_parts(head, body.ok_or(Fault::TooLarge)?), charge))
 }
 
 pub async fn read_response(
+    headers: &HeaderMap,
     body: Body,
     patience: Duration,
-) -> Result<Result<Bytes, Unreadable>, Fault> {
-    Ok(read(body, MAX_RESPONSE_BYTES, patience).await?.ok_or(TOO_LARGE))
+) -> Result<Result<Whole, Unreadable>, Fault> {
+    let mut charge = Charge::default();
+    let received = receive(body, MAX_RESPONSE_BYTES, &mut charge, Fault::UpstreamFailed);
+    let Some(sent) = timeout(patience, received).await.map_err(|_| Fault::UpstreamSlow)?? else {
+        return Ok(Err(TOO_LARGE));
+    };
+    let codings: Vec<_> =
+        headers::list(headers, header::CONTENT_ENCODING).map(str::to_ascii_lowercase).collect();
+    if codings.is_empty() {
+        charge.add(WORKING_COPIES * sent.len())?;
+        return Ok(Ok(Whole { text: charge.attach(sent.clone()), sent }));
+    }
+    // The queue bounds how many decoders hold memory that is not charged yet.
+    let unpack = move || match decompress(&codings, sent.clone()) {
+        Ok(text) => {
+            charge.add((1 + WORKING_COPIES) * text.len())?;
+            Ok(Ok(Whole { text: charge.attach(text), sent }))
+        }
+        Err(cause) => Ok(Err(cause)),
+    };
+    cpu::queued(unpack).await.map_err(|_| Fault::Overloaded)?
+}
+
+/// Charges a response until its client has read it.
+pub fn hold_until_read(response: Response<Body>, streams: bool) -> Result<Response<Body>, Fault> {
+    let (head, body) = response.into_parts();
+    let size = body.size_hint().upper().and_then(|size| usize::try_from(size).ok());
+    let size = size.filter(|size| !streams || *size < STREAMING_BYTES).unwrap_or(STREAMING_BYTES);
+    let charge = Charge::of(size.saturating_add(weight(&head.headers)))?;
+    Ok(Response::from_parts(head, charge.attach_to_body(body)))
 }
 
 pub fn is_known_coding(coding: &str) -> bool {
@@ -46,10 +95,8 @@ pub fn is_known_coding(coding: &str) -> bool {
 }
 
 /// Undoes each Content-Encoding, the last first.
-pub fn decompress(headers: &HeaderMap, mut body: Bytes) -> Result<Bytes, Unreadable> {
+fn decompress(codings: &[String], mut body: Bytes) -> Result<Bytes, Unreadable> {
     const DAMAGED: Unreadable = "a response is compressed, and cannot be decompressed";
-    let codings: Vec<_> =
-        headers::list(headers, header::CONTENT_ENCODING).map(str::to_ascii_lowercase).collect();
     if codings.len() > 2 {
         return Err(DAMAGED);
     }
@@ -61,6 +108,8 @@ pub fn decompress(headers: &HeaderMap, mut body: Bytes) -> Result<Bytes, Unreada
             "gzip" | "x-gzip" => Box::new(flate2::read::MultiGzDecoder::new(input)),
             "deflate" if has_zlib_header => Box::new(flate2::read::ZlibDecoder::new(input)),
             "deflate" => Box::new(flate2::read::DeflateDecoder::new(input)),
+            // This marks the large window of RFC 9841, which is not `br`, and for which the decoder takes 1 GiB.
+            "br" if input[0] & 0x7f == 0x11 => return Err(DAMAGED),
             "br" => Box::new(brotli_decompressor::Decompressor::new(input, 8192)),
             "zstd" => {
                 let mut decoder = zstd::Decoder::new(input).map_err(|_| DAMAGED)?;
@@ -75,39 +124,36 @@ pub fn decompress(headers: &HeaderMap, mut body: Bytes) -> Result<Bytes, Unreada
         if plain.len() > MAX_RESPONSE_BYTES {
             return Err(TOO_LARGE);
         }
+        plain.shrink_to_fit();
         body = plain.into();
     }
     Ok(body)
 }
 
-/// Bodies on their way in share one budget, and each is charged only for what has arrived.
-async fn receive(mut body: Body) -> Result<Bytes, Fault> {
-    static BUDGET: Semaphore = Semaphore::const_new(MAX_ARRIVING_BYTES);
-    let charge =
-        |bytes: usize| BUDGET.try_acquire_many(bytes as u32).map_err(|_| Fault::Overloaded);
-    let (mut received, mut charged) = (Vec::new(), charge(0)?);
-    while let Some(frame) = body.frame().await {
-        let data = frame.map_err(|_| Fault::Incomplete)?.into_data().unwrap_or_default();
-        if received.len() + data.len() > MAX_REQUEST_BYTES {
-            return Err(Fault::TooLarge);
-        }
-        charged.merge(charge(data.len())?);
-        received.extend_from_slice(&data);
-    }
-    Ok(received.into())
-}
-
-/// `None` if the body is larger than the limit.
-async fn read(body: Body, limit: usize, patience: Duration) -> Result<Option<Bytes>, Fault> {
+/// `None` if the body is larger than the limit. It is charged only for what has arrived.
+async fn receive(
+    mut body: Body,
+    limit: usize,
+    charge: &mut Charge,
+    broken: Fault,
+) -> Result<Option<Bytes>, Fault> {
     if body.size_hint().lower() > limit as u64 {
         return Ok(None);
     }
-    match timeout(patience, Limited::new(body, limit).collect())
-        .await
-        .map_err(|_| Fault::UpstreamSlow)?
-    {
-        Ok(collected) => Ok(Some(collected.to_bytes())),
-        Err(error) if error.is::<LengthLimitError>() => Ok(None),
-        Err(_) => Err(Fault::UpstreamFailed),
+    let mut received = Vec::new();
+    while let Some(frame) = body.frame().await {
+        let data = frame.map_err(|_| broken)?.into_data().unwrap_or_default();
+        if received.len() + data.len() > limit {
+            return Ok(None);
+        }
+        charge.add(data.len())?;
+        received.extend_from_slice(&data);
     }
+    received.shrink_to_fit();
+    Ok(Some(received.into()))
+}
+
+fn weight(headers: &HeaderMap) -> usize {
+    let each = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 128);
+    OVERHEAD + each.sum::<usize>()
 }

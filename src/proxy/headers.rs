@@ -108,6 +108,11 @@ pub fn body_replaced(headers: &mut HeaderMap) {
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
 }
 
+/// hyper undoes only `chunked`. Any other transfer coding would hide a body from the filter.
+pub fn has_transfer_coding(headers: &HeaderMap) -> bool {
+    list(headers, header::TRANSFER_ENCODING).any(|it| !it.eq_ignore_ascii_case("chunked"))
+}
+
 /// The media type in lower case, without its parameters.
 pub fn media_type(headers: &HeaderMap) -> String {
     let value =

@@ -1,16 +1,17 @@
 //! The public listener: a reverse proxy for the IdP, through which no personal data passes unfiltered.
 
 mod body;
+mod budget;
 mod entrance;
 mod headers;
 mod oidc;
 mod oidc_browser;
 mod oidc_errors;
 mod oidc_logout;
-mod page;
+pub mod page;
 mod paths;
 mod question;
-mod residue;
+pub mod residue;
 mod saml;
 mod upstream;
 
@@ -61,6 +62,8 @@ enum Fault {
     RefusedPath,
     #[error("This method is not supported.")]
     BadMethod,
+    #[error("The request's body cannot be read.")]
+    BadBody,
     #[error("The request is too large.")]
     TooLarge,
     #[error("The request did not arrive whole and in time.")]
@@ -118,10 +121,19 @@ impl Proxy {
         }
         let route = self.paths.route(request.uri().path())?;
         // The IdP gets only whole requests, so a slow client ties up none of its threads, nor a place here.
-        let (head, body) = request.into_parts();
-        let request: Request<Bytes> =
-            Request::from_parts(head, body::read_request(body, self.settings.timeout.0).await?);
+        let (request, _charge) = body::read_request(request, self.settings.timeout.0).await?;
         let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
+        let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let response = self.dispatch(route, request).await?;
+        let streams = is_fetch && saml::is_asset(response.headers());
+        body::hold_until_read(response, streams)
+    }
+
+    async fn dispatch(
+        &self,
+        route: Route,
+        request: Request<Bytes>,
+    ) -> Result<Response<Body>, Fault> {
         let now = Timestamp::now();
         match (route, &self.oidc) {
             (_, Some(oidc)) if request.uri().path() == oidc_logout::PATH => {
@@ -141,7 +153,7 @@ impl Proxy {
 impl IntoResponse for Fault {
     fn into_response(self) -> Response<Body> {
         let status = match self {
-            Self::BadPath => StatusCode::BAD_REQUEST,
+            Self::BadPath | Self::BadBody => StatusCode::BAD_REQUEST,
             Self::RefusedPath => StatusCode::FORBIDDEN,
             Self::BadMethod => StatusCode::METHOD_NOT_ALLOWED,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,

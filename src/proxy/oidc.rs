@@ -215,9 +215,8 @@ impl Upstream {
         request: Request<Bytes>,
     ) -> Result<(StatusCode, HeaderMap, Bytes), Failure> {
         let (head, sent) = self.send(request).await?.into_parts();
-        let sent = body::read_response(sent, self.patience()).await?;
-        let body = sent.and_then(|sent| body::decompress(&head.headers, sent));
-        Ok((head.status, head.headers, body.map_err(OidcError::Refused)?))
+        let whole = body::read_response(&head.headers, sent, self.patience()).await?;
+        Ok((head.status, head.headers, whole.map_err(OidcError::Refused)?.text))
     }
 
     /// One GET, for `doctor`. `None` if there is no readable answer.

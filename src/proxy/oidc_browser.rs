@@ -10,6 +10,7 @@ use jiff::Timestamp;
 use regex::bytes::Regex;
 use url::form_urlencoded;
 
+use super::body::Whole;
 use super::oidc::Purpose;
 use super::oidc_errors::{Failure, OAuthError};
 use super::page::{self, SpotKind};
@@ -98,10 +99,12 @@ impl Proxy {
             Ok(false) if is_fetch && is_asset(&head.headers) => {
                 Ok(Response::from_parts(head, body))
             }
-            Ok(false) => match body::read_response(body, self.settings.timeout.0).await? {
-                Ok(body) => outbound.body(head, body, is_json).await,
-                Err(cause) => Err(OidcError::Refused(cause)),
-            },
+            Ok(false) => {
+                match body::read_response(&head.headers, body, self.settings.timeout.0).await? {
+                    Ok(body) => outbound.body(head, body, is_json).await,
+                    Err(cause) => Err(OidcError::Refused(cause)),
+                }
+            }
             Err(error) => Err(error),
         };
         Ok(match outcome {
@@ -169,10 +172,9 @@ impl Outbound<'_> {
     async fn body(
         &self,
         head: Parts,
-        sent: Bytes,
+        Whole { sent, text: html }: Whole,
         is_json: bool,
     ) -> Result<Response<Body>, OidcError> {
-        let html = body::decompress(&head.headers, sent.clone()).map_err(OidcError::Refused)?;
         let swapped = self.swap_back(&html);
         let html = swapped.as_deref().unwrap_or(&html);
         let plain = Plain::of(html);
@@ -194,7 +196,7 @@ impl Outbound<'_> {
 
     /// Filters the tokens in a `form_post` page.
     async fn form(&self, html: &[u8], is_page: bool) -> Result<Option<Vec<u8>>, OidcError> {
-        let spots = page::find(html, is_field, |_| false);
+        let spots = page::find(html, is_field, |_| false).map_err(OidcError::Refused)?;
         let named = || {
             spots.iter().filter_map(|spot| match &spot.kind {
                 SpotKind::Field(name) => Some((name, spot)),

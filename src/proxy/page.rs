@@ -4,6 +4,9 @@ use std::ops::Range;
 
 use html5gum::{DefaultEmitter, StartTag, Token, Tokenizer};
 
+/// Each may cost a signature and a record.
+const MAX_SPOTS: usize = 256;
+
 /// A tag, or a text area's content, that may be rewritten.
 pub struct Spot {
     pub range: Range<usize>,
@@ -27,13 +30,28 @@ pub fn find(
     html: &[u8],
     is_field: impl Fn(&str) -> bool,
     is_link: impl Fn(&str) -> bool,
+) -> Result<Vec<Spot>, &'static str> {
+    let spots = crate::cpu::scanning(html, || search(html, is_field, is_link));
+    match spots.len() {
+        0..=MAX_SPOTS => Ok(spots),
+        _ => Err("a page has more than 256 fields and links to rewrite"),
+    }
+}
+
+fn search(
+    html: &[u8],
+    is_field: impl Fn(&str) -> bool,
+    is_link: impl Fn(&str) -> bool,
 ) -> Vec<Spot> {
     // The tokenizer is left to read everything as markup, so that a form in <noscript> or a template is found too.
     let emitter = DefaultEmitter::<usize>::new_with_span();
     let (mut spots, mut text_area) = (Vec::new(), None::<Spot>);
     for token in Tokenizer::new_with_emitter(html, emitter).flatten() {
         match token {
+            _ if spots.len() > MAX_SPOTS => break,
             Token::StartTag(tag) => {
+                // Spots must not overlap. A text area with a tag inside is left to the residue check.
+                text_area = None;
                 let field =
                     attribute(&tag, b"name").filter(|name| is_field(name)).map(SpotKind::Field);
                 match (field, &tag.name[..]) {
@@ -130,7 +148,8 @@ mod tests {
             html.as_bytes(),
             |name| name == "SAMLResponse",
             |url| url.contains("?SAMLRequest="),
-        );
+        )
+        .unwrap();
         let edits: Vec<_> = spots.iter().map(|spot| (spot, "new&".to_owned())).collect();
         (
             spots.iter().map(|spot| spot.value.clone()).collect(),

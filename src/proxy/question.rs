@@ -1,6 +1,6 @@
 //! Holds a SAML login while its user is asked, and lets it go on when they have answered.
 //!
-//! The IdP's page is kept as it came, sealed, and goes through the gate again. So an answer can release only what the
+//! The IdP's page is kept unfiltered, sealed, and goes through the gate again. So an answer can release only what the
 //! policies of that moment allow, and only once its record is durable.
 
 use std::time::Duration;
@@ -14,6 +14,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::Proxy;
+use super::body::Whole;
 use super::entrance::fields;
 use crate::keys::{base64, from_base64};
 use crate::pages::{CookieKey, Face, ME, QuestionPage};
@@ -27,7 +28,7 @@ const LIFETIME: Duration = Duration::from_secs(300);
 #[derive(Serialize, Deserialize)]
 struct Held {
     asking: Asking,
-    /// The IdP's answer, with values and body in base64.
+    /// The IdP's answer, decompressed, with values and body in base64.
     headers: Vec<(String, String)>,
     body: String,
 }
@@ -47,7 +48,7 @@ impl Proxy {
     pub(super) async fn filter_or_ask(
         &self,
         head: Parts,
-        body: Bytes,
+        body: Whole,
         channel: &Channel,
         now: Timestamp,
     ) -> Result<Response<Body>, SamlError> {
@@ -67,7 +68,7 @@ impl Proxy {
                 .await
             }
             Err(SamlError::Asking { asking, .. }) => {
-                Ok(self.hold(*asking, &head.headers, &body, now).await?)
+                Ok(self.hold(*asking, &head.headers, &body.text, now).await?)
             }
             outcome => outcome,
         }
@@ -158,13 +159,16 @@ impl Proxy {
 }
 
 impl Held {
-    fn response(&self) -> (Parts, Bytes) {
+    fn response(&self) -> (Parts, Whole) {
         let (mut head, ()) = Response::new(()).into_parts();
         let header = |(name, value): &(String, String)| {
             Some((name.parse::<http::HeaderName>().ok()?, from_base64(value)?.try_into().ok()?))
         };
         head.headers = self.headers.iter().filter_map(header).collect();
-        (head, from_base64(&self.body).unwrap_or_default().into())
+        head.headers.remove(header::CONTENT_ENCODING);
+        head.headers.remove(header::CONTENT_LENGTH);
+        let text = Bytes::from(from_base64(&self.body).unwrap_or_default());
+        (head, Whole { sent: text.clone(), text })
     }
 }
 

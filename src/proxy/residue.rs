@@ -1,6 +1,7 @@
 //! The last line of defence: looks for an assertion in whatever the filter did not recognise, such as a form that
 //! a script builds, a WS-Federation page, or a protocol behind a path that nobody thought to refuse.
 
+use std::collections::HashSet;
 use std::sync::LazyLock;
 
 use regex::bytes::Regex;
@@ -17,11 +18,18 @@ const MARKERS: [&str; 5] = [
     "RequestedSecurityToken>",
 ];
 
+/// Each inflates to as much as 256 KiB, and a page may repeat what a stranger sent.
+const MAX_DEFLATED: usize = 64;
+
 /// Text with the escapes of HTML, URLs and JavaScript undone, and without white space and NULs.
 pub struct Plain(Vec<u8>);
 
 impl Plain {
     pub fn of(text: &[u8]) -> Self {
+        crate::cpu::scanning(text, || Self::unescaped(text))
+    }
+
+    fn unescaped(text: &[u8]) -> Self {
         let mut plain = Vec::with_capacity(text.len());
         let mut rest = text;
         while !rest.is_empty() {
@@ -61,12 +69,19 @@ impl Plain {
         PATTERN.as_ref().is_none_or(|pattern| pattern.is_match(&self.0))
     }
 
-    /// The messages that it holds in the form of the Redirect binding.
-    pub fn deflated_messages(&self) -> impl Iterator<Item = (Vec<u8>, bool)> {
+    /// Whether it holds a message of the Redirect binding that `is_wanted`, or too many to look at. That is given the
+    /// message, and whether it is a request.
+    pub fn may_hold_deflated(&self, is_wanted: impl Fn((Vec<u8>, bool)) -> bool) -> bool {
         static PATTERN: LazyLock<Option<Regex>> =
             LazyLock::new(|| Regex::new("SAMLRe(quest|sponse)=([A-Za-z0-9+/]+=*)").ok());
-        let found = PATTERN.iter().flat_map(|pattern| pattern.captures_iter(&self.0));
-        found.filter_map(|found| Some((inflate(&from_base64(&found[2])?)?, &found[1] == b"quest")))
+        let mut found = PATTERN.iter().flat_map(|pattern| pattern.captures_iter(&self.0));
+        // A page that lists ways to log in repeats one request many times.
+        let mut seen = HashSet::new();
+        found.any(|found| {
+            let message = || Some((inflate(&from_base64(&found[2])?)?, &found[1] == b"quest"));
+            seen.insert(found.get(0).map(|it| it.as_bytes()))
+                && (seen.len() > MAX_DEFLATED || message().is_some_and(&is_wanted))
+        })
     }
 }
 

@@ -8,6 +8,7 @@ use http::{HeaderMap, Method, Request, Response, StatusCode, header};
 use jiff::Timestamp;
 use url::form_urlencoded;
 
+use super::body::Whole;
 use super::page::{self, SpotKind};
 use super::residue::Plain;
 use super::{Fault, Proxy, body, headers};
@@ -42,10 +43,14 @@ impl Proxy {
                     Ok(false) if is_fetch && is_asset(&head.headers) => {
                         Ok(Response::from_parts(head, body))
                     }
-                    Ok(false) => match body::read_response(body, self.settings.timeout.0).await? {
-                        Ok(body) => self.filter_or_ask(head, body, &channel, now).await,
-                        Err(cause) => Err(SamlError::Refused(cause)),
-                    },
+                    Ok(false) => {
+                        match body::read_response(&head.headers, body, self.settings.timeout.0)
+                            .await?
+                        {
+                            Ok(body) => self.filter_or_ask(head, body, &channel, now).await,
+                            Err(cause) => Err(SamlError::Refused(cause)),
+                        }
+                    }
                     Err(error) => Err(error),
                 }
             }
@@ -124,7 +129,7 @@ impl Proxy {
     pub(super) async fn filter_body(
         &self,
         mut head: Parts,
-        sent: Bytes,
+        Whole { sent, text: decompressed }: Whole,
         channel: &Channel,
         now: Timestamp,
     ) -> Result<Response<Body>, SamlError> {
@@ -133,7 +138,7 @@ impl Proxy {
                 "part of a page was asked for, and only a whole one can be checked",
             ));
         }
-        let mut text = body::decompress(&head.headers, sent.clone()).map_err(SamlError::Refused)?;
+        let mut text = decompressed.clone();
         let is_utf16 =
             matches!(text[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'<', 0, ..] | [0, b'<', ..]);
         if is_utf16 {
@@ -206,6 +211,7 @@ impl Proxy {
         };
         let (detached, spots): (Vec<_>, Vec<_>) =
             page::find(html, |name| FIELDS.contains(&name) || name == "Signature", is_link)
+                .map_err(SamlError::Refused)?
                 .into_iter()
                 .partition(
                     |spot| matches!(&spot.kind, SpotKind::Field(name) if name == "Signature"),
@@ -272,7 +278,7 @@ impl Proxy {
                 && (self.saml.is_issuer_of(&xml)
                     || self.check_unrestored(&Plain::of(&xml), channel).is_err())
         };
-        if plain.has_marker() || plain.deflated_messages().any(is_sensitive) {
+        if plain.has_marker() || plain.may_hold_deflated(is_sensitive) {
             return Err(UNRECOGNISED);
         }
         self.check_unrestored(plain, channel)

@@ -18,6 +18,9 @@ use crate::http::{Peer, client_tls};
 use crate::input::InputError;
 use crate::settings::{ProxySettings, Settings};
 
+/// How much of a response is taken from the IdP ahead of its reader.
+const UNREAD_BYTES: u32 = 128 << 10;
+
 pub struct Upstream {
     client: Client<Dialler, Full<Bytes>>,
     /// The IdP is addressed by its public name, also in HTTP/2, so that the URLs it writes are the public ones.
@@ -71,6 +74,10 @@ impl Upstream {
         let client = Client::builder(TokioExecutor::new())
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(idle)
+            .http1_max_buf_size(UNREAD_BYTES as usize)
+            .http2_initial_stream_window_size(UNREAD_BYTES)
+            // All requests share one HTTP/2 connection, whose window a few slow readers must not be able to fill.
+            .http2_initial_connection_window_size(1 << 30)
             .build(Dialler { connector, target });
         Ok(Self {
             client,
@@ -111,10 +118,7 @@ impl Upstream {
                 return Err(Fault::UpstreamSlow);
             }
         };
-        // hyper undoes only `chunked`. Any other transfer coding would hide the body from the filter.
-        if headers::list(response.headers(), header::TRANSFER_ENCODING)
-            .any(|it| !it.eq_ignore_ascii_case("chunked"))
-        {
+        if headers::has_transfer_coding(response.headers()) {
             return Err(Fault::UpstreamFailed);
         }
         headers::strip_hop_by_hop(response.headers_mut());

@@ -7,6 +7,7 @@ mod console;
 mod demo;
 mod doctor;
 mod engine;
+mod faults;
 mod federation;
 mod obligations;
 mod oidc;

@@ -10,5 +10,5 @@ mod publishing;
 mod reload;
 mod remote;
 mod reports;
-mod rig;
-mod sample;
+pub mod rig;
+pub mod sample;

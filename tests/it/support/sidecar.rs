@@ -69,7 +69,7 @@ impl Plan {
             .filter(|_| !["store.", "[store]"].iter().any(|it| configuration.contains(it)));
         let store: String = store.map(|it| format!("store.url = '{}'\n", it.url())).collect();
         self.dir.write("pactgate.toml", store + configuration);
-        Sidecar { process: self.spawn(), plan: self }
+        Sidecar { process: self.spawn(&[]), plan: self }
     }
 
     pub fn database(&self) -> PathBuf {
@@ -89,12 +89,13 @@ impl Plan {
             .map_or_else(|| String::from_utf8_lossy(&files).into(), |it| it.dump())
     }
 
-    fn spawn(&self) -> Process {
+    fn spawn(&self, environment: &[(&str, &str)]) -> Process {
         let mut serve = command(env!("CARGO_BIN_EXE_pactgate"));
         serve
             .args(["serve", "--config", "pactgate.toml"])
             .env("PACTGATE_LOG", "trace")
             .envs(self.postgres.iter().map(|it| ("PACTGATE__STORE__URL", it.url())))
+            .envs(environment.iter().copied())
             .current_dir(self.dir.path());
         let mut process = Process::spawn("pactgate", &mut serve, &self.dir);
         process.wait_until(|| self.port.is_listening());
@@ -110,8 +111,12 @@ impl Sidecar {
 
     /// Kills it, and starts it again with the same configuration.
     pub fn restart(self) -> Self {
+        self.restart_with(&[])
+    }
+
+    pub fn restart_with(self, environment: &[(&str, &str)]) -> Self {
         drop(self.process);
-        Self { process: self.plan.spawn(), plan: self.plan }
+        Self { process: self.plan.spawn(environment), plan: self.plan }
     }
 
     /// Starts another on a port of its own, with copies of its files but not of its state. The `edits` replace

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::{Choices, Owed, Question, Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict, Witness};
 use crate::federation::{Partner, Snapshot};
-use crate::policy::{Bindings, Context, Policy, Protocol, Value};
+use crate::policy::{Bindings, Context, Policy, Protocol, Rule, Value};
 use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
 pub(super) const MAX_VALUE_BYTES: usize = 4096;
@@ -202,11 +202,15 @@ impl Judge<'_> {
             return;
         };
         let known: [&dyn Bindings; 3] = [&self.user, self.choices, &partner.facts(term)];
-        // Where the verdict turns on a preference that the user has set, the refusal may be theirs.
-        let mut variables = judged.verdict.iter().flat_map(|verdict| verdict.variables());
-        if variables.any(|it| self.choices.get(&it.name).is_some())
-            || never_released(&self.snapshot.home.policy, term, &known).is_some()
-        {
+        // A preference that the user has set may forbid it too. The verdict alone cannot tell: it names none if the
+        // partner fails whatever users choose, or has no policy.
+        let home = &self.snapshot.home.policy;
+        let parts = home.vocabulary.data.descendants(term);
+        let rules = parts.flat_map(|part| home.rules_for(&home.vocabulary, Some(part)));
+        let in_verdict = judged.verdict.iter().flat_map(|verdict| verdict.variables());
+        let is_set =
+            rules.flat_map(Rule::variables).chain(in_verdict).any(|it| self.own.sets(&it.name));
+        if is_set || never_released(home, term, &known).is_some() {
             return;
         }
         let record = &mut judged.record;

@@ -13,7 +13,7 @@ pub(super) use keeping::Memory;
 use serde::{Deserialize, Serialize};
 
 use crate::input::{InputError, composed};
-use crate::policy::{Context, Hierarchy, Type, Value};
+use crate::policy::{Bindings, Context, Hierarchy, Type, Value};
 use crate::secpal::Preference;
 
 /// All that a user has chosen, as it is stored and exported. It is theirs, so it cannot be printed to a log.
@@ -174,6 +174,11 @@ impl Choices {
     /// Only these `pref.*` values, for trying something out.
     pub fn of_values(values: Context) -> Self {
         Self { values, ..Self::default() }
+    }
+
+    /// Whether the user gave this variable a value, even one that can no longer be read.
+    pub fn sets(&self, variable: &str) -> bool {
+        self.values.get(variable).is_some() || self.unreadable.contains(variable)
     }
 
     pub fn secpal(&self) -> Option<&Preference> {

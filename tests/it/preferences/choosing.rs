@@ -86,6 +86,23 @@ fn a_refusal_covers_the_name_id_and_outranks_an_exception() {
 }
 
 #[test]
+fn a_preference_outranks_an_exception_for_a_partner_that_fails_whatever_users_choose() {
+    let rig = Rig::with(&[("shop.yaml", &contract("7y"))], "", "");
+    for term in ["mail", "mobile"] {
+        let exception = json!({"partner": SHOP, "term": term, "reason": "agreed", "expires": "1d"});
+        rig.operate("/api/v1/exceptions", Some(exception));
+    }
+    let alice = rig.user("alice");
+    let login = Login::new(SHOP, &[("uid", &["alice"]), ("mail", &[MAIL]), ("mobile", &["555"])]);
+    let released = || values(&alice.deliver(&login.xml()));
+    assert_eq!(released(), [MAIL, "555"]);
+    alice.keep_for("2y");
+    assert_eq!(released(), ["555"]);
+    alice.save("/preferences", &[("pref.offers", "false")]);
+    assert_eq!(released(), [MAIL]);
+}
+
+#[test]
 fn consent_can_be_withdrawn_and_everything_erased() {
     let rig = Rig::new();
     let alice = rig.user("alice");

@@ -17,7 +17,7 @@ use http::{HeaderValue, Response, StatusCode};
 pub use look::{Face, Look};
 pub use prose::Prose;
 pub use question::QuestionPage;
-pub use session::{CookieKey, Jar, ME, Session};
+pub use session::{CookieKey, HOST_COOKIE, Jar, ME, Session};
 
 /// The style sheet of every public page. It is inlined, because an error page must not depend on another request.
 pub const STYLE: &str = include_str!("../../templates/public.css");

@@ -11,8 +11,11 @@ use crate::release::Gate;
 use crate::settings::Settings;
 use crate::store::{StoreError, Ticket};
 
-/// Where the user's page lies. Its cookies are not sent anywhere else, and so never reach the IdP.
+/// Where the user's page lies.
 pub const ME: &str = "/pactgate/me";
+/// How its cookies' names begin under HTTPS. The prefix keeps a neighbouring subdomain from planting its own session,
+/// but makes browsers send them to every path, so the proxy takes them out of what goes to the IdP.
+pub const HOST_COOKIE: &str = "__Host-pactgate-";
 const SESSION: &str = "session";
 
 pub struct Session {
@@ -106,9 +109,10 @@ impl Jar {
     /// `name` and `value` are pactgate's own, and plain.
     pub fn set(self, name: &str, value: &str, lifetime: Duration) -> HeaderValue {
         let (name, seconds) = (self.name(name), lifetime.as_secs());
-        let secure = if self.is_secure { "; Secure" } else { "" };
-        let cookie =
-            format!("{name}={value}; Path={ME}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}");
+        let (path, secure) = if self.is_secure { ("/", "; Secure") } else { (ME, "") };
+        let cookie = format!(
+            "{name}={value}; Path={path}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}"
+        );
         cookie.try_into().unwrap_or(HeaderValue::from_static(""))
     }
 
@@ -129,6 +133,6 @@ impl Jar {
     }
 
     fn name(self, name: &str) -> String {
-        format!("{}pactgate-{name}", if self.is_secure { "__Secure-" } else { "" })
+        format!("{}{name}", if self.is_secure { HOST_COOKIE } else { "pactgate-" })
     }
 }

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
+use crate::pages::HOST_COOKIE;
 use crate::settings::ProxySettings;
 
 /// RFC 9110, section 7.6.1.
@@ -60,6 +61,7 @@ pub fn forward(headers: &mut HeaderMap, peer: Option<IpAddr>, settings: &ProxySe
             headers.get_all(header::COOKIE).iter().map(HeaderValue::as_bytes).collect();
         set(headers, header::COOKIE, cookies.join(&b"; "[..]));
     }
+    strip_own_cookies(headers);
     let is_readable =
         |coding: &&str| super::body::is_known_coding(coding.split(';').next().unwrap_or_default());
     if !list(headers, header::ACCEPT_ENCODING).all(|coding| is_readable(&coding)) {
@@ -132,6 +134,20 @@ pub fn set(headers: &mut HeaderMap, name: HeaderName, value: impl AsRef<[u8]>) {
         Ok(value) => headers.insert(name, value),
         Err(_) => headers.remove(name),
     };
+}
+
+fn strip_own_cookies(headers: &mut HeaderMap) {
+    let Some(cookies) = headers.get(header::COOKIE) else { return };
+    let pairs = cookies.as_bytes().split(|byte| *byte == b';');
+    let is_own = |pair: &[u8]| pair.trim_ascii_start().starts_with(HOST_COOKIE.as_bytes());
+    if !pairs.clone().any(is_own) {
+        return;
+    }
+    let others = pairs.filter(|pair| !is_own(pair)).collect::<Vec<_>>().join(&b';');
+    match others.trim_ascii() {
+        [] => drop(headers.remove(header::COOKIE)),
+        others => set(headers, header::COOKIE, others),
+    }
 }
 
 fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&HeaderName) -> bool) {

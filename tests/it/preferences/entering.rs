@@ -102,6 +102,46 @@ fn signing_out_ends_the_session_for_a_copy_of_its_cookie_too() {
 }
 
 #[test]
+fn under_https_no_other_host_can_set_the_cookies_and_the_idp_never_sees_them() {
+    let mut rig = Rig::new();
+    let entered = rig
+        .user("mallory")
+        .browser
+        .history()
+        .into_iter()
+        .find(|it| it.url.path().ends_with("/acs"))
+        .unwrap();
+    let session = entered.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap();
+    let (plain, file) = (rig.url(""), rig.sidecar.dir.path().join("pactgate.toml"));
+    let text = std::fs::read_to_string(&file).unwrap();
+    std::fs::write(file, text.replace(&plain, &plain.replace("http:", "https:"))).unwrap();
+    rig.sidecar = rig.sidecar.restart();
+    let get = |path: &str, cookie: &str| {
+        Browser::new().send(Method::GET, &rig.url(path), |it| it.header("cookie", cookie))
+    };
+
+    let login = get("/pactgate/me/login", "a=1");
+    let set = login.headers["set-cookie"].to_str().unwrap();
+    assert!(
+        set.starts_with("__Host-") && set.contains("Path=/;") && set.ends_with("Secure"),
+        "{set}"
+    );
+    let statuses = ["__Host-", "__Secure-", ""]
+        .map(|prefix| get("/pactgate/me", &format!("{prefix}{session}")).status);
+    assert_eq!(statuses, [200, 303, 303]);
+
+    let path = rig.idp.script(|| "a page");
+    for (sent, passed) in [
+        (format!("__Host-{session}; a=1; __Host-{session}; __Host-b=2"), Some("a=1; __Host-b=2")),
+        (format!("__Host-{session}"), None),
+    ] {
+        get(&path, &sent);
+        let seen = rig.idp.requests().pop().unwrap();
+        assert_eq!(seen.headers().get("cookie").map(|it| it.to_str().unwrap()), passed);
+    }
+}
+
+#[test]
 fn pages_follow_the_browser_s_language_and_the_operator_s_brand() {
     let files = [
         ("fr.toml", "[services]\nheading = 'Qui a vos données'"),

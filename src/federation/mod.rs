@@ -30,6 +30,8 @@ pub use refresh::{Announcement, FeedBoard, Refresher, loosening};
 pub use snapshot::Snapshot;
 use tokio::sync::watch;
 
+use crate::policy::Protocol;
+
 pub struct Federation {
     pub feeds: FeedBoard,
     current: ArcSwap<Snapshot>,
@@ -63,7 +65,9 @@ impl Federation {
         let snapshot = self.snapshot();
         match self.refresher() {
             Some(refresher)
-                if snapshot.partner(entity, now).is_none_or(|partner| partner.entity.is_none()) =>
+                if snapshot.partner(entity, now).is_none_or(|partner| {
+                    partner.entity.is_none() && partner.speaks(Protocol::Saml)
+                }) =>
             {
                 refresher.look_up(entity).await.map(|()| self.snapshot())
             }

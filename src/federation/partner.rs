@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Entity, FeedState};
 use crate::analysis::Pair;
-use crate::policy::{Bindings, Context, Value, Version};
+use crate::policy::{Bindings, Context, Protocol, Value, Version};
 use crate::settings::PartnerSettings;
 
 #[derive(Debug, Clone)]
@@ -17,6 +17,8 @@ pub struct Partner {
     pub id: String,
     pub entity: Option<Arc<Entity>>,
     pub settings: Option<Arc<PartnerSettings>>,
+    /// The only one by which it can be sent anything. `None` if either will do.
+    pub(super) protocol: Option<Protocol>,
     pub source: PolicySource,
     /// Its policy paired with home's, or why it has none that can be used.
     pub(super) policy: Result<Arc<Pair>, String>,
@@ -57,6 +59,11 @@ impl Partner {
     pub fn name(&self) -> &str {
         let configured = self.settings.as_ref().and_then(|it| it.name.as_deref());
         configured.or(self.entity.as_ref().and_then(|it| it.name.as_deref())).unwrap_or(&self.id)
+    }
+
+    /// Whether a requester with its id, under this protocol, is this partner and not a namesake.
+    pub fn speaks(&self, protocol: Protocol) -> bool {
+        self.protocol.is_none_or(|it| it == protocol)
     }
 
     /// Its policy as at `now`, or why it has none. An expired feed does not fall back to another source.

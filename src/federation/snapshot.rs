@@ -9,7 +9,7 @@ use super::requests::Requests;
 use super::{Aggregate, Entity, FeedState, Home, Inputs, Partner, PolicySource};
 use crate::input::Source;
 use crate::keys::Certificate;
-use crate::policy::{Context, Value, Version};
+use crate::policy::{Context, Protocol, Value, Version};
 use crate::settings::PartnerSettings;
 use crate::store::Exceptions;
 
@@ -72,6 +72,12 @@ impl Inputs {
         settings: Option<Arc<PartnerSettings>>,
     ) -> Partner {
         let home = self.home.clone();
+        // A client and a SAML service may have one name. Neither gets the other's policy, categories or keys.
+        let (entity, protocol) = match &settings {
+            None => (entity, Some(Protocol::Saml)),
+            Some(own) if entity.is_some() && !own.takes_metadata() => (None, Some(Protocol::Oidc)),
+            Some(own) => (entity, own.protocol),
+        };
         let assigned = settings
             .iter()
             .flat_map(|it| &it.categories)
@@ -130,6 +136,7 @@ impl Inputs {
             unmapped_requests: unmapped,
             entity,
             settings,
+            protocol,
             source,
             feed_url,
             feed,

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::{Choices, Owed, Question, Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict, Witness};
 use crate::federation::{Partner, Snapshot};
-use crate::policy::{Bindings, Context, Policy, Protocol, Rule, Value};
+use crate::policy::{Bindings, Context, Policy, Rule, Value};
 use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
 pub(super) const MAX_VALUE_BYTES: usize = 4096;
@@ -63,8 +63,7 @@ pub fn decide(
     own: &Choices,
     now: Timestamp,
 ) -> Decision {
-    // Metadata speaks of SAML services. A client that merely has the name of one does not get its policy.
-    let is_meant = |it: &&Arc<Partner>| request.protocol != Protocol::Oidc || it.settings.is_some();
+    let is_meant = |it: &&Arc<Partner>| it.speaks(request.protocol);
     let (home, partner) =
         (&snapshot.home, snapshot.partner(&request.partner, now).filter(is_meant));
     let pair = match partner {

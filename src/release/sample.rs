@@ -31,15 +31,20 @@ impl Sample {
         now: Timestamp,
     ) -> Record {
         let (Self(mut attributes), mappings) = (self, &snapshot.home.mappings);
+        let is_client = snapshot.partner(partner, now).is_some_and(|it| !it.speaks(Protocol::Saml));
+        let (protocol, other) = match is_client {
+            true => (Protocol::Oidc, Protocol::Saml),
+            false => (Protocol::Saml, Protocol::Oidc),
+        };
         for attribute in
-            attributes.iter_mut().filter(|it| mappings.term(Protocol::Saml, &it.name).is_none())
+            attributes.iter_mut().filter(|it| mappings.term(protocol, &it.name).is_none())
         {
-            if let Some(term) = mappings.term(Protocol::Oidc, &attribute.name) {
+            if let Some(term) = mappings.term(other, &attribute.name) {
                 attribute.name = term.to_string();
             }
         }
         let request = Request {
-            protocol: Protocol::Saml,
+            protocol,
             flow: "explain",
             partner: partner.to_owned(),
             attributes,

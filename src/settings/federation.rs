@@ -9,6 +9,7 @@ use serde::Deserialize;
 
 use super::{HttpUrl, Interval, MissingRequired, WithheldSubject};
 use crate::input::InputError;
+use crate::policy::Protocol;
 use crate::store::Mode;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -72,6 +73,8 @@ pub struct PartnerSettings {
     /// The entityID or client_id.
     #[serde(deserialize_with = "super::types::trimmed")]
     pub id: String,
+    /// The one protocol that this entry is for.
+    pub protocol: Option<Protocol>,
     pub name: Option<String>,
     /// A file that records a bilateral contract.
     pub policy: Option<PathBuf>,
@@ -140,6 +143,20 @@ impl MetadataSource {
 }
 
 impl PartnerSettings {
+    /// Whether an entity with its id in SAML metadata is this partner. A federation checks who owns the domain in a
+    /// URI, but anyone may register a bare name such as a client's.
+    pub fn takes_metadata(&self) -> bool {
+        self.protocol.map_or_else(|| Self::is_uri(&self.id), |it| it == Protocol::Saml)
+    }
+
+    /// Whether an id begins with a scheme.
+    pub fn is_uri(id: &str) -> bool {
+        id.split_once(':').is_some_and(|(scheme, _)| {
+            scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+                && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
+        })
+    }
+
     pub(super) fn validate(&self) -> Result<(), InputError> {
         let fault = match (&self.policy, &self.feed) {
             _ if self.id.trim().is_empty() => "a partner's `id` is empty",

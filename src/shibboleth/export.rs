@@ -9,7 +9,7 @@ use super::filter::AFP;
 use super::{names, pattern};
 use crate::analysis::{Outcome, Verdict};
 use crate::federation::Snapshot;
-use crate::policy::{Atom, Comparison, Condition, Operand, Value};
+use crate::policy::{Atom, Comparison, Condition, Operand, Protocol, Value};
 use crate::release::Verdicts;
 use crate::sweep::Examiner;
 use crate::xml::ns::XSI;
@@ -44,7 +44,7 @@ impl Export {
 pub fn export(snapshot: &Snapshot, verdicts: &Verdicts, now: Timestamp) -> Export {
     let mut examiner = Examiner::new(snapshot, verdicts, now);
     let (mut alike, mut withheld) = (BTreeMap::<_, Vec<&str>>::new(), BTreeMap::new());
-    for partner in snapshot.partners() {
+    for partner in snapshot.partners().filter(|it| it.speaks(Protocol::Saml)) {
         let Ok(pair) = partner.policy(now) else { continue };
         let mut rules = Vec::new();
         for (term, _) in examiner

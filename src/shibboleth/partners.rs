@@ -11,6 +11,7 @@ use super::rule::{Subject, Test};
 use super::{Change, Comparison, Filter};
 use crate::analysis::Outcome;
 use crate::federation::{Aggregate, Entity, Requested};
+use crate::settings::PartnerSettings;
 
 /// The requesters that the filter names, as partners of which nothing else is known. With `of_each_kind`, also one
 /// for each category, group and registrar that it names, which requires all that the filter releases on request.
@@ -82,6 +83,9 @@ pub fn contracts(filter: &Filter, comparison: &Comparison, folder: &str) -> Vec<
         let name = names.find(|name| taken.insert(name.clone())).unwrap_or_default();
         let [id, path] = [partner.id.clone(), format!("{folder}/{name}")].map(toml::Value::from);
         settings += &format!("\n[[partners]]\nid = {id}\npolicy = {path}\n");
+        if !PartnerSettings::is_uri(&partner.id) {
+            settings += "protocol = \"saml\"\n";
+        }
         files.push((name, contract(partner)));
     }
     files.push(("partners.toml".to_owned(), settings));

@@ -206,7 +206,7 @@ impl Refusal {
             ),
             Self::UnknownPartner => pair(
                 "The partner is in no metadata and not configured.",
-                "Add its metadata, or a `[[partners]]` entry.",
+                "Add its metadata, or a `[[partners]]` entry. If it has an entry, set `protocol` there.",
             ),
             Self::NoPolicy { cause } => pair(
                 &format!("The partner has no usable policy: {cause}."),

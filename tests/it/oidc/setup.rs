@@ -2,7 +2,10 @@
 
 use axum::Json;
 use jiff::{SignedDuration, Timestamp};
-use pactgate::federation::Feed;
+use pactgate::federation::{Feed, Home, Inputs};
+use pactgate::input::Source;
+use pactgate::release::{Sample, Verdicts};
+use pactgate::settings::Settings;
 use serde_json::json;
 
 use super::cast::{self, payload, personal};
@@ -121,6 +124,47 @@ fn a_client_that_is_named_like_a_saml_service_is_still_unknown() {
     });
     scripted.answer("token", Json(json!({"id_token": scripted.sign(json!({"aud": "library"}))})));
     assert_eq!(error(&scripted.post("token", "library", &[])), (400, "unauthorized_client".into()));
+}
+
+#[test]
+fn a_saml_service_that_is_named_like_a_client_does_not_borrow_its_contract() {
+    let entity = format!(
+        "<EntityDescriptor xmlns='{}' entityID='wiki'><SPSSODescriptor/></EntityDescriptor>",
+        pactgate::xml::ns::METADATA
+    );
+    let metadata = "[[metadata]]\npath = 'sp.xml'\n";
+    for (protocol, metadata, by_saml, by_oidc) in [
+        ("", "", true, true),
+        ("", metadata, false, true),
+        ("protocol = 'oidc'", "", false, true),
+        ("protocol = 'saml'", metadata, true, false),
+    ] {
+        let scripted = Scripted::start();
+        let saml = scripted.sidecar.saml_section(ENTITY_ID, &scripted.provider.keys);
+        let scripted = scripted.restart(|plan| {
+            plan.dir.write("sp.xml", &entity);
+            let entry = format!("{protocol}\npolicy = 'contract.yaml'");
+            reconfigure(plan, |old| {
+                old.replace("policy = 'contract.yaml'", &entry) + &saml + metadata
+            });
+        });
+        let login = Login::new(cast::CLIENT, &[("displayName", &["Alice"])]);
+        let response = scripted.get(&scripted.provider.login(&login)).saml();
+        let tokens = scripted.redeem(&scripted.tokens(&cast::claims()));
+        let passed = (response.is_some_and(|it| it.contains("Alice")), tokens.status == 200);
+        assert_eq!(passed, (by_saml, by_oidc), "{protocol} {metadata}");
+
+        let file = scripted.sidecar.dir.path().join("pactgate.toml");
+        let home = Home::load(Settings::read(&file).unwrap()).unwrap();
+        let (now, verdicts) = (Timestamp::now(), Verdicts::default());
+        let snapshot = Inputs::load(home.into(), now).unwrap().snapshot();
+        assert_eq!(snapshot.partner("wiki", now).unwrap().entity.is_some(), !by_oidc);
+        let filter = pactgate::shibboleth::export(&snapshot, &verdicts, now);
+        assert_eq!(filter.partners, usize::from(by_saml));
+        let sample = Sample::parse(&Source::new("", "displayName: Alice")).unwrap();
+        let tried = sample.log_in(&snapshot, &verdicts, "wiki", now);
+        assert!(tried.attributes[0].refusal.is_none(), "{tried:?}");
+    }
 }
 
 fn reconfigure(plan: &Plan, edit: impl FnOnce(String) -> String) {

@@ -22,17 +22,14 @@ impl Admin {
     /// Without an `[admin]` section there is none.
     pub(super) async fn start(
         settings: &Settings,
+        access: Option<Access>,
         gate: &Arc<Gate>,
         sweeper: &Arc<Sweeper>,
         tasks: &TaskTracker,
         stop: &CancellationToken,
     ) -> Result<Option<Self>, StartError> {
-        let Some(admin) = &settings.admin else { return Ok(None) };
-        let console = Console::new(
-            gate.clone(),
-            sweeper.clone(),
-            Access::load(settings, admin, &gate.secret)?,
-        );
+        let Some((admin, access)) = settings.admin.as_ref().zip(access) else { return Ok(None) };
+        let console = Console::new(gate.clone(), sweeper.clone(), access);
         let tls = admin
             .tls
             .as_ref()

@@ -11,6 +11,7 @@ use crate::http::server_tls;
 use crate::input::InputError;
 use crate::proxy::Proxy;
 use crate::release::Gate;
+use crate::web::Access;
 use crate::{cpu, obligations, public, sweep};
 
 /// Read and checked in full, and not yet in force.
@@ -18,6 +19,7 @@ pub struct Configured {
     /// A sidecar that only serves the decision API has none.
     pub proxy: Option<Arc<Proxy>>,
     pub tls: Option<Arc<ServerConfig>>,
+    pub access: Option<Access>,
     pub refresher: Arc<Refresher>,
     pub inputs: Inputs,
 }
@@ -42,9 +44,11 @@ impl Configured {
         home.warnings.iter().for_each(|warning| tracing::warn!(?warning, "lint"));
         let proxy = proxy
             .map(|proxy| Proxy::new(settings, proxy, gate.clone(), public::routes(&home, gate)?));
+        let access = settings.admin.as_ref().map(|it| Access::load(settings, it, &gate.secret));
         Ok(Self {
             proxy: proxy.transpose()?.map(Arc::new),
             tls: tls.transpose()?,
+            access: access.transpose()?,
             refresher: Refresher::new(
                 gate.federation.clone(),
                 &home,

@@ -66,7 +66,7 @@ impl Server {
         let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
         let gate = Arc::new(Gate::new(federation, settings.open_store().await?, secret));
 
-        let Configured { proxy, tls, refresher, inputs } =
+        let Configured { proxy, tls, access, refresher, inputs } =
             Configured::prepare(home.clone(), gate.clone()).await?;
         refresher.install(inputs).await?;
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
@@ -79,7 +79,7 @@ impl Server {
             listening = Some((listener, Arc::new(ArcSwap::new(proxy))));
         }
         let mut server = Self {
-            admin: Admin::start(settings, &gate, &sweeper, &tasks, &stop).await?,
+            admin: Admin::start(settings, access, &gate, &sweeper, &tasks, &stop).await?,
             sweeper,
             gate,
             public: None,
@@ -113,13 +113,16 @@ impl Server {
             );
         }
         let home = Arc::new(cpu::blocking(|| Home::load(settings)).await??);
-        let Configured { proxy, tls, refresher, inputs } =
+        let Configured { proxy, tls, access, refresher, inputs } =
             Configured::prepare(home, self.gate.clone()).await?;
         self.refreshing.shutdown().await;
         refresher.install(inputs).await?;
         if let Some((public, proxy)) = self.public.as_ref().zip(proxy) {
             public.proxy.store(proxy);
             public.tls.store(tls);
+        }
+        if let Some((admin, access)) = self.admin.as_ref().zip(access) {
+            admin.console.access.store(Arc::new(access));
         }
         self.refreshing = refresher.spawn();
         Ok(())

@@ -138,8 +138,12 @@ impl Settings {
     /// The first setting that differs from those of a running sidecar, and that a reload cannot change.
     pub fn needs_restart(&self, running: &Self) -> Option<&'static str> {
         let listen = |settings: &Self| settings.proxy.as_ref().map(|proxy| proxy.listen);
+        let admin_listen = |settings: &Self| settings.admin.as_ref().map(|admin| admin.listen);
+        let admin_tls = |settings: &Self| settings.admin.as_ref().and_then(|it| it.tls.clone());
         let differences = [
             ("[proxy] listen", listen(self) != listen(running)),
+            ("[admin] listen", admin_listen(self) != admin_listen(running)),
+            ("[admin] tls", admin_tls(self) != admin_tls(running)),
             ("[keys] secret", self.keys.secret != running.keys.secret),
             ("[store] path", self.store.path != running.store.path),
             ("[store] url", self.store.url != running.store.url),

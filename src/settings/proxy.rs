@@ -33,7 +33,7 @@ pub struct ProxySettings {
     pub max_requests: usize,
 }
 
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct TlsSettings {
     pub certificate: PathBuf,

@@ -6,6 +6,7 @@ use pactgate::settings::Role;
 use reqwest::Method;
 
 use super::site::Site;
+use crate::support::site::eventually;
 
 /// All that is open to anyone.
 const ANONYMOUS: &[&str] = &[
@@ -190,4 +191,40 @@ fn signing_in_leads_only_to_the_console() {
             .unwrap();
         assert_eq!(response.headers()["location"], expected);
     }
+}
+
+#[test]
+fn sighup_replaces_tokens_and_roles_but_not_the_listener() {
+    let site = Site::start();
+    let (dir, process) = (&site.sidecar.dir, &site.sidecar.process);
+    let reload = |text: &str, outcome: &str| {
+        dir.write("pactgate.toml", text);
+        process.signal("HUP");
+        eventually(outcome, || process.log().contains(outcome));
+    };
+    let status = |token: &str| {
+        site.request(Method::GET, "/api/v1/exceptions").bearer_auth(token).send().unwrap().status()
+    };
+    let (old, viewer, (cookie, _)) =
+        (site.token("admin"), site.token("viewer"), site.session("viewer"));
+    let session = || {
+        site.request(Method::GET, "/exceptions").header("cookie", &cookie).send().unwrap().status()
+    };
+    let text = std::fs::read_to_string(dir.path().join("pactgate.toml")).unwrap();
+    let demoted = text.replace("role = 'viewer'", "role = 'metrics'");
+
+    reload(
+        &demoted.replace(&site.admin.address(), "127.0.0.1:1"),
+        "`[admin] listen` can be changed only",
+    );
+    let tls = "[admin]\ntls = {certificate = 'keys/pactgate.crt', key = 'keys/pactgate.key'}\n";
+    reload(&demoted.replace("[admin]\n", tls), "`[admin] tls` can be changed only");
+    dir.write("state/admin.token", "short");
+    reload(&demoted, "a token must have at least");
+    assert_eq!([status(&old), status(&viewer), session()], [200, 200, 200]);
+
+    let new = "n".repeat(40);
+    dir.write("state/admin.token", &new);
+    reload(&demoted, "configuration reloaded");
+    assert_eq!([status(&old), status(&new), status(&viewer), session()], [401, 200, 403, 303]);
 }

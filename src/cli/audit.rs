@@ -10,9 +10,12 @@ use super::output::{self, count};
 use super::{Failure, Global, Status};
 use crate::input::{InputError, Source, printable};
 use crate::keys::Secret;
+use crate::policy::{Dimension, Party};
 use crate::release::user_hash;
 use crate::settings::Settings;
-use crate::store::{Checkpoint, Exported, Location, Mode, Store, Verification};
+use crate::store::{
+    Account, Checkpoint, Counter, Duty, Exported, Location, Mode, Store, Verification,
+};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -61,15 +64,11 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         }
         Command::Export { user, .. } if user.is_empty() => export_all(&store).await?,
         Command::Export { user, .. } => {
-            let mut entries = Vec::new();
-            for identifier in user {
-                entries.extend(store.export_user(&user_hash(&secret, identifier)).await?);
-            }
-            entries.sort_by_key(|entry| entry.seq);
-            entries.dedup_by_key(|entry| entry.seq);
+            let users = user.iter().map(|it| user_hash(&secret, it)).collect();
+            let held = store.account(users).await?;
             match global.json {
-                true => output::print_json(&json!({"entries": entries}))?,
-                false => output::print(&account(&entries))?,
+                true => output::print_json(&held)?,
+                false => output::print(&account(&held))?,
             }
         }
     }
@@ -131,8 +130,8 @@ async fn export_all(store: &Store) -> Result<(), Failure> {
     Ok(())
 }
 
-/// One user's entries, to be read by that user.
-fn account(entries: &[Exported]) -> String {
+/// One user's entries, duties and counters, to be read by that user.
+fn account(Account { entries, duties, counters }: &Account) -> String {
     let describe = |entry: &Exported| {
         let at = entry.at.strftime("%Y-%m-%d %H:%M:%S UTC");
         let Some(record) = &entry.decision else {
@@ -151,8 +150,25 @@ fn account(entries: &[Exported]) -> String {
         ));
         format!("{heading}\n{remark}{}", output::decision_table(record))
     };
-    match entries {
+    let parts = entries.iter().map(describe).chain(duties.iter().map(duty_line));
+    match &parts.chain(counters.iter().map(counter_line)).collect::<Vec<_>>()[..] {
         [] => "The log holds nothing about this user.\n".to_owned(),
-        _ => entries.iter().map(describe).collect::<Vec<_>>().join("\n"),
+        parts => parts.join("\n"),
     }
+}
+
+fn duty_line(duty: &Duty) -> String {
+    let (terms, state) = (&duty.terms, duty.state.name());
+    let by = if terms.by == Party::Home { "home" } else { duty.partner.as_str() };
+    let data = Vec::from_iter(terms.data.iter().map(String::as_str)).join(", ");
+    let deadline = duty.due.map(|it| it.strftime(" by %Y-%m-%d %H:%M:%S UTC").to_string());
+    let (action, deadline, record) = (&terms.action, deadline.unwrap_or_default(), &duty.record);
+    printable(&format!("Duty of {by}: {action} ({data}){deadline}; {state} (reference {record})"))
+        + "\n"
+}
+
+fn counter_line(Counter { used, permits }: &Counter) -> String {
+    let [data, purpose, recipient, action] = Dimension::ALL.map(|it| used.term(it).unwrap_or("?"));
+    let times = count(*permits as usize, "time");
+    printable(&format!("Permitted {times}: {recipient} may {action} {data} for {purpose}")) + "\n"
 }

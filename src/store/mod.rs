@@ -34,7 +34,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use audit::{Checkpoint, Exported, Verification};
+pub use audit::{Account, Checkpoint, Counter, Exported, Verification};
 pub use choices::{Disclosure, UserRows};
 pub use console::{FeedApproval, Review, ReviewStatus, SignIn, SignOut};
 pub use copy::{Copied, back_up, move_to_postgres};

@@ -77,7 +77,30 @@ async fn export(visit: Visit) -> Answer {
             "bound_to_old_terms": it.bound,
         })
     });
-    let document = json!({"choices": visit.chosen, "releases": releases.collect::<Vec<_>>()});
+    let (store, user) = (&visit.site.gate.store, &visit.session.user);
+    let duties = store.duties_of_user(user).await.map_err(|error| visit.failed(&error))?;
+    // A duty's note is left out: it names operators and the faults of home's servers.
+    let duties = duties.iter().map(|it| {
+        json!({
+            "partner": it.partner,
+            "by": it.terms.by,
+            "do": it.terms.action,
+            "data": it.terms.data,
+            "event": it.terms.event,
+            "state": it.state,
+            "record": it.record,
+            "released": it.released,
+            "due": it.due,
+            "ended": it.ended,
+        })
+    });
+    let counters = store.counters_of(user).await.map_err(|error| visit.failed(&error))?;
+    let document = json!({
+        "choices": visit.chosen,
+        "releases": releases.collect::<Vec<_>>(),
+        "duties": duties.collect::<Vec<_>>(),
+        "counters": counters,
+    });
     let headers = [
         (header::CONTENT_TYPE, "application/json"),
         (header::CONTENT_DISPOSITION, "attachment; filename=\"preferences.json\""),

@@ -1,14 +1,17 @@
 //! Entries with their whole content, for archives, subject-access requests and the console.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::Value;
 use sqlx::Row;
 
 use super::PAGE;
+use crate::policy::Use;
 use crate::store::chain::Entry;
 use crate::store::events::time;
-use crate::store::{Record, Statement, Store, StoreError};
+use crate::store::{Duty, Record, Statement, Store, StoreError};
 
 #[derive(Debug, Serialize)]
 pub struct Exported {
@@ -20,6 +23,22 @@ pub struct Exported {
     pub decision: Option<Record>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub event: Option<Value>,
+}
+
+/// All that the log, the duties and the counters hold about one person.
+#[derive(Debug, Default, Serialize)]
+pub struct Account {
+    pub entries: Vec<Exported>,
+    pub duties: Vec<Duty>,
+    pub counters: Vec<Counter>,
+}
+
+/// How often access control has permitted one use of a user's data.
+#[derive(Debug, Serialize)]
+pub struct Counter {
+    #[serde(rename = "use")]
+    pub used: Use,
+    pub permits: i64,
 }
 
 macro_rules! entries {
@@ -49,6 +68,23 @@ impl Store {
             [user.into()],
         ))
         .await
+    }
+
+    /// The answer to a subject-access request by the person with these keyed hashes.
+    pub async fn account(&self, users: BTreeSet<String>) -> Result<Account, StoreError> {
+        let mut account = Account::default();
+        for user in &users {
+            account.entries.extend(self.export_user(user).await?);
+            account.duties.extend(self.duties_of_user(user).await?);
+            account.counters.extend(self.counters_of(user).await?);
+        }
+        account.entries.sort_by_key(|entry| entry.seq);
+        Ok(account)
+    }
+
+    pub async fn counters_of(&self, user: &str) -> Result<Vec<Counter>, StoreError> {
+        let permits = self.permits(user).await?.into_iter();
+        Ok(permits.map(|(used, permits)| Counter { used, permits }).collect())
     }
 
     /// What people have done, and how the home policy has changed, the newest first.

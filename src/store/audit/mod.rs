@@ -6,7 +6,7 @@ mod retention;
 mod verify;
 
 pub use checkpoint::Checkpoint;
-pub use export::Exported;
+pub use export::{Account, Counter, Exported};
 pub use verify::Verification;
 
 use super::chain::{Entry, Link};

@@ -45,7 +45,11 @@ pub fn routes() -> Vec<Route> {
             .page("/audit/export")
             .api("/api/v1/audit/export", "All that the log holds about one user")
             .takes(&[("user!", "string", "Their identifier, or `hash:` and their hash")])
-            .gives(&[("entries!", "array", "Decisions and events, the oldest first")]),
+            .gives(&[
+                ("entries!", "array", "Decisions and events, the oldest first"),
+                ("duties!", "array", "The duties about their data"),
+                ("counters!", "array", "Each `use` of their data, with its number of `permits`"),
+            ]),
     ]
 }
 
@@ -93,13 +97,9 @@ async fn checkpoint(visit: Visit) -> Answer {
 }
 
 async fn export(visit: Visit, Input(subject): Input<Subject>) -> Answer {
-    let entries =
-        visit.store().export_user(&super::decisions::user_hash(&visit, &subject.user)).await?;
-    Ok((
-        [(CONTENT_DISPOSITION, "attachment; filename=user.json")],
-        Json(serde_json::json!({"entries": entries})),
-    )
-        .into_response())
+    let user = super::decisions::user_hash(&visit, &subject.user);
+    let account = visit.store().account([user].into()).await?;
+    Ok(([(CONTENT_DISPOSITION, "attachment; filename=user.json")], Json(account)).into_response())
 }
 
 impl Page<'_> {

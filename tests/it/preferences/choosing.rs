@@ -123,6 +123,40 @@ fn consent_can_be_withdrawn_and_everything_erased() {
 }
 
 #[test]
+fn every_export_has_the_duties_and_counters_of_its_user_and_of_no_other() {
+    let rig = Rig::new();
+    let (alice, bob) = (rig.user("alice"), rig.user("bob"));
+    alice.log_in(SHOP);
+    let access = json!({"user": "alice", "data": "sn", "purpose": "analytics", "recipient": "partner", "action": "read"});
+    rig.operate("/api/v1/access", Some(access));
+    let config = rig.sidecar.dir.path().join("pactgate.toml");
+    let audit = |more: &[&str]| {
+        let arguments = [&["audit", "export", "--config", config.to_str().unwrap()], more].concat();
+        crate::command::Directory::with(&[]).run(&arguments)
+    };
+    let exports = |user: &super::rig::User<'_>| {
+        let api = rig.operate("/api/v1/audit/export", Some(json!({"user": user.uid})));
+        let command = audit(&["--json", "--user", user.uid, "--user", user.uid]).json();
+        [user.export(), command, serde_json::from_str(&api.body).unwrap()]
+    };
+    for export in exports(&alice) {
+        let duties = export["duties"].as_array().unwrap();
+        assert!(
+            duties.len() == 2
+                && duties.iter().all(|it| it["partner"] == SHOP && it["do"] == "delete"),
+            "{export}"
+        );
+        assert_eq!(export["counters"][0]["permits"], 1, "{export}");
+    }
+    for export in exports(&bob) {
+        assert_eq!([&export["duties"], &export["counters"]], [&json!([]); 2]);
+    }
+    let text = audit(&["--user", "alice"]).stdout;
+    assert!(text.contains(&format!("Duty of {SHOP}: delete (mail) by 20")), "{text}");
+    assert!(text.contains("Permitted 1 time: partner may read sn for analytics"), "{text}");
+}
+
+#[test]
 fn a_preset_in_secpal4p_must_be_satisfied_besides_the_home_policy() {
     let presets = "ask = false\npresets = [{name = 'strict'}, {name = 'brief', values = {delete_after = '1d'}}]";
     let rig = Rig::with(&[], presets, "");

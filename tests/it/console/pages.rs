@@ -199,6 +199,10 @@ fn each_answer_has_the_members_that_the_description_promises() {
     let (decision, sweep) = (site.last_decision(), site.call("/sweeps", Some(json!({}))).1);
     let mut checked = 0;
     for (path, item) in site.call("/openapi.json", None).1["paths"].as_object().unwrap() {
+        // Only a partner's token has duties to list. `obligations::api` reads that answer.
+        if path == "/api/v1/duties" {
+            continue;
+        }
         let schema = &item["get"]["responses"]["200"]["content"]["application/json"]["schema"];
         let known = path
             .replace("/decisions/{id}", &format!("/decisions/{decision}"))

@@ -1,8 +1,12 @@
-//! What the benchmarks share: a generated federation, and the lines that they end with.
+//! What the benchmarks share: a generated federation, a sidecar under load, and the lines that they end with.
 
 #![allow(dead_code, reason = "each benchmark uses only a part")]
 
 pub mod aggregate;
+pub mod efficiency;
+pub mod idp;
+pub mod load;
+pub mod sidecar;
 
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 

@@ -1,0 +1,42 @@
+//! Ten minutes of logins, token responses, assets and metadata refreshes, to show that memory stays flat.
+
+mod support;
+
+use std::time::Duration;
+
+use support::load::Load;
+use support::sidecar::{Keys, Sidecar};
+use support::{Outcome, conclude, idp, median};
+
+const HALF_MINUTES: usize = 20;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Outcome {
+    let keys = Keys::generate()?;
+    let sidecar = Sidecar::start(&keys, idp::start(&keys).await?, 1000, idp::OIDC_SETTINGS)?;
+    let (address, pause) = (sidecar.process.address, Duration::from_millis(20));
+    let [logins, tokens, assets] = [
+        Load::logins(address, 4)?,
+        Load::tokens(address, 4)?,
+        Load::get(address, "/style.css", 8)?,
+    ]
+    .map(|it| Load { pause, ..it });
+    let (mut resident, mut answered) = (Vec::new(), 0);
+    for _ in 0..HALF_MINUTES {
+        sidecar.touch_metadata()?;
+        let (logins, tokens, assets) =
+            tokio::try_join!(logins.run(30.0), tokens.run(30.0), assets.run(30.0))?;
+        logins.samples.iter().try_for_each(|page| idp::check_page(page, &keys))?;
+        tokens.samples.iter().try_for_each(|body| idp::check_tokens(body))?;
+        answered += logins.latencies.len() + tokens.latencies.len() + assets.latencies.len();
+        resident.push(sidecar.process.resident_megabytes()?);
+    }
+    println!("{answered} answers; MB resident at each half minute: {resident:.0?}");
+    // The third and fourth minutes, against the last two.
+    conclude(
+        "soak/memory-early-against-late",
+        median(resident[4..8].to_vec()) / median(resident[HALF_MINUTES - 4..].to_vec()),
+        0.9,
+    );
+    Ok(())
+}

@@ -36,7 +36,15 @@ pub async fn measure(
 /// CPU seconds for one call, as the scheduler counts them for this thread.
 fn cpu_seconds(operations: impl Fn() -> Outcome) -> Outcome<f64> {
     const CALLS: u32 = 2000;
-    let spent = || Outcome::Ok(std::fs::read_to_string("/proc/thread-self/schedstat")?.split(' ').next().unwrap_or_default().parse::<f64>()?);
+    let spent = || {
+        Outcome::Ok(
+            std::fs::read_to_string("/proc/thread-self/schedstat")?
+                .split(' ')
+                .next()
+                .unwrap_or_default()
+                .parse::<f64>()?,
+        )
+    };
     let before = spent()?;
     (0..CALLS).try_for_each(|_| operations())?;
     Ok((spent()? - before) / 1e9 / f64::from(CALLS))

@@ -134,13 +134,18 @@ pub fn check_page(page: &[u8], keys: &Keys) -> Outcome {
     let trust =
         Trust { certificates: vec![keys.pactgate.credential()?.certificate], allow_sha1: false };
     document.verify(document.root().id, &trust)?.ok_or("the Response is not signed")?;
-    let encrypted = document
-        .root()
-        .child((SAML, "EncryptedAssertion"))
-        .ok_or("the assertion is not encrypted")?
-        .id;
-    let assertion = document.decrypt(encrypted, &[keys.partner.credential()?])?;
-    let signed = document.node(assertion).child((pactgate::xml::ns::DSIG, "Signature")).is_some();
+    // SATOSA encrypts with Triple DES, which pactgate does not read.
+    let folder = super::sidecar::scratch()?;
+    std::fs::write(folder.path().join("key"), &keys.partner.key)?;
+    std::fs::write(folder.path().join("xml"), document.to_xml())?;
+    let mut xmlsec = std::process::Command::new("xmlsec1");
+    let decrypted = xmlsec
+        .args(["--decrypt", "--privkey-pem", "key", "xml"])
+        .current_dir(folder.path())
+        .output()?;
+    let document = Document::parse(&decrypted.stdout)
+        .map_err(|_| "the assertion is not encrypted to the partner")?;
+    let signed = document.root().subtree().any(|it| it.is((pactgate::xml::ns::DSIG, "Signature")));
     let attributes = document.root().subtree().filter(|it| it.is((SAML, "Attribute"))).count();
     if signed && attributes == RELEASED {
         Ok(())

@@ -277,5 +277,6 @@ fn plain(outcome: Outcome) -> Verdict {
         preferences: Vec::new(),
         residual: None,
         carried: Default::default(),
+        redacted: Default::default(),
     }
 }

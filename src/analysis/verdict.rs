@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::symbolic::{Axes, Bdd};
 use super::{Carried, Witness};
-use crate::policy::{Bindings, Condition, Variable};
+use crate::policy::{Bindings, Condition, Context, Variable};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -32,6 +32,9 @@ pub struct Verdict {
     pub(super) residual: Option<Residual>,
     #[serde(skip)]
     pub(super) carried: OnceLock<Vec<Carried>>,
+    /// Each witness, and its copy without values.
+    #[serde(skip)]
+    pub(super) redacted: OnceLock<Vec<[Arc<Witness>; 2]>>,
 }
 
 /// What is left of a conditional verdict for a login to evaluate.
@@ -82,6 +85,18 @@ impl Verdict {
             certain.or_else(|| causes.iter().find(|(region, _)| axes.reaches(region, true, values)))
         });
         found.map(|(_, witness)| witness).or(self.witness.as_ref())
+    }
+
+    /// The same witness for a record: without its example values, which might happen to be the user's.
+    pub fn redacted_witness_for(&self, values: &dyn Bindings) -> Option<&Arc<Witness>> {
+        let witness = self.witness_for(values)?;
+        let pairs = self.redacted.get_or_init(|| {
+            let causes = self.residual.iter().flat_map(|it| &it.causes).map(|(_, witness)| witness);
+            let redact =
+                |it: &Witness| Arc::new(Witness { values: Context::default(), ..it.clone() });
+            self.witness.iter().chain(causes).map(|it| [it.clone(), redact(it)]).collect()
+        });
+        pairs.iter().find(|[whole, _]| Arc::ptr_eq(whole, witness)).map(|[_, redacted]| redacted)
     }
 }
 

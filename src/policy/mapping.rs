@@ -1,9 +1,10 @@
 //! From the names that protocols use to data terms, and from data terms to `user.*` variables.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Context, Dimension, Type, Value, Vocabulary};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use html5gum::{DefaultEmitter, StartTag, Token, Tokenizer};
+use html5gum::{DefaultEmitter, Emitter, ForwardingEmitter, StartTag, Token, Tokenizer};
 
 /// Each may cost a signature and a record.
 const MAX_SPOTS: usize = 256;
@@ -44,7 +44,7 @@ fn search(
     is_link: impl Fn(&str) -> bool,
 ) -> Vec<Spot> {
     // The tokenizer is left to read everything as markup, so that a form in <noscript> or a template is found too.
-    let emitter = DefaultEmitter::<usize>::new_with_span();
+    let emitter = Lenient(DefaultEmitter::new_with_span());
     let (mut spots, mut text_area) = (Vec::new(), None::<Spot>);
     for token in Tokenizer::new_with_emitter(html, emitter).flatten() {
         match token {
@@ -128,14 +128,31 @@ fn attribute(tag: &StartTag<usize>, name: &[u8]) -> Option<String> {
     tag.attributes.get(name).map(|value| String::from_utf8_lossy(value).into_owned())
 }
 
-fn escape(text: &[u8], page: &mut Vec<u8>) {
-    for piece in text.split_inclusive(|byte| matches!(byte, b'&' | b'"' | b'<')) {
-        match piece.split_last() {
-            Some((b'&', before)) => page.extend_from_slice(&[before, b"&amp;"].concat()),
-            Some((b'"', before)) => page.extend_from_slice(&[before, b"&quot;"].concat()),
-            Some((b'<', before)) => page.extend_from_slice(&[before, b"&lt;"].concat()),
-            _ => page.extend_from_slice(piece),
-        }
+fn escape(mut text: &[u8], page: &mut Vec<u8>) {
+    while let Some(place) = memchr::memchr3(b'&', b'"', b'<', text) {
+        page.extend_from_slice(&text[..place]);
+        page.extend_from_slice(match text[place] {
+            b'&' => b"&amp;",
+            b'"' => b"&quot;",
+            _ => b"&lt;",
+        });
+        text = &text[place + 1..];
+    }
+    page.extend_from_slice(text);
+}
+
+/// Spares the tokenizer from checking each byte for errors that nobody reads.
+struct Lenient(DefaultEmitter<usize>);
+
+impl ForwardingEmitter for Lenient {
+    type Token = Token<usize>;
+
+    fn inner(&mut self) -> &mut impl Emitter<Token = Self::Token> {
+        &mut self.0
+    }
+
+    fn should_emit_errors(&mut self) -> bool {
+        false
     }
 }
 

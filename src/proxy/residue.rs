@@ -30,20 +30,17 @@ impl Plain {
     }
 
     fn unescaped(text: &[u8]) -> Self {
-        let mut plain = Vec::with_capacity(text.len());
-        let mut rest = text;
-        while !rest.is_empty() {
-            let run = rest
-                .iter()
-                .position(|byte| *byte <= b' ' || matches!(byte, b'&' | b'%' | b'\\'))
-                .unwrap_or(rest.len());
-            plain.extend_from_slice(&rest[..run]);
+        let (mut plain, mut filled, mut rest) = (vec![0; text.len()], 0, text);
+        loop {
+            let run = memchr::memchr3(b'&', b'%', b'\\', rest).unwrap_or(rest.len());
+            filled += copy_visible(&rest[..run], &mut plain[filled..]);
             rest = &rest[run..];
             let Some(first) = rest.first() else { break };
             let (byte, length) = unescape(rest).unwrap_or((*first, 1));
-            plain.extend((byte > b' ').then_some(byte));
+            filled += copy_visible(&[byte], &mut plain[filled..]);
             rest = &rest[length..];
         }
+        plain.truncate(filled);
         Self(plain)
     }
 
@@ -89,6 +86,24 @@ impl AsRef<[u8]> for Plain {
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
+}
+
+/// Copies all but white space and control characters, and returns how many that was. Every page goes through this,
+/// so it takes base64 a block at a time, and other text without a branch.
+fn copy_visible(text: &[u8], target: &mut [u8]) -> usize {
+    let mut filled = 0;
+    for block in text.chunks(64) {
+        if block.iter().fold(u8::MAX, |least, byte| least.min(*byte)) > b' ' {
+            target[filled..filled + block.len()].copy_from_slice(block);
+            filled += block.len();
+        } else {
+            for byte in block {
+                target[filled] = *byte;
+                filled += usize::from(*byte > b' ');
+            }
+        }
+    }
+    filled
 }
 
 /// The base64 characters that `marker` alone determines, when it starts `offset` bytes into a group of three.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use foldhash::quality::RandomState;
 use moka::sync::Cache;
 
 use crate::analysis::{Pair, Verdict};
@@ -13,7 +14,7 @@ const CAPACITY: u64 = 200_000;
 
 /// Keys hold content hashes, so a change makes just the verdicts that it affects unreachable, and they age out.
 pub struct Verdicts {
-    cache: Cache<Key, Arc<Verdict>>,
+    cache: Cache<Key, Arc<Verdict>, RandomState>,
     lookups: AtomicU64,
     misses: AtomicU64,
 }
@@ -40,6 +41,9 @@ impl Verdicts {
             requires,
         };
         self.lookups.fetch_add(1, Ordering::Relaxed);
+        if let Some(verdict) = self.cache.get(&key) {
+            return verdict;
+        }
         self.cache.get_with(key, || {
             self.misses.fetch_add(1, Ordering::Relaxed);
             Arc::new(pair.verdict(term, &facts))
@@ -62,6 +66,12 @@ impl Verdicts {
 
 impl Default for Verdicts {
     fn default() -> Self {
-        Self { cache: Cache::new(CAPACITY), lookups: AtomicU64::new(0), misses: AtomicU64::new(0) }
+        Self {
+            cache: Cache::builder()
+                .max_capacity(CAPACITY)
+                .build_with_hasher(RandomState::default()),
+            lookups: AtomicU64::new(0),
+            misses: AtomicU64::new(0),
+        }
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{Choices, Owed, Question, Request, Verdicts, never_released, subject};
-use crate::analysis::{Outcome, Pair, Verdict, Witness};
+use crate::analysis::{Outcome, Pair, Verdict};
 use crate::federation::{Partner, Snapshot};
 use crate::policy::{Bindings, Context, Policy, Rule, Value};
 use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
@@ -158,7 +158,7 @@ impl Decision {
 impl Judged {
     pub fn withheld(name: &str, term: Option<&Arc<str>>, refusal: Refusal) -> Self {
         let record = AttributeRecord {
-            name: name.chars().take(300).collect(),
+            name: name[..name.floor_char_boundary(300)].to_owned(),
             term: term.cloned(),
             release: Release::Withheld,
             verdict: None,
@@ -300,14 +300,9 @@ impl Judge<'_> {
 fn refusal(verdict: &Verdict, values: &dyn Bindings) -> Refusal {
     let unknown = verdict.variables().iter().filter(|it| it.value(values).is_none());
     let variables: Vec<_> = unknown.map(|variable| variable.name.clone()).collect();
-    match verdict.witness_for(values) {
+    match verdict.redacted_witness_for(values) {
         Some(witness) if variables.is_empty() || !verdict.could_admit(values) => {
-            // Example values may happen to be the user's, and a record holds none of those.
-            let bare =
-                || Arc::new(Witness { values: Context::default(), ..Witness::clone(witness) });
-            Refusal::Policy {
-                witness: if witness.values.is_empty() { witness.clone() } else { bare() },
-            }
+            Refusal::Policy { witness: witness.clone() }
         }
         _ => Refusal::UnknownVariables { variables },
     }

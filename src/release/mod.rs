@@ -100,12 +100,16 @@ impl Gate {
 
         let (gate, seen) = (self.clone(), snapshot.clone());
         let turn = self.limits.turn(snapshot.partner(&request.partner, now)).await;
-        let decided = cpu::blocking(move || {
+        let is_strangers_policy = turn.is_some();
+        let work = move || {
             let _turn = turn;
             (decide(&seen, &gate.verdicts, &request, &choices, now), request, choices)
-        });
+        };
+        // A feed may be built to be slow, and must not hold up the queue that every login waits in.
+        let decided =
+            if is_strangers_policy { cpu::blocking(work).await } else { cpu::queued(work).await };
         let (mut decision, request, choices) =
-            decided.await.map_err(|error| Blocked::unavailable(&record, &error))?;
+            decided.map_err(|error| Blocked::unavailable(&record, &error))?;
         decision.replaces_subject |= was_replaced;
         decision.describe(&snapshot, &mut record);
         let policies = decision.policies(&snapshot, now);

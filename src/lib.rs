@@ -26,9 +26,10 @@ pub mod federation;
 
 pub mod release;
 
+pub mod pages;
+
 pub mod obligations;
 pub mod oidc;
-pub mod pages;
 pub mod saml;
 pub mod sweep;
 

@@ -64,7 +64,19 @@ impl Server {
         let settings = &home.settings;
         let secret = Secret::read(&settings.path(&settings.keys.secret))?;
         let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
-        let gate = Arc::new(Gate::new(federation, settings.open_store().await?, secret));
+        let store = settings.open_store().await?;
+        // Under another secret no user's refusal would be found.
+        if !store.was_written_with(&secret).await? {
+            let message = "the log's newest entry was written with another secret, or was changed";
+            let help =
+                "restore the secret that belongs to this store, then run `pactgate audit verify`";
+            let secret = settings.path(&settings.keys.secret);
+            return Err(InputError::new(message)
+                .help(help.to_owned())
+                .in_file(secret.display())
+                .into());
+        }
+        let gate = Arc::new(Gate::new(federation, store, secret));
 
         let Configured { proxy, tls, access, refresher, inputs } =
             Configured::prepare(home.clone(), gate.clone()).await?;

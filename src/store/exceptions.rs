@@ -1,4 +1,4 @@
-//! Exceptions. They are read from the log itself, so none can be in force that the chain does not cover.
+//! Exceptions. They are read from the log itself, so `audit verify` covers every one that is in force.
 
 use std::collections::{BTreeMap, HashMap};
 

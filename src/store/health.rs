@@ -1,4 +1,4 @@
-//! What `doctor` asks of a store.
+//! Whether a store is fit for use.
 
 use jiff::Timestamp;
 use sqlx::Row;

@@ -55,6 +55,22 @@ fn after_fifty_kills_every_received_response_has_its_record() {
 }
 
 #[test]
+fn a_store_is_not_served_under_another_secret() {
+    let rig = Rig::new();
+    assert!(rig.login(&user()).saml().is_some());
+    // The running sidecar holds the port, so a second one that got past the secret would fail there.
+    let complaint = || {
+        let mut serve = command(env!("CARGO_BIN_EXE_pactgate"));
+        let output = serve.arg("serve").current_dir(rig.sidecar.dir.path()).output().unwrap();
+        assert!(!output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(!complaint().contains("another secret"));
+    rig.sidecar.dir.write("keys/secret.key", Secret::generate());
+    assert!(complaint().contains("another secret"));
+}
+
+#[test]
 fn a_full_disk_stops_releases_until_there_is_room() {
     if !installed("util-linux", &["/usr/bin/prlimit"]) {
         return;

@@ -84,21 +84,16 @@ impl Server {
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
         let sweeper = Arc::new(Sweeper::new(gate.clone()));
         upkeep::start(&gate, &tasks, &stop).await?;
+        // Once the public port is open, so is everything else.
+        let admin = Admin::start(settings, access, &gate, &sweeper, &tasks, &stop).await?;
         let mut listening = None;
         if let Some((settings, proxy)) = settings.proxy.as_ref().zip(proxy) {
             let mut listener = Listener::bind(settings.listen, tls).await?;
             listener.patience = settings.timeout.0;
             listening = Some((listener, Arc::new(ArcSwap::new(proxy))));
         }
-        let mut server = Self {
-            admin: Admin::start(settings, access, &gate, &sweeper, &tasks, &stop).await?,
-            sweeper,
-            gate,
-            public: None,
-            refreshing: refresher.spawn(),
-            stop,
-            tasks,
-        };
+        let mut server =
+            Self { admin, sweeper, gate, public: None, refreshing: refresher.spawn(), stop, tasks };
         server.in_background(server.sweeper.clone().keep_running());
         server.in_background(Runner::new(server.gate.clone()).keep_running());
         server.in_background(tickets::keep_discarding(server.gate.store.clone()));

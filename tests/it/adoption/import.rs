@@ -218,7 +218,7 @@ fn a_filter_that_the_idp_would_not_load_is_refused_with_its_line() {
         (one("", "Permit"), "exactly one PolicyRequirementRule"),
         (metadata(&[]), "it is no attribute filter"),
         ("<!DOCTYPE a><a/>".to_owned(), "DOCTYPE"),
-        (String::new(), "not well-formed"),
+        (String::new(), "the XML is empty"),
     ] {
         let output = run(&xml);
         assert!(

@@ -55,6 +55,9 @@ publish_provider_keys = false
 [policy]
 home = "home.yaml"
 
+[release]
+user_id = ["uid"]
+
 [preferences]
 saml_login = "{proxy}/sso"
 

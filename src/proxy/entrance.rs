@@ -47,6 +47,11 @@ impl Entrance {
         let Some(settings) = &all.preferences else { return Ok(None) };
         let origin = all.proxy()?.public_url.origin();
         let fault = |message: &str| Err(InputError::new(message).in_file("[preferences]"));
+        if all.release.user_id.len() != 1 {
+            return fault(
+                "`user_id` under [release] must list exactly one term, such as [\"uid\"], or one person's choices could miss some of their logins",
+            );
+        }
         let client = match (&settings.saml_login, &settings.oidc_login) {
             (Some(_), None) if all.saml.is_none() => {
                 return fault("`saml_login` needs a [saml] section");

@@ -5,6 +5,7 @@ use serde_json::json;
 
 use super::rig::{MAIL, Rig, SHOP, SURNAME, values};
 use crate::support::browser::Browser;
+use crate::support::process::command;
 
 #[test]
 fn a_login_works_once_in_the_browser_that_began_it_and_shows_it_no_attribute() {
@@ -200,4 +201,16 @@ fn a_mistake_in_the_settings_is_named() {
         ]);
         assert!(output.code == Some(2) && output.stderr.contains(message), "{output:?}");
     }
+}
+
+#[test]
+fn the_page_needs_one_term_to_know_its_users_by() {
+    let rig = Rig::new();
+    let configuration = rig.sidecar.dir.path().join("pactgate.toml");
+    let text = std::fs::read_to_string(&configuration).unwrap();
+    std::fs::write(&configuration, text.replace("['uid']", "['uid', 'mail']")).unwrap();
+    let mut serve = command(env!("CARGO_BIN_EXE_pactgate"));
+    let output = serve.arg("serve").current_dir(rig.sidecar.dir.path()).output().unwrap();
+    assert!(!output.status.success());
+    assert!(String::from_utf8_lossy(&output.stderr).contains("exactly one term"), "{output:?}");
 }

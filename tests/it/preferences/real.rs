@@ -37,7 +37,7 @@ fn a_real_service_provider_takes_an_answered_login_and_a_cancelled_one() {
     idp.register(&sp, &PartnerOptions::default());
     plan.dir.write("sp.xml", sp.metadata());
     let configuration = format!(
-        "policy.home = 'home.yaml'\n{}{}[preferences]\nsaml_login = '{}'\n\
+        "policy.home = 'home.yaml'\n{}{}[release]\nuser_id = ['uid']\n[preferences]\nsaml_login = '{}'\n\
          [[metadata]]\npath = 'sp.xml'\n[[partners]]\nid = '{SHOP}'\npolicy = 'contract.yaml'\n",
         plan.proxy_section(&idp.private_url()),
         plan.saml_section(ENTITY_ID, &idp.keys),
@@ -88,7 +88,7 @@ fn a_choice_made_through_oidc_holds_at_the_next_refresh_and_in_saml() {
         )
     };
     let own = format!(
-        "[oidc]\nissuer = '{issuer}'\n[preferences]\n\
+        "[oidc]\nissuer = '{issuer}'\n[release]\nuser_id = ['uid']\n[preferences]\n\
          oidc_login = {{client_id = 'pactgate', client_secret_file = 'client.secret', scopes = ['profile']}}"
     );
     let first = configuration(&plan, &provider.url(), &own);

@@ -86,7 +86,8 @@ impl Rig {
             plan.dir.write(name, text);
         }
         let configuration = format!(
-            "policy.home = 'home.yaml'\nadmin.listen = '{}'\n{}{}[preferences]\nsaml_login = '{}/sso'\n{preferences}\n\
+            "policy.home = 'home.yaml'\nadmin.listen = '{}'\n{}{}[release]\nuser_id = ['uid']\n\
+             [preferences]\nsaml_login = '{}/sso'\n{preferences}\n\
              [[partners]]\nid = '{HOST}'\npolicy = 'host.yaml'\n\
              [[partners]]\nid = '{SHOP}'\nname = 'Shop <b>'\npolicy = 'shop.yaml'\n{shop}\n",
             admin.address(),

@@ -58,6 +58,11 @@ const SET_BY_PACTGATE: [(&str, Type); 9] = [
 ];
 
 impl Vocabulary {
+    /// The facts about a partner that a condition can name.
+    pub fn partner_variables() -> impl Iterator<Item = (&'static str, Type)> {
+        SET_BY_PACTGATE.into_iter().filter(|(name, _)| name.starts_with("partner."))
+    }
+
     /// The vocabulary of `config/vocabulary.yaml`.
     pub fn built_in() -> &'static Self {
         #[expect(clippy::expect_used, reason = "the file is embedded, and every test loads it")]

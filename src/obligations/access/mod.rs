@@ -17,7 +17,7 @@ use crate::input::{InputError, Source};
 use crate::keys::CryptoError;
 use crate::policy::{
     Bindings, Context, Dimension, Duration, Effect, Obligation, Operand, Party, Policy, Rule,
-    Ruling, Use, Value, Vocabulary,
+    Ruling, Type, Use, Value, Vocabulary,
 };
 use crate::release::{Choices, Contact, Gate, Owed};
 use crate::secpal;
@@ -165,15 +165,13 @@ impl Case {
         }
         let text = Source::new("context", &serde_json::json!(question.context).to_string());
         let mut values = Context::parse(&text, &home.variable_types())?;
-        let no_partner = [
-            ("partner.id", Value::from("")),
-            ("partner.registrar", Value::from("")),
-            ("partner.categories", Value::Set(BTreeSet::new())),
-            ("partner.requests", Value::Boolean(false)),
-            ("partner.requires", Value::Boolean(false)),
-        ];
         let facts = partner.as_ref().map(|it| it.facts(&question.data));
-        for (name, none) in no_partner {
+        for (name, kind) in Vocabulary::partner_variables() {
+            let none = match kind {
+                Type::Set => Value::Set(BTreeSet::new()),
+                Type::Boolean => Value::Boolean(false),
+                _ => Value::from(""),
+            };
             values.set(name, facts.as_ref().and_then(|it| it.get(name)).cloned().unwrap_or(none));
         }
         let values = values.or(choices.values.clone()).or(home.default_preferences());

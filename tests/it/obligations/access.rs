@@ -71,6 +71,17 @@ async fn it_answers_from_the_home_policy_fails_closed_and_logs_each_answer() {
 }
 
 #[tokio::test]
+async fn every_fact_about_the_partner_is_known() {
+    let world = world(&[
+        "data: [mail], when: partner.requests_nothing",
+        r#"effect: deny, priority: 1, data: [mail], when: 'partner.groups contains "g" or partner.attributes contains "a=b"'"#,
+    ])
+    .await;
+    assert_eq!(reason(&world, json!({"partner": SHOP})).await, Reason::Allowed);
+    assert_eq!(reason(&world, json!({})).await, Reason::NotAllowed);
+}
+
+#[tokio::test]
 async fn a_permit_has_the_obligations_of_every_use_beneath_it_and_home_takes_on_its_own() {
     let world = world(&[
         "data: [contact], obligations: [{do: delete, within: pref.keep}]",

@@ -11,7 +11,8 @@ use pactgate::release::{Gate, Sample};
 use pactgate::server::Server;
 use pactgate::settings::Settings;
 use pactgate::store::Record;
-use serde_json::json;
+
+use crate::support::{Outcome, conclude};
 
 const RECORDS: usize = 1_000_000;
 const PARTNERS: usize = 1000;
@@ -20,10 +21,8 @@ const DAYS: i64 = 90;
 const BUDGET: Duration = Duration::from_millis(100);
 const RUNS: usize = 20;
 
-type Failure = Box<dyn std::error::Error + Send + Sync>;
-
 #[tokio::main]
-async fn main() -> Result<(), Failure> {
+pub async fn run() -> Outcome {
     let folder = tempfile::TempDir::new()?;
     let server = Server::start(settings(folder.path())?).await?;
     let began = Instant::now();
@@ -94,16 +93,12 @@ async fn main() -> Result<(), Failure> {
         began.elapsed(),
         report.intact
     );
-    let ratio = BUDGET.div_duration_f64(slowest);
-    println!(
-        "{}",
-        json!({"name": "100 ms over the slowest decision page, with a million records", "ratio": ratio, "target": 1.0})
-    );
+    conclude("console/slowest-page-against-100-ms", BUDGET.div_duration_f64(slowest), 1.0);
     server.shut_down().await;
     Ok(())
 }
 
-fn settings(folder: &std::path::Path) -> Result<Settings, Failure> {
+fn settings(folder: &std::path::Path) -> Outcome<Settings> {
     let pair = PemPair::generate("bench", true)?;
     for (name, text) in
         [("key", pair.key), ("certificate", pair.certificate), ("secret", Secret::generate())]
@@ -122,7 +117,7 @@ fn settings(folder: &std::path::Path) -> Result<Settings, Failure> {
 }
 
 /// Real decisions on five kinds of user, with most logins at a few partners. Returns the oldest, the only blocked one.
-async fn fill(gate: &Arc<Gate>) -> Result<Record, Failure> {
+async fn fill(gate: &Arc<Gate>) -> Outcome<Record> {
     let (snapshot, now) = (gate.federation.snapshot(), Timestamp::now());
     let mut decided = Vec::new();
     for partner in 0..PARTNERS {

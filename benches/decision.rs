@@ -3,12 +3,11 @@
 //! Cedar is spared the hard part: its policies are the outcome of subsumption, written by hand. Its requests and
 //! entities are built in advance too, whereas pactgate starts from the names and values in the message.
 
-mod support;
-
 use std::hint::black_box;
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::support::{Outcome, conclude, median};
 use cedar_policy::{Authorizer, Context, Entities, PolicySet};
 use jiff::Timestamp;
 use pactgate::federation::{Home, Inputs, Snapshot};
@@ -16,7 +15,6 @@ use pactgate::input::Source;
 use pactgate::policy::{Policy, Protocol};
 use pactgate::release::{Attribute, Choices, Request, Verdicts, decide};
 use pactgate::settings::Settings;
-use support::{Outcome, conclude, median};
 
 const ROUNDS: usize = 15;
 const LOGINS: usize = 2000;
@@ -70,7 +68,7 @@ permit (principal, action, resource) when {
   [Data::"eduPersonEntitlement", Data::"isMemberOf"].contains(resource) && !(context.value like "urn:private:*") };
 "#;
 
-fn main() -> Outcome {
+pub fn run() -> Outcome {
     let (snapshot, verdicts, choices, now) =
         (snapshot()?, Verdicts::default(), Choices::default(), Timestamp::now());
     let (policies, entities, authorizer): (PolicySet, _, _) =

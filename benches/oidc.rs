@@ -1,13 +1,11 @@
 //! The OIDC token response through the real proxy, beside its one RS256 signature alone.
 
-mod support;
-
-use support::load::Load;
-use support::sidecar::{Keys, Sidecar};
-use support::{Outcome, conclude, efficiency, idp};
+use crate::support::load::Load;
+use crate::support::sidecar::{Keys, Sidecar};
+use crate::support::{Outcome, conclude, efficiency, idp};
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Outcome {
+pub async fn run() -> Outcome {
     let keys = Keys::generate()?;
     let sidecar = Sidecar::start(&keys, idp::start(&keys).await?, 100, idp::OIDC_SETTINGS)?;
     let (load, key) = (Load::tokens(sidecar.process.address, 32)?, keys.pactgate.credential()?);

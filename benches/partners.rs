@@ -1,18 +1,16 @@
 //! Logins with 10,000 partners against 100, and while all their metadata is read again and swept.
 
-mod support;
-
 use std::time::Duration;
 
-use support::load::{Load, Measured};
-use support::sidecar::{Keys, Sidecar};
-use support::{Outcome, conclude, idp, median};
+use crate::support::load::{Load, Measured};
+use crate::support::sidecar::{Keys, Sidecar};
+use crate::support::{Outcome, conclude, idp, median};
 
 const ROUNDS: usize = 9;
 const MEGABYTES: f64 = 150.0;
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Outcome {
+pub async fn run() -> Outcome {
     let keys = Keys::generate()?;
     let upstream = idp::start(&keys).await?;
     let (few, many) =
@@ -46,11 +44,11 @@ async fn main() -> Outcome {
         }
     }
     during.latencies.sort_by(f64::total_cmp);
-    steady.run(3.0).await?;
-    let refreshed = many.process.resident_megabytes()?;
-    println!(
-        "the same, during three refreshes and sweeps: {during}; then {refreshed:.0} MB resident"
-    );
+    // The allocator keeps freed memory for ten seconds.
+    steady.run(12.0).await?;
+    let (refreshed, peak) = (many.process.resident_megabytes()?, many.process.peak_megabytes()?);
+    println!("the same, during three refreshes and sweeps: {during}");
+    println!("after them: {refreshed:.0} MB resident; {peak:.0} MB at the peak");
 
     conclude("partners/latency-at-10000", with_few / with_many, 0.909);
     conclude("partners/memory-at-10000", MEGABYTES / resident.max(refreshed), 1.0);

@@ -1,17 +1,15 @@
 //! Pages and assets through pactgate and through nginx as a plain proxy, from one nginx origin, under wrk.
 
-mod support;
-
 use std::net::SocketAddr;
 use std::path::Path;
 use std::process::Command;
 
-use support::sidecar::{Keys, Process, Sidecar, free_address, scratch};
-use support::{Outcome, conclude, median};
+use crate::support::sidecar::{Keys, Process, Sidecar, free_address, scratch};
+use crate::support::{Outcome, conclude, median};
 
 const ROUNDS: usize = 3;
 
-fn main() -> Outcome {
+pub fn run() -> Outcome {
     let folder = scratch()?;
     let row = "    <div class=\"row\"><label for=\"username\">User name &amp; realm</label> <input id=\"username\" type=\"text\"></div>\n";
     std::fs::write(

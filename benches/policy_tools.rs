@@ -1,12 +1,13 @@
 //! Diffs and lints policies of 500 rules, 100 data terms, 100 purposes and 20 variables, and one built to blow up.
 
-use std::error::Error;
 use std::sync::Arc;
 use std::time::Instant;
 
 use pactgate::analysis::{FindingKind, Pair, Reading, Reason, diff, lint};
 use pactgate::input::{InputError, Source};
 use pactgate::policy::{Context, Policy};
+
+use crate::support::{Outcome, conclude, median};
 
 const RULES: usize = 500;
 const TERMS: usize = 100;
@@ -15,9 +16,7 @@ const GROUPS: usize = 10;
 const VARIABLES: usize = 20;
 const RUNS: usize = 5;
 
-type Outcome = Result<String, Box<dyn Error>>;
-
-fn main() -> Result<(), Box<dyn Error>> {
+pub fn run() -> Outcome {
     let old = rules(1);
     let mut revised = old.clone();
     revised.iter_mut().zip(rules(2)).step_by(10).for_each(|(rule, other)| *rule = other);
@@ -28,28 +27,25 @@ fn main() -> Result<(), Box<dyn Error>> {
     ];
     // The ratio is how many runs fit into one second.
     for (name, seconds) in results {
-        println!(
-            "{}",
-            serde_json::json!({"name": name, "ratio": (100.0 / seconds).round() / 100.0, "target": 1.0})
-        );
+        conclude(name, 1.0 / seconds, 1.0);
     }
     Ok(())
 }
 
-fn measure(name: &str, run: impl Fn() -> Outcome) -> Result<(&str, f64), Box<dyn Error>> {
+fn measure(name: &str, run: impl Fn() -> Outcome<String>) -> Outcome<(&str, f64)> {
     let (mut seconds, mut summary) = (Vec::new(), String::new());
     for _ in 0..RUNS {
         let start = Instant::now();
         summary = run()?;
         seconds.push(start.elapsed().as_secs_f64());
     }
-    seconds.sort_by(f64::total_cmp);
-    println!("{name}: median {:.3} s of {RUNS} runs; {summary}", seconds[RUNS / 2]);
-    Ok((name, seconds[RUNS / 2]))
+    let seconds = median(seconds);
+    println!("{name}: median {seconds:.3} s of {RUNS} runs; {summary}");
+    Ok((name, seconds))
 }
 
 /// Parses both, diffs them and lints both. Giving up on any part is a failure.
-fn diff_and_lint(old: &[String], new: &[String]) -> Outcome {
+fn diff_and_lint(old: &[String], new: &[String]) -> Outcome<String> {
     let (old, new) = (large(old)?, large(new)?);
     let start = Instant::now();
     let difference = diff(&old, &new, Reading::Plain)?;
@@ -69,7 +65,7 @@ fn diff_and_lint(old: &[String], new: &[String]) -> Outcome {
 }
 
 /// Diffs, lints and checks a policy whose decision diagram would have 2^40 nodes.
-fn refusal() -> Outcome {
+fn refusal() -> Outcome<String> {
     let bomb = parse(&format!(
         "vocabulary: {{variables: {{{}}}}}\nrules: [{{effect: allow, data: [mail], when: '({}) and ({})'}}]",
         join(40, ", ", |n| format!("use.a{n}: boolean, use.b{n}: boolean")),

@@ -1,17 +1,15 @@
 //! Ten minutes of logins, token responses, assets and metadata refreshes, to show that memory stays flat.
 
-mod support;
-
 use std::time::Duration;
 
-use support::load::Load;
-use support::sidecar::{Keys, Sidecar};
-use support::{Outcome, conclude, idp, median};
+use crate::support::load::Load;
+use crate::support::sidecar::{Keys, Sidecar};
+use crate::support::{Outcome, conclude, idp, median};
 
 const HALF_MINUTES: usize = 20;
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Outcome {
+pub async fn run() -> Outcome {
     let keys = Keys::generate()?;
     let sidecar = Sidecar::start(&keys, idp::start(&keys).await?, 1000, idp::OIDC_SETTINGS)?;
     let (address, pause) = (sidecar.process.address, Duration::from_millis(20));
@@ -36,7 +34,7 @@ async fn main() -> Outcome {
     conclude(
         "soak/memory-early-against-late",
         median(resident[4..8].to_vec()) / median(resident[HALF_MINUTES - 4..].to_vec()),
-        0.9,
+        0.95,
     );
     Ok(())
 }

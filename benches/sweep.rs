@@ -1,15 +1,13 @@
 //! Sweeps a signed aggregate of 10,000 entities beside `xmlsec1 --verify`, and one of 100,000 beside that.
 
-mod support;
-
 use std::fs::File;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use crate::support::{Outcome, aggregate, conclude, median};
 use pactgate::keys::PemPair;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use support::{Outcome, aggregate, conclude, median};
 
 const RUNS: usize = 3;
 
@@ -25,7 +23,7 @@ struct Report {
     partners: Vec<IgnoredAny>,
 }
 
-fn main() -> Outcome {
+pub fn run() -> Outcome {
     let (folder, keys) = (tempfile::tempdir()?, PemPair::generate("federation", false)?);
     let folder = folder.path();
     std::fs::write(folder.join("signer.key"), &keys.key)?;

@@ -1,7 +1,5 @@
 //! What the benchmarks share: a generated federation, a sidecar under load, and the lines that they end with.
 
-#![allow(dead_code, reason = "each benchmark uses only a part")]
-
 pub mod aggregate;
 pub mod efficiency;
 pub mod idp;

@@ -88,9 +88,18 @@ impl Process {
     }
 
     pub fn resident_megabytes(&self) -> Outcome<f64> {
+        self.megabytes("VmRSS:")
+    }
+
+    /// The most that was ever resident.
+    pub fn peak_megabytes(&self) -> Outcome<f64> {
+        self.megabytes("VmHWM:")
+    }
+
+    fn megabytes(&self, field: &str) -> Outcome<f64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
         let kibibytes =
-            status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
+            status.lines().find_map(|line| line.strip_prefix(field)?.split_whitespace().next());
         Ok(kibibytes.ok_or("the process has no resident size")?.parse::<f64>()? * 1024.0 / 1e6)
     }
 }

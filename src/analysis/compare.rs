@@ -3,8 +3,10 @@
 use serde::Serialize;
 
 use super::RuleRef;
-use super::classes::{Budget, Example, data_classes};
+use super::budget::Budget;
+use super::classes::data_classes;
 use super::contrast::{agreement, deadlines, joint_vocabulary, unmet};
+use super::example::Example;
 use super::symbolic::{Bdd, Compiled, Solved, Space};
 use crate::input::InputError;
 use crate::policy::{Obligation, Policy, Ruling, Vocabulary};

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::classes::Budget;
+use super::budget::Budget;
 use super::symbolic::{Bdd, Compiled, Solved, Space, TooComplex};
 use crate::input::InputError;
 use crate::policy::{Condition, Obligation, Policy, Rule, Vocabulary};

@@ -1,11 +1,13 @@
 //! Reasoning about whole policies. No I/O and no clock: the same input always gives the same answer.
 
 pub mod algebra;
+mod budget;
 mod carried;
 mod classes;
 mod compare;
 mod contrast;
 mod diff;
+mod example;
 mod layers;
 mod lint;
 mod normalize;
@@ -19,9 +21,9 @@ mod witness;
 mod wording;
 
 pub use carried::Carried;
-pub use classes::Example;
 pub use compare::{Comparison, Counterexample, compare};
 pub use diff::{Diff, LooserRule, Reading, diff};
+pub use example::Example;
 pub use layers::Layers;
 pub use lint::{Finding, FindingKind, Severity, lint};
 pub use normalize::normalize;

@@ -7,7 +7,8 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::algebra::assemble;
-use super::classes::{Budget, data_classes, decisions};
+use super::budget::Budget;
+use super::classes::{data_classes, decisions};
 use super::selection::{Cutter, Members};
 use super::symbolic::{Bdd, Solved, Space};
 use crate::input::InputError;

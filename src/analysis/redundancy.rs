@@ -2,8 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::classes::{Budget, DataClass, Example, data_classes, decisions};
+use super::budget::Budget;
+use super::classes::{DataClass, data_classes, decisions};
 use super::contrast::{deadlines, unmet};
+use super::example::Example;
 use super::symbolic::{Solved, Space};
 use crate::policy::{Extents, Policy, Rule, Ruling};
 

@@ -5,8 +5,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::algebra::{assemble, narrowed};
-use super::classes::{Budget, Example};
+use super::budget::Budget;
 use super::contrast::{deadlines, unmet};
+use super::example::Example;
 use super::symbolic::{Bdd, Compiled, Meaning, Solved, Space, TooComplex};
 use crate::input::InputError;
 use crate::policy::{

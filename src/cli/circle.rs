@@ -103,6 +103,10 @@ impl Arguments {
         };
 
         let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
+        if let Some(store) = &store {
+            let exceptions = Arc::new(store.exceptions().await?);
+            federation.update(|inputs| inputs.exceptions = exceptions);
+        }
         let refresher = Refresher::new(federation.clone(), &home, store.clone(), global.at)?;
         let inputs = Inputs::load_showing(home, global.now(), &|share| {
             progress.show("Reading metadata", (share * 1000.0) as usize, 1000)

@@ -1,7 +1,6 @@
 //! `pactgate explain`: what one partner would get, and why.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::Args;
 use serde_json::json;
@@ -35,15 +34,8 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         .map(|path| Sample::parse(&Source::read(path)?))
         .transpose()?;
     let circle = arguments.circle.load(global, &Progress::new()).await?;
-    if let Some(store) = &circle.store {
-        let exceptions = Arc::new(store.exceptions().await?);
-        circle.federation.update(|inputs| inputs.exceptions = exceptions);
-    }
     let snapshot = circle.federation.snapshot_with(id, now).await?;
-    let partner = snapshot
-        .partners()
-        .find(|partner| partner.id == id)
-        .ok_or_else(|| unknown(id, &snapshot))?;
+    let partner = snapshot.known(id).ok_or_else(|| unknown(id, &snapshot))?;
     let verdicts = Verdicts::default();
     let report = Examiner::new(&snapshot, &verdicts, now).examine(partner);
     let record = sample.map(|sample| sample.log_in(&snapshot, &verdicts, id, now));
@@ -108,9 +100,7 @@ fn heading(snapshot: &Snapshot, partner: &Partner, report: &PartnerReport) -> St
         }
     };
     let name = if report.name == report.id { String::new() } else { format!(" ({})", report.name) };
-    let is_monitored =
-        partner.settings.as_ref().and_then(|it| it.mode).unwrap_or(snapshot.home.settings.mode)
-            == Mode::Monitor;
+    let is_monitored = snapshot.mode_of(Some(partner)) == Mode::Monitor;
     let mode = if is_monitored { " (monitor mode: nothing is withheld yet)" } else { "" };
     format!(
         "Partner   {}\nPolicy    {}\nStanding  {}{mode}\n",

@@ -192,8 +192,8 @@ fn report(dir: &Path, files: &[File], steps: &str) -> String {
     let mut table = output::Table::new(&["wrote", ""]);
     files.iter().for_each(|file| table.row(&[file.name], &[file.purpose.to_owned()]));
     format!(
-        "{}\nNext:\n{steps}\n4. pactgate serve --config {}\n",
+        "{}\nNext:\n{steps}\n4. Check it, then start it:\n   pactgate doctor --config {file}\n   pactgate serve --config {file}\n",
         table.render(),
-        printable(&dir.join("pactgate.toml").display().to_string()),
+        file = printable(&dir.join("pactgate.toml").display().to_string()),
     )
 }

@@ -99,6 +99,11 @@ type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 pub fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
+    for (name, meant) in crate::settings::Settings::misspelt_overrides() {
+        output::note(&format!(
+            "warning: the variable {name:?} is ignored; did you mean {meant:?}?\n"
+        ));
+    }
     let result = match command {
         Command::Demo(arguments) => block_on(demo::run(&arguments, &global)),
         Command::Init(arguments) => block_on(init::run(&arguments, &global)),

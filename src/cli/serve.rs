@@ -65,8 +65,8 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
 
 /// Logs to standard error, at the level in `PACTGATE_LOG`. Libraries stay silent: their logs may quote a message.
 pub fn start_logging(json: bool, default: LevelFilter) {
-    let level =
-        std::env::var("PACTGATE_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(default);
+    let asked = std::env::var("PACTGATE_LOG").ok().map(|level| level.trim().parse().ok());
+    let level = asked.flatten().unwrap_or(default);
     let registry =
         tracing_subscriber::registry().with(Targets::new().with_target("pactgate", level));
     let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
@@ -76,6 +76,11 @@ pub fn start_logging(json: bool, default: LevelFilter) {
         registry.with(lines.json().flatten_event(true)).init();
     } else {
         registry.with(lines.with_ansi(std::io::stderr().is_terminal())).init();
+    }
+    if asked == Some(None) {
+        tracing::warn!(
+            "PACTGATE_LOG is ignored: it must be off, error, warn, info, debug or trace"
+        );
     }
 }
 

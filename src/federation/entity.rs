@@ -128,7 +128,21 @@ impl Entity {
             .flat_map(values);
         entity.misplaced_categories =
             claimed.filter(|it| !entity.categories.contains(it)).collect();
+        entity.compact();
         Ok(Some(entity))
+    }
+
+    /// A federation has thousands of these, for as long as the process runs.
+    fn compact(&mut self) {
+        // Most sign and encrypt with one certificate, and then share its bytes.
+        if let [first, rest @ ..] = &mut self.keys[..] {
+            let alike = rest.iter_mut().filter(|key| key.certificate == first.certificate);
+            alike.for_each(|key| key.certificate.clone_from(&first.certificate));
+        }
+        self.keys.shrink_to_fit();
+        self.requested.shrink_to_fit();
+        self.consumers.shrink_to_fit();
+        self.logout.shrink_to_fit();
     }
 
     /// The requests that are RequestedAttribute elements.

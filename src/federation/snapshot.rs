@@ -11,7 +11,7 @@ use crate::input::Source;
 use crate::keys::Certificate;
 use crate::policy::{Context, Protocol, Value, Version};
 use crate::settings::PartnerSettings;
-use crate::store::Exceptions;
+use crate::store::{Exceptions, Mode};
 
 #[derive(Debug)]
 pub struct Snapshot {
@@ -24,7 +24,17 @@ pub struct Snapshot {
 impl Snapshot {
     /// A partner, unless it is unknown or its metadata has run out.
     pub fn partner(&self, id: &str, now: Timestamp) -> Option<&Arc<Partner>> {
-        self.partners.get(id).filter(|partner| !partner.is_expired(now))
+        self.known(id).filter(|partner| !partner.is_expired(now))
+    }
+
+    /// A partner, even if its metadata has run out. It is for showing, and never for deciding.
+    pub fn known(&self, id: &str) -> Option<&Arc<Partner>> {
+        self.partners.get(id)
+    }
+
+    /// A partner's own mode, or else the general one.
+    pub fn mode_of(&self, partner: Option<&Partner>) -> Mode {
+        partner.and_then(|it| it.settings.as_ref()?.mode).unwrap_or(self.home.settings.mode)
     }
 
     /// Every partner, expired or not, in no order.

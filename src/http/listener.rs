@@ -21,6 +21,8 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use super::sips::Sips;
+
 const MAX_CONNECTIONS: usize = 8192;
 const MAX_HEADER_BYTES: u32 = 64 << 10;
 const MAX_UNSENT_BYTES: usize = 128 << 10;
@@ -163,7 +165,7 @@ impl Connection {
             .max_send_buf_size(MAX_UNSENT_BYTES)
             .max_concurrent_streams(100);
         let mut connection =
-            std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
+            std::pin::pin!(builder.serve_connection(TokioIo::new(Sips::of(stream)), service));
         tokio::select! {
             _ = connection.as_mut() => return,
             () = activity.due_to_close(self.patience) => {}

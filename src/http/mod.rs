@@ -2,7 +2,9 @@
 
 mod fetch;
 mod guard;
+pub(crate) mod headers;
 mod listener;
+mod sips;
 mod tls;
 mod webhook;
 

@@ -28,8 +28,19 @@ impl Override {
             let value = value
                 .into_string()
                 .map_err(|_| InputError::new("its value is not UTF-8").in_file(&variable))?;
-            let is_toml = DeValue::parse(&value).is_ok();
-            overrides.push(Self { variable, path, value, is_toml });
+            let is_toml = DeValue::parse(value.trim()).is_ok();
+            // Taken as it is, or trimmed, a path could name another file than the one that is in use.
+            if !is_toml && value != value.trim() {
+                let help = "remove it, or put the value in double quotes if it is meant";
+                let stray = match value.ends_with('\r') {
+                    true => {
+                        "its value ends in a carriage return, as from a file with Windows line ends"
+                    }
+                    false => "its value begins or ends with white space",
+                };
+                return Err(InputError::new(stray).help(help.to_owned()).in_file(&variable));
+            }
+            overrides.push(Self { variable, path, value: value.trim().to_owned(), is_toml });
         }
         overrides.sort_by_cached_key(|it| (it.variable.len(), it.variable.clone()));
         Ok(overrides)

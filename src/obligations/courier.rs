@@ -66,7 +66,7 @@ async fn prepare<S: Clone + Send + 'static, T: Send + 'static>(
 }
 
 fn webhook(settings: &Settings, hook: &HookSettings) -> Result<Webhook, InputError> {
-    let authorities = settings.feeds.ca.as_ref().map(|it| settings.path(it));
+    let authorities = settings.authorities();
     Webhook::new(&hook.url, Some(&settings.path(&hook.secret)), authorities.as_deref())
 }
 

@@ -71,7 +71,7 @@ pub fn for_admin(snapshot: &Snapshot, duty: &Duty) -> Letter {
 }
 
 pub fn for_hook(snapshot: &Snapshot, duty: &Duty, contact: &Contact) -> Value {
-    let partner = snapshot.partner(&duty.partner, Timestamp::MIN);
+    let partner = snapshot.known(&duty.partner);
     json!({
         "type": format!("duty.{}", duty.terms.action),
         "id": duty.id,
@@ -100,7 +100,7 @@ pub fn reason(duty: &Duty) -> String {
 }
 
 fn name(snapshot: &Snapshot, duty: &Duty) -> String {
-    let name = match (snapshot.partner(&duty.partner, Timestamp::MIN), &duty.terms.cause) {
+    let name = match (snapshot.known(&duty.partner), &duty.terms.cause) {
         (Some(partner), _) => partner.name(),
         (None, Cause::Access { application, .. }) => application,
         (None, _) if duty.partner.is_empty() => return "an application".to_owned(),

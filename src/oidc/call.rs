@@ -37,8 +37,7 @@ impl Call {
     /// Refuses a request that the provider might read otherwise than pactgate does.
     pub fn read(request: &Request<Bytes>) -> Result<Self, OidcError> {
         let headers = request.headers();
-        let kind = headers.get(CONTENT_TYPE).and_then(|it| it.to_str().ok()).unwrap_or_default();
-        let is_form = kind.split(';').next().is_some_and(|it| it.trim().eq_ignore_ascii_case(FORM));
+        let is_form = crate::http::headers::media_type(headers) == FORM;
         if !request.body().is_empty() && (!is_form || headers.contains_key(CONTENT_ENCODING)) {
             return Err(OidcError::BadRequest(
                 "the body must be application/x-www-form-urlencoded",

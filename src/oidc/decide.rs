@@ -67,7 +67,6 @@ impl Oidc {
                 aliases: ALIASES,
             });
         }
-        question.with.extend(self.vault.pruning(now));
         let request = Request {
             protocol: Protocol::Oidc,
             flow: question.flow,

@@ -35,11 +35,11 @@ impl Oidc {
         claims.retain(|name, _| KEPT.contains(&name.as_str()));
         if let Some(sub) = text(&claims, "sub") {
             let snapshot = self.gate.federation.snapshot();
-            let own = snapshot.partner(client, now).and_then(|it| it.settings.as_ref()?.mode);
+            let mode = snapshot.mode_of(snapshot.partner(client, now).map(AsRef::as_ref));
             // The provider also logs out of clients whose login was blocked. They never saw the `sub`.
             let is_replaced = match self.given(client, sub).await? {
                 Some(link) => link != SubjectLink::Original,
-                None => own.unwrap_or(snapshot.home.settings.mode) == Mode::Enforce,
+                None => mode == Mode::Enforce,
             };
             if is_replaced {
                 claims.insert("sub".into(), self.gate.pseudonym(client, sub).into());

@@ -3,6 +3,7 @@
 mod answers;
 mod call;
 mod claims;
+pub(crate) mod client;
 mod decide;
 mod discovery;
 mod issue;

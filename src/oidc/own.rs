@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::claims::Pool;
 use super::decide::{Question, Session};
 use super::{Endpoint, Oidc, OidcError};
-use crate::jose::{Claims, text, texts};
+use crate::jose::{Claims, text};
 use crate::policy::Protocol;
 use crate::release::Request;
 
@@ -26,11 +26,8 @@ impl Oidc {
         let token =
             text(response, "id_token").ok_or(OidcError::Refused("the response has no ID token"))?;
         let claims = self.verify_current(token, now).await?.claims;
-        let is_ours = texts(&claims, "aud").contains(&client)
-            && text(&claims, "azp").is_none_or(|it| it == client)
-            && text(&claims, "nonce") == Some(nonce);
         let sub = text(&claims, "sub")
-            .filter(|_| is_ours)
+            .filter(|_| super::client::answers(&claims, client, nonce))
             .ok_or(OidcError::Refused("the ID token answers another request"))?;
 
         let snapshot = self.gate.federation.snapshot();

@@ -39,10 +39,7 @@ impl Oidc {
         let hash = self.gate.secret.hash("person", &[sub]);
         let memory: Option<Memory> = self.vault.read(&hash, now).await?;
         let term = |it: &Attribute| home.mappings.term(Protocol::Oidc, &it.name);
-        let rank = |it: &Attribute| {
-            let term = term(it).filter(|_| !it.values.is_empty())?;
-            home.settings.release.user_id.iter().position(|id| **id == **term)
-        };
+        let rank = |it: &Attribute| it.rank_as_user_id(home, Protocol::Oidc);
         let declared = self.settings.subject_is.clone();
         let mut known =
             Vec::from_iter(declared.map(|name| Attribute { name, values: vec![sub.to_owned()] }));
@@ -64,7 +61,11 @@ impl Oidc {
         let remembered = memory.iter().flat_map(|memory| memory.claims.clone());
         more.extend(remembered.map(|(name, values)| Attribute { name, values }));
         for attribute in more {
-            if !present.iter().chain(&known).any(|it| it.name == attribute.name) {
+            // A blank identifier must not hide the real one.
+            let is_known = |it: &Attribute| {
+                it.name == attribute.name && (rank(it).is_some() || rank(&attribute).is_none())
+            };
+            if !present.iter().chain(&known).any(is_known) {
                 known.push(attribute);
             }
         }

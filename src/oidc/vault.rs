@@ -4,7 +4,6 @@
 //! from the original, and the filtered token carries that reference in its signed header.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
 use aws_lc_rs::hmac;
@@ -18,7 +17,6 @@ use crate::release::Gate;
 use crate::store::{Statement, StoreError};
 
 const REFERENCE: &str = "pactgate";
-const SECONDS_BETWEEN_PRUNINGS: i64 = 5;
 
 pub(super) struct Vault {
     gate: Arc<Gate>,
@@ -26,7 +24,6 @@ pub(super) struct Vault {
     keys: KeySet,
     /// Only pactgate reads a refresh token, so a MAC does in place of a signature.
     refresh_key: hmac::Key,
-    pruned: AtomicI64,
 }
 
 /// What is known of a token. It is serialised only to be sealed in the store.
@@ -51,7 +48,7 @@ impl Vault {
     pub fn new(gate: Arc<Gate>, keys: KeySet) -> Self {
         let material = gate.secret.mac("refresh token key", &[]);
         let refresh_key = hmac::Key::new(hmac::HMAC_SHA256, material.as_ref());
-        Self { gate, keys, refresh_key, pruned: AtomicI64::new(0) }
+        Self { gate, keys, refresh_key }
     }
 
     /// The statement that remembers one of the provider's tokens.
@@ -89,13 +86,6 @@ impl Vault {
         let mut header = self.header(original, &Claims::new());
         header.insert("alg".into(), "HS256".into());
         jose::encode(&header, claims, |it| Ok(hmac::sign(&self.refresh_key, it).as_ref().to_vec()))
-    }
-
-    /// Now and then, a statement that deletes what has expired.
-    pub fn pruning(&self, now: Timestamp) -> Option<Statement> {
-        let period = now.as_second() / SECONDS_BETWEEN_PRUNINGS;
-        (self.pruned.swap(period, Ordering::Relaxed) != period)
-            .then(|| Statement::prune_tokens(now))
     }
 
     pub fn save(

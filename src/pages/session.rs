@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderMap, HeaderValue};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -122,13 +122,8 @@ impl Jar {
 
     /// Of two cookies with one name, one was planted by another host or path, so neither counts.
     pub fn get(self, headers: &HeaderMap, name: &str) -> Option<CookieKey> {
-        let prefix = self.name(name) + "=";
-        let pairs = headers
-            .get_all(header::COOKIE)
-            .iter()
-            .flat_map(|it| it.as_bytes().split(|byte| *byte == b';'));
-        let mut values =
-            pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().strip_prefix(&prefix));
+        let name = self.name(name);
+        let mut values = crate::http::headers::cookies(headers, &name);
         values.next().filter(|_| values.next().is_none()).map(|it| CookieKey(it.to_owned()))
     }
 

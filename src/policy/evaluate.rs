@@ -72,9 +72,7 @@ impl Policy {
         let mut matching: Vec<_> = self
             .rules_for(vocabulary, used.data.as_deref())
             .into_iter()
-            .filter(|rule| {
-                Dimension::HANDLING.into_iter().all(|it| rule.covers(vocabulary, it, used.term(it)))
-            })
+            .filter(|rule| rule.covers_handling(vocabulary, used))
             .map(|rule| (rule, rule.when.evaluate(values)))
             .filter(|(_, holds)| *holds != Some(false))
             .collect();

@@ -82,6 +82,11 @@ impl Rule {
         }
     }
 
+    /// Whether it covers the purpose, the recipient and the action of a use.
+    pub fn covers_handling(&self, vocabulary: &Vocabulary, used: &super::Use) -> bool {
+        Dimension::HANDLING.into_iter().all(|it| self.covers(vocabulary, it, used.term(it)))
+    }
+
     /// Whether it lists the term or an ancestor, or omits the dimension. `None` is something that no term names.
     pub fn covers(
         &self,

@@ -21,6 +21,8 @@ const MAX_RESPONSE_BYTES: usize = 8 << 20;
 const OVERHEAD: usize = 4 << 10;
 /// What the buffers on both sides hold of a response that streams through.
 const STREAMING_BYTES: usize = 512 << 10;
+/// A body is gathered in pieces. One buffer that grows would take, with the blocks it outgrew, far more than is charged.
+const PIECE_BYTES: usize = 8 << 10;
 /// Inspection makes this many copies of a page: without escapes, without its messages, and both.
 const WORKING_COPIES: usize = 3;
 
@@ -140,20 +142,52 @@ async fn receive(
     if body.size_hint().lower() > limit as u64 {
         return Ok(None);
     }
-    let mut received = Vec::new();
+    let (mut pieces, mut last) = (Vec::new(), Vec::new());
     while let Some(frame) = body.frame().await {
-        let data = frame.map_err(|_| broken)?.into_data().unwrap_or_default();
-        if received.len() + data.len() > limit {
+        let mut data = frame.map_err(|_| broken)?.into_data().unwrap_or_default();
+        if pieces.len() * PIECE_BYTES + last.len() + data.len() > limit {
             return Ok(None);
         }
         charge.add(data.len())?;
-        received.extend_from_slice(&data);
+        while last.len() + data.len() > PIECE_BYTES {
+            last.extend_from_slice(&data.split_to(PIECE_BYTES - last.len()));
+            pieces.push(std::mem::replace(&mut last, Vec::with_capacity(PIECE_BYTES)));
+        }
+        last.extend_from_slice(&data);
     }
-    received.shrink_to_fit();
-    Ok(Some(received.into()))
+    if !pieces.is_empty() {
+        pieces.push(last);
+        last = pieces.concat();
+    }
+    Ok(Some(last.into_boxed_slice().into()))
 }
 
 fn weight(headers: &HeaderMap) -> usize {
     let each = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 128);
     OVERHEAD + each.sum::<usize>()
+}
+
+/// A response with a new body.
+pub fn replaced(mut head: http::response::Parts, body: Vec<u8>) -> Response<Body> {
+    headers::body_replaced(&mut head.headers);
+    Response::from_parts(head, body.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_body_is_whole_however_it_is_cut_and_its_limit_is_exact() {
+        let text: Vec<_> = (0..3 * PIECE_BYTES).map(|place| (place % 251) as u8).collect();
+        for size in [1, 1000, PIECE_BYTES, PIECE_BYTES + 1, text.len()] {
+            for (limit, expected) in [(text.len(), Some(&text[..])), (text.len() - 1, None)] {
+                let frames: Vec<_> =
+                    text.chunks(size).map(|it| Ok::<_, Fault>(it.to_vec())).collect();
+                let body = Body::from_stream(futures_util::stream::iter(frames));
+                let received = receive(body, limit, &mut Charge::default(), Fault::BadBody).await;
+                assert!(received.unwrap().as_deref() == expected, "frames of {size}");
+            }
+        }
+    }
 }

@@ -17,7 +17,8 @@ use url::form_urlencoded;
 use super::Proxy;
 use crate::input::{InputError, Source};
 use crate::jose::base64url;
-use crate::keys::{base64, from_base64};
+use crate::keys::from_base64;
+use crate::oidc::client::CodeFlow;
 use crate::oidc::{Endpoint, Oidc, OidcError};
 use crate::pages::{CookieKey, Face, ME, Session};
 use crate::saml::binding::FIELDS;
@@ -116,30 +117,10 @@ impl Proxy {
         let url = match (&self.saml.own, self.oidc.as_ref().zip(entrance.client.as_ref())) {
             (Some(own), _) => self.saml.own_login(own, &self.derive("state", &key), now).await?,
             (None, Some((oidc, (client, _)))) => {
-                let verifier = self.verifier(&key);
-                let scopes: Vec<_> = ["openid"]
-                    .into_iter()
-                    .chain(client.scopes.iter().map(String::as_str))
-                    .collect();
-                let mut url =
+                let endpoint =
                     self.settings.public_url.join(&oidc.path_of(Endpoint::Authorization).await?)?;
-                url.query_pairs_mut().extend_pairs([
-                    ("response_type", "code"),
-                    ("client_id", &client.client_id),
-                    ("redirect_uri", &self.callback()),
-                    ("scope", &scopes.join(" ")),
-                    ("state", &self.derive("state", &key)),
-                    ("nonce", &self.derive("nonce", &key)),
-                    (
-                        "code_challenge",
-                        &base64url(aws_lc_rs::digest::digest(
-                            &aws_lc_rs::digest::SHA256,
-                            verifier.as_bytes(),
-                        )),
-                    ),
-                    ("code_challenge_method", "S256"),
-                ]);
-                url.into()
+                let (parts, state) = (self.flow_parts(&key), self.derive("state", &key));
+                flow(client, &parts).authorization_url(endpoint, &client.scopes, &state).into()
             }
             (None, None) => return Err("no login is configured".into()),
         };
@@ -207,26 +188,18 @@ impl Proxy {
         key: &CookieKey,
         now: Timestamp,
     ) -> Result<Option<String>, Error> {
-        let form = [
-            ("grant_type", "authorization_code"),
-            ("code", code),
-            ("redirect_uri", &self.callback()),
-            ("code_verifier", &self.verifier(key)),
-        ];
-        let form = form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish();
-        let encoded =
-            |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
-        let credentials = base64(format!("{}:{}", encoded(&client.client_id), encoded(secret)));
-        let request = Request::post(oidc.path_of(Endpoint::Token).await?)
-            .header(header::AUTHORIZATION, format!("Basic {credentials}"))
-            .header(header::CONTENT_TYPE, "application/x-www-form-urlencoded")
-            .body(Bytes::from(form))?;
+        let parts = self.flow_parts(key);
+        let flow = flow(client, &parts);
+        let (headers, form) = flow.token_request(code, secret)?;
+        let mut request =
+            Request::post(oidc.path_of(Endpoint::Token).await?).body(Bytes::from(form))?;
+        *request.headers_mut() = headers;
         let (status, _, body) =
             self.upstream.fetch(request).await.map_err(|_| OidcError::Unreachable)?;
         let response = serde_json::from_slice(&body).ok().filter(|_| status == StatusCode::OK);
         let response =
             response.ok_or_else(|| format!("the token endpoint answered with status {status}"))?;
-        Ok(oidc.identify(&response, &client.client_id, &self.derive("nonce", key), now).await?)
+        Ok(oidc.identify(&response, flow.client_id, flow.nonce, now).await?)
     }
 
     /// It begins with an underscore, as a SAML ID cannot begin with a digit.
@@ -234,13 +207,21 @@ impl Proxy {
         format!("_{}", self.gate.secret.hash("own login", &[purpose, &key.0]))
     }
 
-    fn verifier(&self, key: &CookieKey) -> String {
-        base64url(self.gate.secret.mac("own login's verifier", &[key.0.as_bytes()]))
+    /// The redirect URI, the nonce and the PKCE verifier.
+    fn flow_parts(&self, key: &CookieKey) -> [String; 3] {
+        [
+            format!("{}{ME}/callback", self.settings.public_url.origin().ascii_serialization()),
+            self.derive("nonce", key),
+            base64url(self.gate.secret.mac("own login's verifier", &[key.0.as_bytes()])),
+        ]
     }
+}
 
-    fn callback(&self) -> String {
-        format!("{}{ME}/callback", self.settings.public_url.origin().ascii_serialization())
-    }
+fn flow<'a>(
+    client: &'a OwnClient,
+    [redirect_uri, nonce, verifier]: &'a [String; 3],
+) -> CodeFlow<'a> {
+    CodeFlow { client_id: &client.client_id, redirect_uri, nonce, verifier }
 }
 
 /// The parameters of the query, and the fields of the form.

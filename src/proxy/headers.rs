@@ -4,6 +4,8 @@ use std::net::IpAddr;
 
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
+use crate::http::headers::{FORWARDED_FOR, client_address};
+pub use crate::http::headers::{list, media_type};
 use crate::pages::HOST_COOKIE;
 use crate::settings::ProxySettings;
 
@@ -31,7 +33,6 @@ const SPOOFABLE: [&str; 9] = [
     "x-http-method-override",
     "proxy",
 ];
-const FORWARDED_FOR: &str = "x-forwarded-for";
 
 pub fn strip_hop_by_hop(headers: &mut HeaderMap) {
     let named: Vec<_> = list(headers, header::CONNECTION)
@@ -42,7 +43,7 @@ pub fn strip_hop_by_hop(headers: &mut HeaderMap) {
 
 /// Prepares a request's headers for the IdP.
 pub fn forward(headers: &mut HeaderMap, peer: Option<IpAddr>, settings: &ProxySettings) {
-    let client = peer.map(|peer| client_address(headers, peer, settings));
+    let client = peer.map(|peer| client_address(headers, peer, &settings.trusted_proxies));
     strip_hop_by_hop(headers);
     remove_where(headers, |name| {
         // CGI reads an underscore as a hyphen.
@@ -77,21 +78,8 @@ pub fn forward(headers: &mut HeaderMap, peer: Option<IpAddr>, settings: &ProxySe
     set(headers, HeaderName::from_static("x-forwarded-host"), public.authority());
     set(headers, HeaderName::from_static("x-forwarded-proto"), public.scheme());
     if let Some(client) = client {
-        set(headers, HeaderName::from_static(FORWARDED_FOR), client.to_string());
+        set(headers, FORWARDED_FOR, client.to_string());
     }
-}
-
-/// The client is the last address in the chain that is not one of the trusted proxies.
-pub fn client_address(headers: &HeaderMap, peer: IpAddr, settings: &ProxySettings) -> IpAddr {
-    let mut client = peer.to_canonical();
-    let mut chain: Vec<_> = list(headers, HeaderName::from_static(FORWARDED_FOR)).collect();
-    while settings.trusted_proxies.iter().any(|network| network.contains(&client)) {
-        match chain.pop().and_then(|address| address.parse::<IpAddr>().ok()) {
-            Some(address) => client = address.to_canonical(),
-            None => break,
-        }
-    }
-    client
 }
 
 /// Drops the headers that described a body which has been replaced. The new one is personal, so nothing may keep it.
@@ -113,19 +101,6 @@ pub fn body_replaced(headers: &mut HeaderMap) {
 /// hyper undoes only `chunked`. Any other transfer coding would hide a body from the filter.
 pub fn has_transfer_coding(headers: &HeaderMap) -> bool {
     list(headers, header::TRANSFER_ENCODING).any(|it| !it.eq_ignore_ascii_case("chunked"))
-}
-
-/// The media type in lower case, without its parameters.
-pub fn media_type(headers: &HeaderMap) -> String {
-    let value =
-        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
-    value.split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
-}
-
-/// The items of a header whose value is a list with commas.
-pub fn list(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
-    let values = headers.get_all(name).into_iter().map(|value| value.to_str().unwrap_or("?"));
-    values.flat_map(|value| value.split(',')).map(str::trim).filter(|item| !item.is_empty())
 }
 
 /// A value that no header can hold removes the header instead.

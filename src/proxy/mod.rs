@@ -2,11 +2,13 @@
 
 mod body;
 mod budget;
+mod content;
 mod entrance;
 mod headers;
 mod oidc;
 mod oidc_browser;
 mod oidc_errors;
+mod oidc_fetch;
 mod oidc_logout;
 pub mod page;
 mod paths;
@@ -125,7 +127,7 @@ impl Proxy {
         let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
         let response = self.dispatch(route, request).await?;
-        let streams = is_fetch && saml::is_asset(response.headers());
+        let streams = is_fetch && content::is_asset(response.headers());
         body::hold_until_read(response, streams)
     }
 

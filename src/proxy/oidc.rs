@@ -4,16 +4,15 @@ use axum::Json;
 use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
-use futures_util::future::BoxFuture;
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header};
 use jiff::Timestamp;
 
+use super::Proxy;
+use super::content::wants_page;
 use super::oidc_errors::{Failure, OAuthError};
 use super::paths::{self, Route};
-use super::upstream::Upstream;
-use super::{Proxy, body};
 use crate::jose::{Claims, text};
-use crate::oidc::{Answer, Call, Endpoint, Fetch, Issue, Oidc, OidcError, Provider};
+use crate::oidc::{Answer, Call, Endpoint, Issue, Oidc, OidcError, Provider};
 
 /// The last segments of the discovery documents' paths, or in RFC 8414 the second.
 const DISCOVERY: [&str; 2] = ["openid-configuration", "oauth-authorization-server"];
@@ -40,7 +39,14 @@ impl Proxy {
     ) -> Response<Body> {
         let mut purpose = Purpose { flow: "message", client: String::new() };
         let outcome = async {
-            let endpoint = recognise(&*oidc.provider().await?, &mut request)?;
+            let provider = match oidc.provider().await {
+                Err(error) if wants_page(request.headers()) => {
+                    let face = self.look.face(request.headers());
+                    return Ok(self.blocked_page(oidc, error, &face, now).await);
+                }
+                provider => provider?,
+            };
+            let endpoint = recognise(&provider, &mut request)?;
             match endpoint {
                 None if route == Route::Oidc => Err(super::Fault::RefusedPath.into()),
                 Some(Endpoint::Registration) => Err(super::Fault::RefusedPath.into()),
@@ -205,40 +211,6 @@ impl Success {
                 (headers, token).into_response()
             }
         }
-    }
-}
-
-impl Upstream {
-    /// A whole answer, decompressed.
-    pub(super) async fn fetch(
-        &self,
-        request: Request<Bytes>,
-    ) -> Result<(StatusCode, HeaderMap, Bytes), Failure> {
-        let (head, sent) = self.send(request).await?.into_parts();
-        let whole = body::read_response(&head.headers, sent, self.patience()).await?;
-        Ok((head.status, head.headers, whole.map_err(OidcError::Refused)?.text))
-    }
-
-    /// One GET, for `doctor`. `None` if there is no readable answer.
-    pub async fn look_at(&self, path: &str) -> Option<(StatusCode, HeaderMap, Bytes)> {
-        self.fetch(Request::get(path).body(Bytes::new()).ok()?).await.ok()
-    }
-}
-
-impl Fetch for Upstream {
-    fn get<'a>(
-        &'a self,
-        path: &'a str,
-        bearer: Option<&'a str>,
-    ) -> BoxFuture<'a, Option<(StatusCode, Bytes)>> {
-        Box::pin(async move {
-            let mut request = Request::get(path);
-            if let Some(token) = bearer {
-                request = request.header(header::AUTHORIZATION, format!("Bearer {token}"));
-            }
-            let (status, _, body) = self.fetch(request.body(Bytes::new()).ok()?).await.ok()?;
-            Some((status, body))
-        })
     }
 }
 

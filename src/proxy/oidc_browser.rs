@@ -11,15 +11,16 @@ use regex::bytes::Regex;
 use url::form_urlencoded;
 
 use super::body::Whole;
+use super::body::replaced;
+use super::content::is_asset;
 use super::oidc::Purpose;
 use super::oidc_errors::{Failure, OAuthError};
 use super::page::{self, SpotKind};
 use super::residue::Plain;
-use super::saml::{is_asset, replaced};
 use super::{Fault, Proxy, body, headers};
 use crate::jose::{Claims, decode_part, text};
 use crate::oidc::{Call, Endpoint, Issue, Oidc, OidcError, TOKEN_FIELDS};
-use crate::pages::BlockedPage;
+use crate::pages::{BlockedPage, Face};
 
 const FLOW: &str = "front-channel";
 /// The fields of an authorisation response that the gate reads besides the tokens.
@@ -113,12 +114,20 @@ impl Proxy {
                 let purpose = Purpose { flow: "message", client: String::new() };
                 Failure::Gate(error).respond(oidc, &purpose, now).await
             }
-            Err(error) => {
-                let blocked = oidc.block(error, FLOW, "", now).await;
-                let snapshot = self.gate.federation.snapshot();
-                BlockedPage { blocked: &blocked, home: &snapshot.home, face: &face }.respond()
-            }
+            Err(error) => self.blocked_page(oidc, error, &face, now).await,
         })
+    }
+
+    pub(super) async fn blocked_page(
+        &self,
+        oidc: &Oidc,
+        error: OidcError,
+        face: &Face,
+        now: Timestamp,
+    ) -> Response<Body> {
+        let blocked = oidc.block(error, FLOW, "", now).await;
+        let snapshot = self.gate.federation.snapshot();
+        BlockedPage { blocked: &blocked, home: &snapshot.home, face }.respond()
     }
 }
 

@@ -89,9 +89,7 @@ impl Proxy {
         if request.method() == Method::GET {
             let Some(Held { asking, .. }) = store.ticket(&key.0, now).await? else { return gone() };
             let snapshot = self.gate.federation.snapshot();
-            let service = snapshot
-                .partner(&asking.partner, Timestamp::MIN)
-                .map_or(&*asking.partner, |it| it.name());
+            let service = snapshot.known(&asking.partner).map_or(&*asking.partner, |it| it.name());
             let (home, questions) = (&snapshot.home.policy, &asking.questions);
             return Ok(face.render(
                 StatusCode::OK,

@@ -4,11 +4,12 @@ use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
 use http::response::Parts;
-use http::{HeaderMap, Method, Request, Response, StatusCode, header};
+use http::{Method, Request, Response, StatusCode, header};
 use jiff::Timestamp;
 use url::form_urlencoded;
 
-use super::body::Whole;
+use super::body::{Whole, replaced};
+use super::content::{is_asset, is_xml};
 use super::page::{self, SpotKind};
 use super::residue::Plain;
 use super::{Fault, Proxy, body, headers};
@@ -320,30 +321,4 @@ impl Proxy {
         )
             .into_response()
     }
-}
-
-pub(super) fn replaced(mut head: Parts, body: Vec<u8>) -> Response<Body> {
-    headers::body_replaced(&mut head.headers);
-    Response::from_parts(head, body.into())
-}
-
-/// Types that carry no message to a partner. They stream through, whatever their size.
-pub(super) fn is_asset(headers: &HeaderMap) -> bool {
-    let media_type = headers::media_type(headers);
-    let is_media =
-        matches!(media_type.split('/').next(), Some("image" | "font" | "audio" | "video"));
-    let kinds = ["css", "javascript", "font", "woff", "pdf", "zip", "wasm"];
-    headers.get_all(header::CONTENT_TYPE).iter().count() == 1
-        && (is_media || kinds.iter().any(|kind| media_type.contains(kind)))
-}
-
-/// By its declared type, or by how it starts.
-fn is_xml(headers: &HeaderMap, body: &[u8]) -> bool {
-    let start = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body).trim_ascii_start();
-    let looks_like_html = ["<!doctype html", "<html"].iter().any(|it| {
-        start.get(..it.len()).is_some_and(|start| start.eq_ignore_ascii_case(it.as_bytes()))
-    });
-    !body.is_empty()
-        && !looks_like_html
-        && (start.starts_with(b"<") || headers::media_type(headers).ends_with("xml"))
 }

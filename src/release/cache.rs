@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use foldhash::quality::RandomState;
 use moka::sync::Cache;
@@ -11,6 +12,8 @@ use crate::federation::Partner;
 use crate::policy::Version;
 
 const CAPACITY: u64 = 200_000;
+/// How long a cache keeps what nobody asks for. Policies that were replaced would otherwise stay until it is full.
+pub(super) const IDLE: Duration = Duration::from_secs(48 * 3600);
 
 /// Keys hold content hashes, so a change makes just the verdicts that it affects unreachable, and they age out.
 pub struct Verdicts {
@@ -69,6 +72,7 @@ impl Default for Verdicts {
         Self {
             cache: Cache::builder()
                 .max_capacity(CAPACITY)
+                .time_to_idle(IDLE)
                 .build_with_hasher(RandomState::default()),
             lookups: AtomicU64::new(0),
             misses: AtomicU64::new(0),

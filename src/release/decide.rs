@@ -102,7 +102,7 @@ pub fn decide(
     Decision {
         owed: attributes.iter().chain(&subject).flat_map(Judged::owed).collect(),
         questions: questions.into_values().collect(),
-        mode: partner.and_then(|it| it.settings.as_ref()?.mode).unwrap_or(home.settings.mode),
+        mode: snapshot.mode_of(partner.map(Arc::as_ref)),
         partner: partner.cloned(),
         replaces_subject: subject.as_ref().is_some_and(|it| it.record.release != Release::Released),
         preferences: judge.travelling(attributes.iter().chain(&subject)),

@@ -242,7 +242,7 @@ fn known_as(
             attribute.values.iter().enumerate().find(|it| decision.passes(place, it.0))?;
         Some((attribute.name.clone(), value.clone()))
     });
-    let subject = request.subject.iter();
+    let subject = request.subject.iter().filter(|it| !it.name.is_empty());
     let subject = subject.map(|it| (it.name.to_owned(), pseudonym.unwrap_or(&it.value).to_owned()));
     attributes.chain(subject).collect()
 }

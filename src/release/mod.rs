@@ -202,8 +202,7 @@ impl Gate {
 
     /// The user whose choices a login with these attributes is decided by.
     pub fn identify(&self, snapshot: &Snapshot, request: &Request) -> Option<String> {
-        let found = identifier(&snapshot.home, request);
-        found.filter(|_| request.identifies_user(&snapshot.home)).map(|it| self.user_hash(it))
+        request.user_id(&snapshot.home).map(|it| self.user_hash(it))
     }
 
     async fn commit(
@@ -235,11 +234,9 @@ impl Gate {
 
 /// What home knows the user by.
 fn identifier<'r>(home: &Home, request: &'r Request) -> Option<&'r str> {
-    let mut terms = home.settings.release.user_id.iter();
-    let by_attribute = terms.find_map(|term| request.values_of(&home.mappings, term).next());
     let by_subject =
         request.subject.as_ref().filter(|it| !it.is_transient).map(|it| it.value.as_str());
-    by_attribute.or(by_subject)
+    request.user_id(home).or(by_subject.filter(|it| !request::is_blank(it)))
 }
 
 /// [`Gate::user_hash`], for commands that have no gate.

@@ -22,7 +22,7 @@ pub struct Attribute {
 
 /// The identifier that the message is about: a NameID, or a `sub`.
 pub struct Subject {
-    /// What the record calls it.
+    /// What the record calls it. It is empty for one that only carries `known`, and that no partner gets.
     pub name: &'static str,
     pub value: String,
     /// A URI that may say what kind of data it is.
@@ -40,6 +40,19 @@ pub struct Subject {
     pub aliases: &'static [&'static str],
 }
 
+impl Attribute {
+    /// Its place under `[release] user_id`, if it can tell who the user is.
+    pub(crate) fn rank_as_user_id(&self, home: &Home, protocol: Protocol) -> Option<usize> {
+        let term = home.mappings.term(protocol, &self.name)?;
+        let rank = home.settings.release.user_id.iter().position(|it| **it == **term);
+        rank.filter(|_| !self.values.iter().all(|it| is_blank(it)))
+    }
+}
+
+pub(super) fn is_blank(value: &str) -> bool {
+    value.trim().is_empty()
+}
+
 impl Request {
     /// The attributes in the message, and then what else is known of the user.
     pub fn evidence(&self) -> impl Iterator<Item = &Attribute> {
@@ -48,8 +61,13 @@ impl Request {
 
     /// Whether it names its user in a way that is the same at every partner, which a subject's identifier need not be.
     pub fn identifies_user(&self, home: &Home) -> bool {
+        self.user_id(home).is_some()
+    }
+
+    /// A blank value is passed over, or all who have one would be a single user.
+    pub(super) fn user_id(&self, home: &Home) -> Option<&str> {
         let mut terms = home.settings.release.user_id.iter();
-        terms.any(|term| self.values_of(&home.mappings, term).next().is_some())
+        terms.find_map(|term| self.values_of(&home.mappings, term).find(|it| !is_blank(it)))
     }
 
     /// The user's values of one data term.

@@ -51,8 +51,7 @@ impl Saml {
             return Ok(Filtered { xml: None, record: None });
         }
 
-        let general = snapshot.home.settings.mode;
-        let mode = partners.first().and_then(|it| it.settings.as_ref()?.mode).unwrap_or(general);
+        let mode = snapshot.mode_of(partners.first().copied());
         let mut candidates: Vec<_> = partners.iter().map(|partner| partner.id.as_str()).collect();
         if candidates.is_empty() {
             // A partner that is configured without metadata has no known endpoints.

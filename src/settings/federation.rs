@@ -48,7 +48,7 @@ pub struct FeedSettings {
     pub concurrency: usize,
     /// Loopback, private or link-local networks that a feed may nevertheless be fetched from.
     pub allow_networks: Vec<IpNet>,
-    /// More certificate authorities for feeds and metadata.
+    /// More certificate authorities for feeds, metadata and webhooks.
     pub ca: Option<PathBuf>,
     /// The least time between two fetches that a partner's announcement can bring about.
     pub announce_gap: Interval,

@@ -118,6 +118,21 @@ impl Settings {
         Override::from_environment(PREFIX)
     }
 
+    /// Each variable that looks like an override and is none, with the name that it probably should have.
+    pub(crate) fn misspelt_overrides() -> Vec<(String, String)> {
+        let meant = |name: &str| {
+            let plain = name.trim_start_matches('\u{feff}').trim().to_uppercase();
+            let path = plain.strip_prefix("PACTGATE_")?.trim_start_matches('_');
+            // Kubernetes sets many, such as PACTGATE_SERVICE_PORT, but none with two underscores.
+            (plain.contains("__") || path == "MODE").then(|| format!("{PREFIX}{path}"))
+        };
+        let names = std::env::vars_os().map(|(name, _)| name.to_string_lossy().into_owned());
+        names
+            .filter(|it| !it.starts_with(PREFIX))
+            .filter_map(|name| meant(&name).map(|meant| (name, meant)))
+            .collect()
+    }
+
     fn overridden(source: &Source, base: &Path, with: &[Override]) -> Result<Self, InputError> {
         let settings = Self { base: base.to_owned(), ..source.toml_with(with)? };
         settings.validate(source).map_err(|error| error.in_file(&source.name))?;
@@ -127,6 +142,11 @@ impl Settings {
     /// Where a path in the configuration points.
     pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
         self.base.join(path)
+    }
+
+    /// The file of further certificate authorities, for whatever pactgate fetches or calls.
+    pub fn authorities(&self) -> Option<PathBuf> {
+        self.feeds.ca.as_ref().map(|path| self.path(path))
     }
 
     pub fn proxy(&self) -> Result<&ProxySettings, InputError> {
@@ -170,6 +190,12 @@ impl Settings {
         admin.and(self.audit.validate()).map_err(|(error, near)| at_last(error, near))?;
         self.store.validate().map_err(|(error, near)| at_last(error, near))?;
         self.policy.validate().map_err(|error| at_last(error, "[policy]"))?;
+        if self.proxy.as_ref().is_some_and(|proxy| proxy.max_requests == 0) {
+            return Err(at_last(
+                InputError::new("`max_requests` must be at least 1"),
+                "max_requests",
+            ));
+        }
         let mut ids = HashSet::new();
         for partner in &self.partners {
             if !ids.insert(&partner.id) {

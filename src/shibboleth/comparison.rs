@@ -231,6 +231,7 @@ impl Comparer<'_> {
     ) -> (Outcome, Option<Condition>, Option<[String; 2]>) {
         let refusal = match partner.policy(self.now) {
             _ if !self.snapshot.home.policy.vocabulary.data.contains(term) => Refusal::Unmapped,
+            _ if self.snapshot.exceptions.suspension(&partner.id).is_some() => Refusal::Suspended,
             Err(cause) => Refusal::NoPolicy { cause },
             Ok(_) if partner.is_held(term) => Refusal::Held,
             Ok(pair) => {

@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 
 use jiff::Timestamp;
+use sqlx::Row;
 use sqlx::any::AnyRow;
-use sqlx::{AnyConnection, Row};
 
 use super::events::{Event, PolicyText};
+use super::session::Session;
 use super::shapes::Shape;
 use super::writer::Work;
 use super::{Record, Statement, StoreError};
@@ -15,7 +16,6 @@ use crate::policy::{Policy, Version};
 
 pub const DECISION: &str = "decision";
 const DAY_MS: i64 = 86_400_000;
-const MAX_KNOWN: usize = 100_000;
 
 /// A row of the log, without its place in the chain.
 #[derive(Debug, Clone, Default)]
@@ -48,7 +48,7 @@ pub enum Stored {
 
 /// Extends the chain during one transaction, which excludes every other writer.
 pub struct Appender<'a> {
-    known: &'a mut Known,
+    known: &'a Known,
     written: Known,
     head: Option<Link>,
 }
@@ -111,38 +111,36 @@ impl Link {
 }
 
 impl<'a> Appender<'a> {
-    pub fn new(known: &'a mut Known) -> Self {
+    pub fn new(known: &'a Known) -> Self {
         Self { known, written: Known::new(), head: None }
     }
 
     pub async fn append(
         &mut self,
-        connection: &mut AnyConnection,
+        session: &mut Session<'_>,
         work: &Work,
     ) -> Result<(), StoreError> {
         let Some(secret) = &work.secret else { return Ok(()) };
         let at = work.entries.first().map_or(0, |entry| entry.at);
         for policy in &work.policies {
             if self.is_new(Stored::Policy(policy.version)) {
-                self.keep_text(connection, secret, policy).await?;
+                self.keep_text(session, secret, policy).await?;
             }
         }
         if let Some(shape) = &work.shape
             && self.is_new(Stored::Shape(shape.id, at / DAY_MS))
         {
-            shape.insert()?.execute(&mut *connection).await?;
+            session.execute(&shape.insert()?).await?;
         }
         for entry in &work.entries {
-            self.push(connection, secret, entry).await?;
+            self.push(session, secret, entry).await?;
         }
         Ok(())
     }
 
-    pub fn committed(self) {
-        if self.known.len() > MAX_KNOWN {
-            self.known.clear();
-        }
-        self.known.extend(self.written);
+    /// What will be known too, once the transaction is committed.
+    pub fn written(self) -> Known {
+        self.written
     }
 
     fn is_new(&mut self, stored: Stored) -> bool {
@@ -151,32 +149,32 @@ impl<'a> Appender<'a> {
 
     async fn keep_text(
         &mut self,
-        connection: &mut AnyConnection,
+        session: &mut Session<'_>,
         secret: &Secret,
         policy: &Policy,
     ) -> Result<(), StoreError> {
         let text = PolicyText { version: policy.version.to_string(), text: policy.text.clone() };
         let sql = "SELECT seq FROM log WHERE kind = $1 AND about = $2 LIMIT 1";
         let kept = Statement::new(sql, [PolicyText::KIND.into(), text.about().into()]);
-        if kept.fetch(&mut *connection).await?.is_empty() {
-            self.push(connection, secret, &Entry::event(&text, Timestamp::now())?).await?;
+        if session.fetch(&kept).await?.is_empty() {
+            self.push(session, secret, &Entry::event(&text, Timestamp::now())?).await?;
         }
         Ok(())
     }
 
     async fn push(
         &mut self,
-        connection: &mut AnyConnection,
+        session: &mut Session<'_>,
         secret: &Secret,
         entry: &Entry,
     ) -> Result<(), StoreError> {
         // Another replica may have appended since this process last did.
         let head = match self.head.take() {
             Some(head) => head,
-            None => {
-                let rows = Statement::new(Link::HEAD, []).fetch(&mut *connection).await?;
-                rows.first().map(Link::read).transpose()?.unwrap_or_default()
-            }
+            None => match session.fetch(&Statement::new(Link::HEAD, [])).await?.first() {
+                Some(row) => Link { seq: row.integer(0)?, hash: row.text(1)?.to_owned() },
+                None => Link::default(),
+            },
         };
         let seq = head.seq.saturating_add(1);
         let hash = entry.hash(secret, seq, &head.hash);
@@ -186,7 +184,7 @@ impl<'a> Appender<'a> {
         let sql = "INSERT INTO log (seq, hash, at, kind, user_hash, id, shape, about, body) \
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
         let arguments = arguments.into_iter().chain(texts.map(|text| text.as_deref().into()));
-        Statement::new(sql, arguments).execute(connection).await?;
+        session.execute(&Statement::new(sql, arguments)).await?;
         self.head = Some(Link { seq, hash });
         Ok(())
     }

@@ -63,10 +63,10 @@ impl Store {
         let sql = "SELECT sealed, '' FROM choices WHERE user_hash = $1 \
                    UNION ALL SELECT '', basis FROM disclosures WHERE user_hash = $1 AND partner = $2";
         let mut found = UserRows::default();
-        for row in self.read(Statement::new(sql, [user.into(), partner.into()])).await? {
-            match row.try_get::<String, _>(1)? {
-                basis if basis.is_empty() => found.choices = Some(row.try_get(0)?),
-                basis => found.bases.push(basis),
+        for row in self.look_up(Statement::new(sql, [user.into(), partner.into()])).await? {
+            match row.text(1)? {
+                "" => found.choices = Some(row.text(0)?.to_owned()),
+                basis => found.bases.push(basis.to_owned()),
             }
         }
         Ok(found)

@@ -30,6 +30,9 @@ pub async fn back_up(store: &Location, file: &Path) -> Result<Copied, StoreError
     let write = async {
         // Only a complete backup gets the name.
         let folder = std::path::absolute(file)?.with_file_name("");
+        if !folder.is_dir() {
+            return Err(StoreError("its folder does not exist".into()));
+        }
         let draft = tempfile::NamedTempFile::new_in(folder)?.into_temp_path();
         let target = Database::open_alone(&draft).await?;
         schema::migrate_to(&target, version).await?;

@@ -15,7 +15,7 @@ use super::{PATIENCE, PostgresUrl, Statement, StoreError};
 const CONNECTIONS: u32 = 8;
 
 /// FULL makes a commit wait for the disk. WAL lets readers go on meanwhile.
-const SQLITE_SETUP: &str =
+pub const SQLITE_SETUP: &str =
     "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 3000";
 
 /// Whatever the server's defaults, a statement must see all that is committed, and a commit must wait for the disk.
@@ -39,7 +39,7 @@ pub struct Database {
     pub pool: AnyPool,
     pub is_sqlite: bool,
     /// If there is one, it has the pool that is in use.
-    file: Option<Arc<WatchedFile>>,
+    pub file: Option<Arc<WatchedFile>>,
 }
 
 impl Location {
@@ -82,7 +82,7 @@ impl Database {
     /// The database as it is at its location now. Its pool is closed once a SQLite file is found to be another.
     pub async fn current(&self) -> Result<Self, StoreError> {
         let pool = match &self.file {
-            Some(file) => file.pool().await?,
+            Some(file) => file.current().await?.pool.clone(),
             None => self.pool.clone(),
         };
         Ok(Self { pool, is_sqlite: self.is_sqlite, file: None })

@@ -198,12 +198,9 @@ impl Store {
     pub async fn tidy_duties(&self, repeat: Timestamp, keep: Timestamp) -> Result<(), StoreError> {
         let free = "UPDATE duties SET slot = NULL WHERE ended <= $1 AND slot IS NOT NULL";
         let remove = "DELETE FROM duties WHERE id IN \
-                      (SELECT id FROM duties WHERE ended <= $1 AND slot IS NULL LIMIT 10000)";
-        self.write(vec![
-            Statement::new(free, [repeat.into()]),
-            Statement::new(remove, [keep.into()]),
-        ])
-        .await
+                      (SELECT id FROM duties WHERE ended <= $1 AND slot IS NULL LIMIT 500)";
+        self.write(vec![Statement::new(free, [repeat.into()])]).await?;
+        self.drain(Statement::new(remove, [keep.into()])).await
     }
 
     async fn duties<const N: usize>(

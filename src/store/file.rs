@@ -7,45 +7,55 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arc_swap::ArcSwapOption;
-use sqlx::{AnyConnection, AnyPool, Row};
+use sqlx::AnyPool;
 use tokio::sync::Mutex;
 
 use super::database::Database;
-use super::{StoreError, schema};
+use super::direct::{self, Direct};
+use super::{Statement, StoreError, schema};
+use crate::cpu;
 
 pub struct WatchedFile {
-    path: PathBuf,
+    /// The database, its write-ahead log and that log's index.
+    paths: [PathBuf; 3],
     /// `None` while there is no usable database at the path.
-    current: ArcSwapOption<(AnyPool, Identity)>,
-    open: Mutex<Option<Open>>,
+    current: ArcSwapOption<Open>,
+    /// The same, except that it stays until it has been closed.
+    open: Mutex<Option<Arc<Open>>>,
     is_closed: AtomicBool,
 }
 
-struct Open {
-    pool: AnyPool,
-    /// It is outside the pool, so that it can still reach the old file when the pool is closed.
-    keeper: AnyConnection,
+/// The connections to one file.
+pub struct Open {
+    pub pool: AnyPool,
+    pub reader: Direct,
+    pub writer: Direct,
+    /// The device and inode at each path.
+    identity: [Option<(u64, u64)>; 3],
 }
-
-/// The device and inode of the database, its write-ahead log and that log's index.
-type Identity = [Option<(u64, u64)>; 3];
 
 impl WatchedFile {
     /// Watches the file that `pool` has just opened.
     pub async fn new(path: &Path, pool: AnyPool) -> Result<Self, StoreError> {
+        let path = path.canonicalize()?;
+        let paths = ["", "-wal", "-shm"].map(|suffix| {
+            let mut name = path.clone().into_os_string();
+            name.push(suffix);
+            name.into()
+        });
         let (current, open, is_closed) = Default::default();
-        let watched = Self { path: path.canonicalize()?, current, open, is_closed };
+        let watched = Self { paths, current, open, is_closed };
         watched.watch(pool, &mut *watched.open.lock().await).await?;
         Ok(watched)
     }
 
     /// The connections to the file that is at the path now. Those to an earlier one are closed.
-    pub async fn pool(&self) -> Result<AnyPool, StoreError> {
+    pub async fn current(&self) -> Result<Arc<Open>, StoreError> {
         match self.unmoved() {
-            Some(pool) => Ok(pool),
+            Some(open) => Ok(open),
             None if self.is_closed.load(Ordering::Relaxed) => Err(sqlx::Error::PoolClosed.into()),
-            None => self.reopen().await.map_err(|StoreError(cause)| {
-                StoreError(format!("{} was removed or replaced: {cause}", self.path.display()))
+            None => Box::pin(self.reopen()).await.map_err(|StoreError(cause)| {
+                StoreError(format!("{} was removed or replaced: {cause}", self.paths[0].display()))
             }),
         }
     }
@@ -57,66 +67,93 @@ impl WatchedFile {
         }
     }
 
-    fn unmoved(&self) -> Option<AnyPool> {
-        let current = self.current.load_full()?;
-        (current.1 == identity(&self.path)).then(|| current.0.clone())
+    fn unmoved(&self) -> Option<Arc<Open>> {
+        self.current.load_full().filter(|open| open.identity == self.identity())
     }
 
-    async fn reopen(&self) -> Result<AnyPool, StoreError> {
+    async fn reopen(&self) -> Result<Arc<Open>, StoreError> {
         let mut open = self.open.lock().await;
-        if let Some(pool) = self.unmoved() {
-            return Ok(pool);
+        if let Some(open) = self.unmoved() {
+            return Ok(open);
         }
         self.current.store(None);
-        if let Some(old) = &mut *open {
+        if let Some(old) = open.clone() {
             old.empty_log().await?;
         }
         if let Some(old) = open.take() {
             old.close().await;
         }
+        let path = &self.paths[0];
         // A new, empty store would forget what users have withheld, so only an operator may start one.
-        if self.path.metadata().map_or(0, |it| it.len()) == 0 {
+        if path.metadata().map_or(0, |it| it.len()) == 0 {
             return Err(StoreError("put it back, or restore a backup there".into()));
         }
-        let database = Database::open_unwatched(&self.path).await?;
+        let database = Database::open_unwatched(path).await?;
         schema::migrate(&database).await?;
-        self.watch(database.pool.clone(), &mut open).await?;
-        tracing::warn!(path = ?self.path, "the store's file was replaced, and is open again");
-        Ok(database.pool)
+        let new = self.watch(database.pool, &mut open).await?;
+        tracing::warn!(?path, "the store's file was replaced, and is open again");
+        Ok(new)
     }
 
-    async fn watch(&self, pool: AnyPool, open: &mut Option<Open>) -> Result<(), StoreError> {
-        let mut keeper = pool.acquire().await?.detach();
-        // The first read opens the log.
-        sqlx::query("SELECT COUNT(*) FROM sqlite_schema").execute(&mut keeper).await?;
-        self.current.store(Some(Arc::new((pool.clone(), identity(&self.path)))));
-        *open = Some(Open { pool, keeper });
-        Ok(())
+    async fn watch(
+        &self,
+        pool: AnyPool,
+        open: &mut Option<Arc<Open>>,
+    ) -> Result<Arc<Open>, StoreError> {
+        let path = self.paths[0].clone();
+        let connect = move || Ok::<_, StoreError>((Direct::writer(&path)?, Direct::reader(&path)?));
+        let (writer, reader) = cpu::blocking(connect).await??;
+        let new = Arc::new(Open { pool, reader, writer, identity: self.identity() });
+        self.current.store(Some(new.clone()));
+        Ok(open.insert(new).clone())
+    }
+
+    fn identity(&self) -> [Option<(u64, u64)>; 3] {
+        self.paths.each_ref().map(|path| path.metadata().ok().map(|it| (it.dev(), it.ino())))
     }
 }
 
 impl Open {
     /// Moves the log into the old file, wherever that is now. Left at the path, it would corrupt the next one.
-    async fn empty_log(&mut self) -> Result<(), StoreError> {
+    async fn empty_log(self: Arc<Self>) -> Result<(), StoreError> {
         self.pool.close().await;
-        let checkpoint = sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)");
-        match checkpoint.fetch_one(&mut self.keeper).await?.try_get::<i64, _>(0)? {
-            0 => Ok(()),
+        let checkpoint = Statement::new("PRAGMA wal_checkpoint(TRUNCATE)", []);
+        let run = move || {
+            self.reader.close();
+            self.writer.with(|connection| {
+                // A batch that is already on its way to this connection would fill the log again.
+                direct::execute(connection, &Statement::new("PRAGMA query_only = ON", []))?;
+                direct::fetch(connection, &checkpoint)
+            })
+        };
+        match cpu::blocking(run).await??.first().map(|row| row.integer(0)).transpose()? {
+            Some(0) => Ok(()),
             _ => Err(StoreError("another process still uses the old one".into())),
         }
     }
 
-    async fn close(self) {
+    async fn close(self: Arc<Self>) {
         self.pool.close().await;
-        // It is closed whatever the answer.
-        let _ = sqlx::Connection::close(self.keeper).await;
+        // If the process is ending, that closes them.
+        let _ = cpu::blocking(move || [&self.reader, &self.writer].map(Direct::close)).await;
     }
 }
 
-fn identity(path: &Path) -> Identity {
-    ["", "-wal", "-shm"].map(|suffix| {
-        let mut name = path.as_os_str().to_owned();
-        name.push(suffix);
-        std::fs::metadata(name).ok().map(|it| (it.dev(), it.ino()))
-    })
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::Store;
+
+    #[tokio::test]
+    async fn nothing_is_written_to_a_log_that_was_emptied() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open_file(&folder.path().join("db")).await.unwrap();
+        let open = store.database.file.as_ref().unwrap().current().await.unwrap();
+        let change = Statement::new("UPDATE migrations SET at = at + 1", []);
+        let write = || open.writer.with(|connection| direct::execute(connection, &change));
+        write().unwrap();
+        open.clone().empty_log().await.unwrap();
+        write().unwrap_err();
+        assert_eq!(folder.path().join("db-wal").metadata().unwrap().len(), 0);
+    }
 }

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use sqlx::AnyConnection;
-
 use super::chain::Entry;
+use super::session::Session;
 use super::writer::Work;
 use super::{Statement, Store, StoreError};
 
@@ -16,8 +15,8 @@ pub struct Guard {
 }
 
 impl Guard {
-    pub async fn holds(&self, connection: &mut AnyConnection) -> Result<bool, StoreError> {
-        let held = self.statement.execute(connection).await? > 0;
+    pub async fn holds(&self, session: &mut Session<'_>) -> Result<bool, StoreError> {
+        let held = session.execute(&self.statement).await? > 0;
         self.held.store(held, Ordering::Release);
         Ok(held)
     }
@@ -31,11 +30,20 @@ impl Store {
         entries: Vec<Entry>,
         with: Vec<Statement>,
     ) -> Result<bool, StoreError> {
-        let held = Arc::new(AtomicBool::new(false));
-        let guard = Some(Guard { statement: guard, held: held.clone() });
         let secret = Some(self.secret()?.clone());
-        let work = Work { secret, guard, entries, statements: with, ..Work::default() };
-        self.writer.submit(work).await?;
+        self.behind(guard, Work { secret, entries, statements: with, ..Work::default() }).await
+    }
+
+    /// Repeats a statement that deletes a bounded number of rows until none is left. Logins get in between.
+    pub(super) async fn drain(&self, deletion: Statement) -> Result<(), StoreError> {
+        while self.behind(deletion.clone(), Work::default()).await? {}
+        Ok(())
+    }
+
+    async fn behind(&self, statement: Statement, work: Work) -> Result<bool, StoreError> {
+        let held = Arc::new(AtomicBool::new(false));
+        let guard = Some(Guard { statement, held: held.clone() });
+        self.writer.submit(Work { guard, ..work }).await?;
         Ok(held.load(Ordering::Acquire))
     }
 }

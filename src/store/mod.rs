@@ -8,6 +8,7 @@ mod copy;
 mod counters;
 mod database;
 mod decisions;
+mod direct;
 mod duties;
 mod duty;
 mod events;
@@ -19,7 +20,9 @@ mod health;
 mod leases;
 mod policies;
 mod record;
+mod refusal;
 mod schema;
+mod session;
 mod shapes;
 mod statement;
 mod subjects;
@@ -49,7 +52,8 @@ pub use exceptions::{Exception, Exceptions, Revocation};
 pub use feeds::accept_feed;
 pub use leases::Lease;
 pub use policies::{HomePolicy, PartnerPolicy};
-pub use record::{AttributeRecord, Excepted, Mode, Record, Refusal, Release, Summary};
+pub use record::{AttributeRecord, Excepted, Mode, Record, Release, Summary};
+pub use refusal::Refusal;
 pub use statement::{Argument, Statement};
 pub use subjects::SubjectLink;
 pub use suspensions::Suspension;
@@ -140,7 +144,7 @@ impl Store {
 
     async fn start(database: Database) -> Result<Self, StoreError> {
         schema::migrate(&database).await?;
-        Ok(Self { writer: Writer::start(database.clone()), database, secret: None })
+        Ok(Self { writer: Writer::start(database.clone())?, database, secret: None })
     }
 
     fn secret(&self) -> Result<&Arc<Secret>, StoreError> {

@@ -1,14 +1,14 @@
 //! SQL with its arguments. The text is always a constant, so others' text can only ever be a parameter.
 
 use sqlx::any::AnyRow;
-use sqlx::{Any, Executor};
+use sqlx::{Any, Executor, Row};
 
 use super::{Store, StoreError};
 
 #[derive(Debug, Clone)]
 pub struct Statement {
-    sql: &'static str,
-    arguments: Vec<Argument>,
+    pub(super) sql: &'static str,
+    pub(super) arguments: Vec<Argument>,
 }
 
 #[derive(Debug, Clone)]
@@ -16,6 +16,9 @@ pub enum Argument {
     Text(Option<String>),
     Integer(Option<i64>),
 }
+
+/// A row, from either kind of connection.
+pub struct Cells(Vec<Argument>);
 
 impl Statement {
     pub(super) fn new(sql: &'static str, arguments: impl IntoIterator<Item = Argument>) -> Self {
@@ -45,7 +48,58 @@ impl Statement {
     }
 }
 
+impl Cells {
+    pub fn of(rows: &[AnyRow]) -> Result<Vec<Self>, StoreError> {
+        let cell = |row: &AnyRow, index: usize| {
+            let text = row.try_get(index).map(Argument::Text);
+            text.or_else(|_| row.try_get(index).map(Argument::Integer))
+        };
+        let cells = |row: &AnyRow| (0..row.len()).map(|index| cell(row, index)).collect();
+        Ok(rows.iter().map(cells).collect::<Result<_, _>>()?)
+    }
+
+    pub fn integer(&self, index: usize) -> Result<i64, StoreError> {
+        match self.0.get(index) {
+            Some(Argument::Integer(Some(number))) => Ok(*number),
+            _ => Err(mistyped()),
+        }
+    }
+
+    pub fn text(&self, index: usize) -> Result<&str, StoreError> {
+        self.optional_text(index)?.ok_or_else(mistyped)
+    }
+
+    pub fn optional_text(&self, index: usize) -> Result<Option<&str>, StoreError> {
+        match self.0.get(index) {
+            Some(Argument::Text(text)) => Ok(text.as_deref()),
+            _ => Err(mistyped()),
+        }
+    }
+}
+
+fn mistyped() -> StoreError {
+    StoreError("a stored value has the wrong type".into())
+}
+
+impl FromIterator<Argument> for Cells {
+    fn from_iter<I: IntoIterator<Item = Argument>>(cells: I) -> Self {
+        Self(cells.into_iter().collect())
+    }
+}
+
 impl Store {
+    /// A read by primary key, such as a login makes. From a SQLite file it runs on this very thread, as long as
+    /// there is another to serve connections should the disk stall.
+    pub(super) async fn look_up(&self, statement: Statement) -> Result<Vec<Cells>, StoreError> {
+        if let Some(file) = &self.database.file
+            && tokio::runtime::Handle::current().metrics().num_workers() > 1
+            && let Some(rows) = file.current().await?.reader.try_fetch(&statement)
+        {
+            return Ok(rows);
+        }
+        Cells::of(&Box::pin(self.read(statement)).await?)
+    }
+
     pub(super) async fn read(&self, statement: Statement) -> Result<Vec<AnyRow>, StoreError> {
         self.database.read(statement).await
     }

@@ -1,7 +1,6 @@
 //! Which identifier each partner knows a user by.
 
 use jiff::Timestamp;
-use sqlx::Row;
 
 use super::{Statement, Store, StoreError};
 
@@ -36,11 +35,11 @@ impl Store {
     ) -> Result<Option<SubjectLink>, StoreError> {
         let sql = "SELECT original FROM subjects WHERE partner = $1 AND pseudonym = $2";
         let Some(row) =
-            self.read(Statement::new(sql, [partner.into(), pseudonym.into()])).await?.pop()
+            self.look_up(Statement::new(sql, [partner.into(), pseudonym.into()])).await?.pop()
         else {
             return Ok(None);
         };
-        let original: Option<String> = row.try_get(0)?;
+        let original = row.optional_text(0)?.map(str::to_owned);
         Ok(Some(original.map_or(SubjectLink::Original, |sealed| SubjectLink::Replaced { sealed })))
     }
 }

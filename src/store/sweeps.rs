@@ -26,8 +26,7 @@ impl Store {
             serde_json::to_writer(BufWriter::new(&mut encoder), &body)?;
             encoder.finish().map(base64).map_err(serde_json::Error::io)
         };
-        let body =
-            cpu::blocking(compress).await.map_err(|error| StoreError(error.to_string()))??;
+        let body = cpu::blocking(compress).await??;
         let row = [id.into(), at.into(), serde_json::to_string(summary)?.into(), body.into()];
         let prune =
             "DELETE FROM sweeps WHERE id NOT IN (SELECT id FROM sweeps ORDER BY at DESC LIMIT $1)";
@@ -72,6 +71,6 @@ impl Store {
                 &compressed[..],
             )))
         };
-        Ok(Some(cpu::blocking(expand).await.map_err(|error| StoreError(error.to_string()))??))
+        Ok(Some(cpu::blocking(expand).await??))
     }
 }

@@ -1,7 +1,6 @@
 //! What the OIDC gate must remember until it expires: sealed text, under a keyed hash.
 
 use jiff::Timestamp;
-use sqlx::Row;
 
 use super::{Statement, Store, StoreError};
 
@@ -17,17 +16,21 @@ impl Statement {
     /// Deletes a bounded number, so that no login waits long for it.
     pub fn prune_tokens(now: Timestamp) -> Self {
         Self::new(
-            "DELETE FROM tokens WHERE hash IN (SELECT hash FROM tokens WHERE expires <= $1 LIMIT 5000)",
+            "DELETE FROM tokens WHERE hash IN (SELECT hash FROM tokens WHERE expires <= $1 LIMIT 500)",
             [now.into()],
         )
     }
 }
 
 impl Store {
+    pub async fn discard_expired_tokens(&self, now: Timestamp) -> Result<(), StoreError> {
+        self.drain(Statement::prune_tokens(now)).await
+    }
+
     pub async fn token(&self, hash: &str, now: Timestamp) -> Result<Option<String>, StoreError> {
         let sql = "SELECT sealed FROM tokens WHERE hash = $1 AND expires > $2";
-        let row = self.read(Statement::new(sql, [hash.into(), now.into()])).await?.pop();
-        Ok(row.map(|row| row.try_get(0)).transpose()?)
+        let row = self.look_up(Statement::new(sql, [hash.into(), now.into()])).await?.pop();
+        row.map(|row| row.text(0).map(str::to_owned)).transpose()
     }
 }
 
@@ -44,7 +47,9 @@ mod tests {
         assert!(store.token("short", at(9)).await.unwrap().is_some());
         assert!(store.token("short", at(10)).await.unwrap().is_none());
 
-        store.write(vec![Statement::prune_tokens(at(10))]).await.unwrap();
+        store.write((0..1200).map(|it| save(&it.to_string(), 10)).collect()).await.unwrap();
+        store.discard_expired_tokens(at(10)).await.unwrap();
+        assert_eq!(store.read(Statement::new("SELECT 1 FROM tokens", [])).await.unwrap().len(), 1);
         assert!(store.token("short", at(0)).await.unwrap().is_none());
         assert!(store.token("long", at(0)).await.unwrap().is_some());
     }

@@ -1,21 +1,24 @@
 //! Group commit: writes that arrive while the disk is busy share the next transaction, and its one sync.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use sqlx::AnyPool;
+use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::chain::{Appender, Entry, Known};
+use super::file::WatchedFile;
 use super::guard::Guard;
+use super::session::Session;
 use super::shapes::Shape;
-use super::{Database, PATIENCE, Statement, StoreError};
+use super::{Database, PATIENCE, Statement, StoreError, direct};
 use crate::keys::Secret;
 use crate::metrics::METRICS;
 use crate::policy::Policy;
 
 const QUEUE: usize = 4096;
 const MAX_BATCH: usize = 256;
+const MAX_KNOWN: usize = 100_000;
 
 #[derive(Clone)]
 pub struct Writer(mpsc::Sender<Job>);
@@ -33,28 +36,36 @@ pub struct Work {
     pub statements: Vec<Statement>,
 }
 
-/// What is known to be stored, and the pool that it went through.
-#[derive(Default)]
-struct Written {
-    known: Known,
-    pool: Option<AnyPool>,
-}
-
 struct Job {
     work: Work,
     done: oneshot::Sender<Result<(), StoreError>>,
 }
 
+/// The jobs of one transaction, and what earlier ones have stored.
+#[derive(Default)]
+struct Batch {
+    jobs: Vec<Job>,
+    known: Known,
+}
+
+struct Failure {
+    /// The job whose own statement failed.
+    culprit: Option<usize>,
+    error: StoreError,
+}
+
 impl Writer {
-    pub fn start(database: Database) -> Self {
-        let (sender, mut receiver) = mpsc::channel(QUEUE);
-        tokio::spawn(async move {
-            let (mut batch, mut written) = (Vec::<Job>::new(), Written::default());
-            while receiver.recv_many(&mut batch, MAX_BATCH).await > 0 {
-                commit_batch(&database, &mut written, std::mem::take(&mut batch)).await;
+    pub fn start(database: Database) -> Result<Self, StoreError> {
+        let (sender, receiver) = mpsc::channel(QUEUE);
+        match database.file.clone() {
+            Some(file) => {
+                let runtime = Handle::current();
+                let thread = std::thread::Builder::new().name("pactgate-store".to_owned());
+                thread.spawn(move || write_to_file(&file, receiver, &runtime))?;
             }
-        });
-        Self(sender)
+            None => drop(tokio::spawn(write_to_pool(database, receiver))),
+        }
+        Ok(Self(sender))
     }
 
     pub async fn submit(&self, work: Work) -> Result<(), StoreError> {
@@ -74,53 +85,92 @@ impl Writer {
     }
 }
 
-/// A job whose own statement fails is dropped from the batch, so that it cannot fail the others.
-async fn commit_batch(database: &Database, written: &mut Written, mut batch: Vec<Job>) {
-    while !batch.is_empty() {
-        let attempt = timeout(2 * PATIENCE, commit(database, written, &batch)).await;
-        match attempt.unwrap_or_else(|_| Err((None, StoreError("a transaction timed out".into()))))
-        {
-            Err((Some(culprit), error)) => drop(batch.remove(culprit).done.send(Err(error))),
-            result => {
-                let result = result.map_err(|(_, error)| error);
-                batch.drain(..).for_each(|job| drop(job.done.send(result.clone())));
-            }
+async fn write_to_pool(database: Database, mut receiver: mpsc::Receiver<Job>) {
+    let mut batch = Batch::default();
+    while receiver.recv_many(&mut batch.jobs, MAX_BATCH).await > 0 {
+        while !batch.jobs.is_empty() {
+            let commit = async {
+                let mut transaction = database.begin().await?;
+                let written = batch.write(Session::Pooled(&mut transaction)).await?;
+                transaction.commit().await.map_err(StoreError::from)?;
+                Ok(written)
+            };
+            let attempt = timeout(2 * PATIENCE, commit).await;
+            let late = |_| Err(StoreError("a transaction timed out".into()).into());
+            batch.settle(attempt.unwrap_or_else(late));
         }
     }
 }
 
-async fn commit(
-    database: &Database,
-    Written { known, pool }: &mut Written,
-    batch: &[Job],
-) -> Result<(), (Option<usize>, StoreError)> {
-    let current = database.current().await.map_err(|error| (None, error))?;
-    if pool.replace(current.pool.clone()).is_some_and(|earlier| earlier.is_closed()) {
-        known.clear();
-    }
-    let mut transaction = current.begin().await.map_err(|error| (None, error))?;
-    let mut appender = Appender::new(known);
-    // Whoever gave up waiting has released nothing, so there is nothing to record.
-    for (index, Job { work, .. }) in
-        batch.iter().enumerate().filter(|(_, job)| !job.done.is_closed())
-    {
-        let blame = |error| (Some(index), error);
-        if let Some(guard) = &work.guard
-            && !guard.holds(&mut transaction).await.map_err(blame)?
-        {
-            continue;
+fn write_to_file(file: &WatchedFile, mut receiver: mpsc::Receiver<Job>, runtime: &Handle) {
+    let (mut batch, mut last) = (Batch::default(), Weak::new());
+    let mut commit = |batch: &mut Batch| {
+        let open = runtime.block_on(file.current())?;
+        if !std::mem::replace(&mut last, Arc::downgrade(&open)).ptr_eq(&last) {
+            batch.known.clear();
         }
-        appender.append(&mut transaction, work).await.map_err(blame)?;
-        for statement in &work.statements {
-            statement.execute(&mut *transaction).await.map_err(blame)?;
+        let written = open.writer.with(|connection| {
+            direct::execute(connection, &Statement::new("BEGIN IMMEDIATE", []))?;
+            let written = runtime.block_on(batch.write(Session::Direct(connection)))?;
+            direct::execute(connection, &Statement::new("COMMIT", []))?;
+            Ok::<_, Failure>(written)
+        })?;
+        // A commit to a file that was deleted meanwhile is no record.
+        match Arc::ptr_eq(&open, &runtime.block_on(file.current())?) {
+            true => Ok(written),
+            false => Err(StoreError("its file was replaced during a write".into()).into()),
+        }
+    };
+    while receiver.blocking_recv_many(&mut batch.jobs, MAX_BATCH) > 0 {
+        while !batch.jobs.is_empty() {
+            let attempt = commit(&mut batch);
+            batch.settle(attempt);
         }
     }
-    transaction.commit().await.map_err(|error| (None, error.into()))?;
-    // A commit to a file that was deleted meanwhile is no record.
-    database.current().await.map_err(|error| (None, error))?;
-    if current.pool.is_closed() {
-        return Err((None, StoreError("its file was replaced during a write".into())));
+}
+
+impl Batch {
+    /// Returns the shapes and policies that it wrote.
+    async fn write(&self, mut session: Session<'_>) -> Result<Known, Failure> {
+        let mut appender = Appender::new(&self.known);
+        // Whoever gave up waiting has released nothing, so there is nothing to record.
+        let waiting = self.jobs.iter().enumerate().filter(|(_, job)| !job.done.is_closed());
+        for (index, Job { work, .. }) in waiting {
+            let blame = |error| Failure { culprit: Some(index), error };
+            if let Some(guard) = &work.guard
+                && !guard.holds(&mut session).await.map_err(blame)?
+            {
+                continue;
+            }
+            appender.append(&mut session, work).await.map_err(blame)?;
+            for statement in &work.statements {
+                session.execute(statement).await.map_err(blame)?;
+            }
+        }
+        Ok(appender.written())
     }
-    appender.committed();
-    Ok(())
+
+    /// Answers the jobs. One whose own statement failed is answered alone, and the others stay for another attempt.
+    fn settle(&mut self, attempt: Result<Known, Failure>) {
+        let result = match attempt {
+            Err(Failure { culprit: Some(culprit), error }) => {
+                return drop(self.jobs.remove(culprit).done.send(Err(error)));
+            }
+            Err(Failure { error, .. }) => Err(error),
+            Ok(written) => {
+                if self.known.len() > MAX_KNOWN {
+                    self.known.clear();
+                }
+                self.known.extend(written);
+                Ok(())
+            }
+        };
+        self.jobs.drain(..).for_each(|job| drop(job.done.send(result.clone())));
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        Self { culprit: None, error }
+    }
 }

@@ -3,6 +3,7 @@
 mod changes;
 mod csv;
 mod findings;
+mod history;
 mod html;
 mod report;
 mod sweeper;
@@ -12,9 +13,10 @@ use std::sync::Arc;
 
 pub use changes::{Change, TermChange};
 pub use findings::{Finding, FindingKind};
+pub use history::webhook;
 use jiff::Timestamp;
 pub use report::{Cell, PartnerReport, SourceReport, Standing, Summary, Sweep, Totals};
-pub use sweeper::{Sweeper, Trigger, webhook};
+pub use sweeper::{Sweeper, Trigger};
 
 use crate::analysis::{Outcome, Pair};
 use crate::federation::{Partner, PolicySource, Snapshot};

@@ -18,11 +18,6 @@ pub fn partner_link(id: &str) -> String {
     link("/partners/show", &[("id", id)])
 }
 
-/// The pieces of a sentence, and whether each stood between backticks.
-pub fn spans(sentence: &str) -> impl Iterator<Item = (&str, bool)> {
-    sentence.split('`').zip([false, true].into_iter().cycle())
-}
-
 /// What a rule covers, when, and with which obligations: a phrase for each.
 pub fn rule(rule: &Rule, when: &Condition) -> Vec<String> {
     let dimensions = [

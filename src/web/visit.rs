@@ -62,7 +62,7 @@ impl Visit {
     /// A partner, even if its metadata has run out.
     pub fn partner(&self, id: &str) -> Result<&Arc<Partner>, Problem> {
         self.snapshot
-            .partner(id, Timestamp::MIN)
+            .known(id)
             .ok_or_else(|| Problem::not_found(format!("No partner has the id `{id}`.")))
     }
 
@@ -77,7 +77,7 @@ impl Visit {
 
     pub fn partner_name<'a>(&'a self, id: &'a str) -> &'a str {
         let unknown = if id.is_empty() { "Unknown partner" } else { id };
-        self.snapshot.partner(id, Timestamp::MIN).map_or(unknown, |partner| partner.name())
+        self.snapshot.known(id).map_or(unknown, |partner| partner.name())
     }
 
     /// The last sweep. Until the first has run, one is made for the occasion.

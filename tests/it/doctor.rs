@@ -107,6 +107,9 @@ fn each_fault_is_found_and_no_other() {
     ] {
         assert_eq!(findings(plan, edit), [check], "{edit:?}");
     }
+    let own_client = "release.user_id = ['uid']\n\
+                      preferences.oidc_login = {client_id = 'me', client_secret_file = 'junk'}\n";
+    assert!(findings(plan, ("", own_client)).contains(&"permissions".to_owned()));
     rig.idp.at("/", || [("date", "Mon, 01 Jan 2024 00:00:00 GMT")]);
     assert_eq!(findings(plan, AS_IT_IS), ["clock"]);
 }
@@ -142,4 +145,18 @@ fn an_openid_provider_is_checked() {
     assert_eq!(findings(plan, AS_IT_IS), ["separate keys"]);
     rig.answer("certs", Json(json!({"keys": []})));
     assert_eq!(findings(plan, AS_IT_IS), ["provider"]);
+}
+
+#[test]
+fn a_sidecar_with_only_the_decision_api_needs_no_key_and_no_idp() {
+    let here = Directory::with(&[
+        (
+            "pactgate.toml",
+            "admin.listen = '127.0.0.1:1'\nkeys.secret = 'secret'\n[[partners]]\nid = 'wiki'\n",
+        ),
+        ("secret", &pactgate::keys::Secret::generate()),
+    ]);
+    std::fs::set_permissions(here.path().join("secret"), PermissionsExt::from_mode(0o600)).unwrap();
+    let output = here.run(&["doctor"]);
+    assert_eq!(output.code, Some(0), "{output:?}");
 }

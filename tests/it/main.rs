@@ -9,6 +9,7 @@ mod doctor;
 mod engine;
 mod faults;
 mod federation;
+mod layering;
 mod obligations;
 mod oidc;
 mod packaging;

@@ -8,8 +8,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use serde::{Deserialize, Serialize};
 
 use self::part::{Change, Found, Part};
-use super::classes::{Budget, DataClass, Example, data_classes, decisions, weight};
+use super::budget::{Budget, weight};
+use super::classes::{DataClass, data_classes, decisions};
 use super::contrast::{agreement, deadlines, joint_vocabulary, unmet};
+use super::example::Example;
 use super::selection::{Cutter, Selection};
 use super::symbolic::{Bdd, Compiled, Solved, Space};
 use crate::input::InputError;

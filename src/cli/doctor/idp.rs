@@ -41,6 +41,9 @@ struct Idp<'a> {
 }
 
 pub async fn check(report: &mut Report, settings: &Settings, own: &Own, path: Option<&str>) {
+    if super::is_call_out(settings) {
+        return report.fine("idp", "There is no [proxy], so the IdP must call the decision API.");
+    }
     let fix = "Correct [proxy].";
     let Some(proxy) = report.need("idp", settings.proxy(), fix) else { return };
     let Some(upstream) = report.need("idp", Upstream::new(settings, proxy), fix) else { return };
@@ -201,7 +204,7 @@ impl Idp<'_> {
     ) -> Option<Vec<u8>> {
         let mut url = self.proxy.public_url.0.clone();
         url.set_path(path);
-        let authorities = self.settings.feeds.ca.as_ref().map(|it| self.settings.path(it));
+        let authorities = self.settings.authorities();
         // The check of the feeds reports authorities that cannot be read.
         let client = Fetcher::new(authorities.as_deref(), None, Duration::from_secs(10)).ok()?;
         match client.get(&url, "*/*", &Validators::default(), Document::MAX_BYTES).await {

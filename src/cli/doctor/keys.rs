@@ -23,7 +23,10 @@ pub struct Own {
 
 pub fn check(report: &mut Report, settings: &Settings, now: Timestamp) -> Own {
     let fix = "Name an RSA key and its certificate under [keys]. `pactgate init` makes a pair.";
-    let credentials = report.need("keys", settings.credentials(), fix).unwrap_or_default();
+    let credentials = match super::is_call_out(settings) {
+        true => Vec::new(),
+        false => report.need("keys", settings.credentials(), fix).unwrap_or_default(),
+    };
     let certificates: Vec<_> = credentials.iter().map(|it| it.certificate.clone()).collect();
     if let Some(signing) = certificates.first() {
         let fix = "Roll over to a new key, with `standby` under [keys].";
@@ -82,6 +85,7 @@ fn permissions<'a>(
         admin.tokens.iter().map(|it| &it.file).chain([&admin.token_file]).chain(client)
     });
     let mail = settings.obligations.smtp.iter().flat_map(|it| &it.login);
+    let client = settings.preferences.iter().flat_map(|it| &it.oidc_login);
     let secrets = [&settings.keys.key, &settings.keys.secret]
         .into_iter()
         .chain(settings.keys.standby.iter().map(|it| &it.key))
@@ -90,6 +94,7 @@ fn permissions<'a>(
         .chain(&settings.sweep.webhook_secret)
         .chain(settings.obligations.hooks.values().map(|it| &it.secret))
         .chain(mail.map(|login| &login.password_file))
+        .chain(client.map(|it| &it.client_secret_file))
         .chain(tls_keys)
         .chain(tokens);
     let open: Vec<_> = secrets

@@ -94,6 +94,14 @@ fn configuration(report: &mut Report, settings: &Settings) -> Result<Option<Arc<
     Ok(Some(Arc::new(home)))
 }
 
+/// Whether it serves only the decision API, and so signs nothing and never calls the IdP.
+fn is_call_out(settings: &Settings) -> bool {
+    settings.admin.is_some()
+        && settings.proxy.is_none()
+        && settings.saml.is_none()
+        && settings.oidc.is_none()
+}
+
 impl Report {
     fn fine(&mut self, check: &'static str, detail: impl Into<String>) {
         self.0.push(Check { check, result: Grade::Fine, detail: detail.into(), fix: None });

@@ -14,30 +14,37 @@ use crate::settings::MetadataSource;
 pub(super) const ACCEPT: &str = "application/samlmetadata+xml, application/xml;q=0.9, */*;q=0.1";
 
 impl Refresher {
-    pub(super) fn restore_aggregates(&self, inputs: &mut Inputs) {
+    /// Takes up the copies that were kept of aggregates and of MDQ answers.
+    pub(super) fn restore_metadata(&self, inputs: &mut Inputs) {
         let home = inputs.home.clone();
-        for (source, slot) in home
-            .settings
-            .metadata
-            .iter()
-            .zip(&mut inputs.metadata)
-            .filter(|(it, _)| it.url.is_some())
-        {
-            let Some(path) =
-                self.cache.path("metadata", &source.location(), "xml").filter(|path| path.exists())
-            else {
-                continue;
+        for (source, slot) in home.settings.metadata.iter().zip(&mut inputs.metadata) {
+            let kept = match source {
+                MetadataSource { url: Some(_), .. } => self.kept_aggregate(&home, source),
+                MetadataSource { mdq: Some(_), .. } => self.kept_answers(&home, source),
+                _ => None,
             };
-            match read_limited(&path, Aggregate::MAX_BYTES)
-                .and_then(|bytes| self.parse(&home, source, &bytes))
-            {
-                Ok(aggregate) => *slot = Arc::new(aggregate),
-                Err(error) => tracing::warn!(
+            match kept {
+                Some(Ok(aggregate)) => *slot = Arc::new(aggregate),
+                Some(Err(error)) => tracing::warn!(
                     cause = error.one_line(),
                     "the kept copy of metadata cannot be used"
                 ),
+                None => {}
             }
         }
+    }
+
+    fn kept_aggregate(
+        &self,
+        home: &Home,
+        source: &MetadataSource,
+    ) -> Option<Result<Aggregate, InputError>> {
+        let path =
+            self.cache.path("metadata", &source.location(), "xml").filter(|it| it.exists())?;
+        Some(
+            read_limited(&path, Aggregate::MAX_BYTES)
+                .and_then(|bytes| self.parse(home, source, &bytes)),
+        )
     }
 
     pub(super) async fn follow_aggregate(self: Arc<Self>, index: usize) {

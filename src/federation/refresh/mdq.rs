@@ -12,8 +12,9 @@ use super::aggregates::ACCEPT;
 use super::cache::DiskCache;
 use super::{Refresher, schedule};
 use crate::cpu;
-use crate::federation::{Aggregate, Entity, Inputs, SignatureState};
+use crate::federation::{Aggregate, Entity, Home, SignatureState};
 use crate::http::{FetchError, Validators};
+use crate::input::InputError;
 use crate::policy::Version;
 use crate::settings::MetadataSource;
 
@@ -67,28 +68,15 @@ impl Refresher {
         Ok(())
     }
 
-    pub(super) fn restore_mdq(&self, inputs: &mut Inputs) {
-        let home = inputs.home.clone();
-        for (source, slot) in home
-            .settings
-            .metadata
-            .iter()
-            .zip(&mut inputs.metadata)
-            .filter(|(it, _)| it.mdq.is_some())
-        {
-            let Some(folder) =
-                self.cache.folder(&folder_of(source)).filter(|folder| folder.is_dir())
-            else {
-                continue;
-            };
-            if let Ok(kept) = home
-                .trust(source)
-                .and_then(|trust| Aggregate::read(&folder, trust.as_ref(), self.now(), &|_| {}))
-            {
-                *slot =
-                    Arc::new(Aggregate { name: source.location(), skipped: Vec::new(), ..kept });
-            }
-        }
+    pub(super) fn kept_answers(
+        &self,
+        home: &Home,
+        source: &MetadataSource,
+    ) -> Option<Result<Aggregate, InputError>> {
+        let folder = self.cache.folder(&folder_of(source)).filter(|it| it.is_dir())?;
+        let read = |trust: Option<_>| Aggregate::read(&folder, trust.as_ref(), self.now(), &|_| {});
+        let kept = home.trust(source).and_then(read);
+        Some(kept.map(|kept| Aggregate { name: source.location(), skipped: Vec::new(), ..kept }))
     }
 
     /// Asks again for every entity that has been needed so far.

@@ -3,6 +3,7 @@
 
 mod aggregates;
 mod approval;
+mod board;
 mod cache;
 mod feeds;
 mod files;
@@ -13,8 +14,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use approval::loosening;
+pub use board::{Announcement, FeedBoard};
 use cache::DiskCache;
-pub use feeds::{Announcement, FeedBoard};
 use jiff::Timestamp;
 use tokio::task::JoinSet;
 
@@ -50,7 +51,7 @@ impl Refresher {
         at: Option<Timestamp>,
     ) -> Result<Arc<Self>, InputError> {
         let settings = &home.settings;
-        let authorities = settings.feeds.ca.as_ref().map(|path| settings.path(path));
+        let authorities = settings.authorities();
         let guard = AddressGuard::new(&settings.feeds.allow_networks);
         Ok(Arc::new(Self {
             federation,
@@ -72,8 +73,7 @@ impl Refresher {
     pub async fn install(self: &Arc<Self>, mut inputs: Inputs) -> Result<(), cpu::Interrupted> {
         let refresher = self.clone();
         let mut inputs = cpu::blocking(move || {
-            refresher.restore_aggregates(&mut inputs);
-            refresher.restore_mdq(&mut inputs);
+            refresher.restore_metadata(&mut inputs);
             refresher.restore_feeds(&mut inputs);
             inputs
         })

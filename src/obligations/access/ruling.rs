@@ -102,9 +102,7 @@ fn uses_beneath(policy: &Policy, request: &Use) -> Vec<Use> {
 
 fn unknown(policy: &Policy, used: &Use, values: &dyn Bindings) -> BTreeSet<String> {
     let vocabulary = &policy.vocabulary;
-    let covers = |rule: &&Rule| {
-        Dimension::HANDLING.into_iter().all(|it| rule.covers(vocabulary, it, used.term(it)))
-    };
+    let covers = |rule: &&Rule| rule.covers_handling(vocabulary, used);
     let rules = policy.rules_for(vocabulary, used.data.as_deref()).into_iter().filter(covers);
     let open =
         rules.filter(|it| it.when.evaluate(values).is_none()).flat_map(|it| it.when.variables());

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use askama::Template;
 use http::StatusCode;
-use jiff::Timestamp;
 
 use super::promises::describe;
 use super::visit::{Answer, Posted, Visit};
@@ -62,7 +61,7 @@ pub async fn show(visit: Visit) -> Answer {
 pub async fn change(Posted(visit, form): Posted) -> Answer {
     let id = form.get("partner").ok_or_else(|| visit.stale())?;
     if !visit.chosen.partners.contains_key(id) {
-        let is_known = visit.snapshot.partner(id, Timestamp::MIN).is_some()
+        let is_known = visit.snapshot.known(id).is_some()
             || visit.earlier_releases().await?.iter().any(|it| it.disclosure.partner == *id);
         if !is_known || visit.chosen.partners.len() >= MAX_PARTNERS {
             return Err(visit.stale());
@@ -84,7 +83,7 @@ pub async fn change(Posted(visit, form): Posted) -> Answer {
 
 impl<'a> Service<'a> {
     fn new(visit: &'a Visit, id: &'a str, own: &ForPartner, earlier: &[&Earlier]) -> Self {
-        let (face, partner) = (&visit.face, visit.snapshot.partner(id, Timestamp::MIN));
+        let (face, partner) = (&visit.face, visit.snapshot.known(id));
         let name = partner.map_or(id, |it| it.name());
         let bound: BTreeSet<_> =
             earlier.iter().flat_map(|it| &it.bound).map(|it| visit.data(it)).collect();

@@ -12,6 +12,7 @@ use crate::cpu;
 use crate::federation::{Snapshot, loosening};
 use crate::input::Source;
 use crate::policy::{Policy, Version};
+use crate::release::cache::IDLE;
 use crate::release::{Gate, Request};
 use crate::secpal::Preference;
 use crate::settings::Unidentified;
@@ -231,7 +232,8 @@ impl Change {
 
 impl Default for Memory {
     fn default() -> Self {
-        Self { secpal: Cache::new(2_000), changes: Cache::new(2_000) }
+        let changes = Cache::builder().max_capacity(2_000).time_to_idle(IDLE).build();
+        Self { secpal: Cache::new(2_000), changes }
     }
 }
 

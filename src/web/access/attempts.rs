@@ -11,6 +11,7 @@ use moka::sync::Cache;
 
 use super::Access;
 use crate::http::Peer;
+use crate::http::headers::client_address;
 use crate::web::Problem;
 
 const MAX_FAILURES: u32 = 10;
@@ -56,13 +57,8 @@ impl Default for Attempts {
 
 /// The nearest address that is no trusted proxy. One IPv6 client has a whole /64 to itself.
 fn client(access: &Access, request: &Parts) -> Option<IpAddr> {
-    let mut address = request.extensions.get::<Peer>()?.0.ip().to_canonical();
-    let headers = request.headers.get_all("x-forwarded-for").iter();
-    let mut hops = headers.flat_map(|it| it.to_str().unwrap_or_default().split(','));
-    while access.settings.trusted_proxies.iter().any(|network| network.contains(&address)) {
-        let Some(Ok(hop)) = hops.next_back().map(|it| it.trim().parse::<IpAddr>()) else { break };
-        address = hop.to_canonical();
-    }
+    let peer = request.extensions.get::<Peer>()?.0.ip();
+    let address = client_address(&request.headers, peer, &access.settings.trusted_proxies);
     Some(match address {
         IpAddr::V6(full) => Ipv6Addr::from_bits(full.to_bits() >> 64 << 64).into(),
         IpAddr::V4(_) => address,

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use aws_lc_rs::digest::{SHA256, digest};
 use axum::response::{IntoResponse, Redirect};
 use http::HeaderMap;
 use http::header::SET_COOKIE;
@@ -11,13 +10,13 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::Url;
-use url::form_urlencoded::byte_serialize;
 
 use super::session::{self, Identity};
 use crate::http::client_tls;
 use crate::input::{InputError, Source, abridge};
 use crate::jose::{self, Claims, Jwt, KeySet, base64url};
 use crate::keys::{Secret, random};
+use crate::oidc::client::{self, CodeFlow};
 use crate::settings::{HttpUrl, Role, Settings, SignInSettings};
 use crate::web::{Answer, Input, Problem, Route, Visit};
 
@@ -151,19 +150,17 @@ impl Provider {
     }
 
     async fn authorization_url(&self, attempt: &Attempt) -> Result<Url, Failure> {
-        let mut url = self.discover().await?.authorization_endpoint.0;
-        let scopes = self.settings.scopes.iter().map(String::as_str).filter(|it| *it != "openid");
-        url.query_pairs_mut().extend_pairs([
-            ("response_type", "code"),
-            ("client_id", &self.settings.client_id),
-            ("redirect_uri", &self.redirect_uri),
-            ("scope", &["openid"].into_iter().chain(scopes).collect::<Vec<_>>().join(" ")),
-            ("state", &attempt.state),
-            ("nonce", &attempt.nonce),
-            ("code_challenge", &base64url(digest(&SHA256, attempt.verifier.as_bytes()))),
-            ("code_challenge_method", "S256"),
-        ]);
-        Ok(url)
+        let endpoint = self.discover().await?.authorization_endpoint.0;
+        Ok(self.flow(attempt).authorization_url(endpoint, &self.settings.scopes, &attempt.state))
+    }
+
+    fn flow<'a>(&'a self, Attempt { nonce, verifier, .. }: &'a Attempt) -> CodeFlow<'a> {
+        CodeFlow {
+            client_id: &self.settings.client_id,
+            redirect_uri: &self.redirect_uri,
+            nonce,
+            verifier,
+        }
     }
 
     /// The claims of the ID token, and of userinfo if the role is not among those.
@@ -174,31 +171,16 @@ impl Provider {
         now: Timestamp,
     ) -> Result<Claims, Failure> {
         let (discovery, client_id) = (self.discover().await?, self.settings.client_id.as_str());
-        let form = [
-            ("grant_type", "authorization_code"),
-            ("code", code),
-            ("redirect_uri", &self.redirect_uri),
-            ("code_verifier", &attempt.verifier),
-        ];
-        // RFC 6749, section 2.3.1.
-        let [name, password] = [client_id, &self.client_secret]
-            .map(|it| byte_serialize(it.as_bytes()).collect::<String>());
-        let tokens: Claims = json(
-            self.client
-                .post(discovery.token_endpoint.0)
-                .basic_auth(name, Some(password))
-                .form(&form),
-        )
-        .await?;
+        let (headers, form) = self.flow(attempt).token_request(code, &self.client_secret)?;
+        let request = self.client.post(discovery.token_endpoint.0).headers(headers).body(form);
+        let tokens: Claims = json(request).await?;
         let jwks: Value = json(self.client.get(discovery.jwks_uri.0)).await?;
         let keys = KeySet::new(jwks["keys"].as_array().map_or(&[], Vec::as_slice));
         let token = Jwt::parse(jose::text(&tokens, "id_token").ok_or("there is no ID token")?)?;
         let mut claims = keys.verify(token)?.current(&discovery.issuer, now)?.claims;
-        let is_ours = jose::texts(&claims, "aud") == [client_id]
-            && jose::text(&claims, "azp").is_none_or(|it| it == client_id);
-        if !is_ours
-            || jose::text(&claims, "nonce") != Some(&attempt.nonce)
-            || !claims.contains_key("exp")
+        // It gives an operator's rights, so it must be for nobody else.
+        if !client::answers(&claims, client_id, &attempt.nonce)
+            || jose::texts(&claims, "aud").len() > 1
         {
             return Err("the ID token was not made for this sign-in".into());
         }

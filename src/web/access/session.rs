@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use axum::response::{IntoResponse, Redirect};
 use http::HeaderMap;
-use http::header::{COOKIE, SET_COOKIE};
+use http::header::SET_COOKIE;
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -76,12 +76,8 @@ pub fn set_cookie(
 }
 
 pub fn cookie<T: DeserializeOwned>(visit: &Visit, name: &str, headers: &HeaderMap) -> Option<T> {
-    let prefix = cookie_name(visit, name) + "=";
-    let pairs =
-        headers.get_all(COOKIE).iter().flat_map(|it| it.as_bytes().split(|byte| *byte == b';'));
-    let mut values =
-        pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().strip_prefix(&prefix));
-    values.find_map(|sealed| open(&visit.gate().secret, name, sealed, visit.now))
+    crate::http::headers::cookies(headers, &cookie_name(visit, name))
+        .find_map(|sealed| open(&visit.gate().secret, name, sealed, visit.now))
 }
 
 pub fn seal(

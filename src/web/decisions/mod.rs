@@ -71,21 +71,17 @@ impl Question {
                 .map_err(Problem::unavailable)?,
             Protocol::Oidc => visit.snapshot.clone(),
         };
-        let (mappings, identifiers) =
-            (&snapshot.home.mappings, &snapshot.home.settings.release.user_id);
-        let identifies = |it: &Attribute| {
-            let term = mappings.term(protocol, &it.name).filter(|_| !it.values.is_empty());
-            term.is_some_and(|term| identifiers.iter().any(|it| **it == **term))
-        };
+        let identifiers = &snapshot.home.settings.release.user_id;
+        let identifies = |it: &Attribute| it.rank_as_user_id(&snapshot.home, protocol).is_some();
         if let Some((user, term)) = user.filter(|it| !it.trim().is_empty()).zip(identifiers.first())
             && !attributes.iter().chain(&known).any(identifies)
         {
             known.push(Attribute { name: term.clone(), values: vec![user] });
         }
-        // What is known rides on the subject. One that is random and transient leaves no trace in the decision.
+        // What is known rides on the subject. One that is random, transient and nameless leaves no trace.
         let nobody = || Subject {
             is_transient: true,
-            ..named("NameID", &hex::encode(crate::keys::random::<16>()))
+            ..named("", &hex::encode(crate::keys::random::<16>()))
         };
         let subject = Some(Subject { known, ..subject.unwrap_or_else(nobody) });
         let request =

@@ -1,18 +1,15 @@
-//! Searching and exporting decisions.
+//! Searching decisions.
 
 use std::collections::{BTreeSet, HashMap};
 
 use askama::Template;
-use axum::body::Body;
 use axum::response::{IntoResponse, Redirect};
-use http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::Reason;
-use crate::csv::Sheet;
 use crate::settings::Role;
 use crate::store::{
     AttributeRecord, Record, Refusal, Release, Review, ReviewStatus, Search, StoreError,
@@ -21,7 +18,6 @@ use crate::web::route::Fields;
 use crate::web::{Answer, Input, Problem, Route, Visit, text};
 
 const PAGE: u32 = 50;
-const EXPORT_PAGE: u32 = 1000;
 /// Marks a user as the records name them.
 const HASH: &str = "hash:";
 
@@ -148,65 +144,7 @@ async fn flagged(visit: Visit) -> Answer {
 }
 
 async fn export(visit: Visit, Input(filter): Input<Filter>) -> Answer {
-    let start = (visit.store().clone(), filter.search(&visit)?, true);
-    let pages = futures_util::stream::try_unfold(start, async |(store, search, is_first)| {
-        let records = store.search(&search, EXPORT_PAGE).await?;
-        let before = records.last().map(|last| last.id.clone()).or(search.before.clone());
-        let page =
-            (is_first || !records.is_empty()).then(|| csv(&records, is_first)).transpose()?;
-        Ok::<_, axum::BoxError>(
-            page.map(|page| (page, (store, Search { before, ..search }, false))),
-        )
-    });
-    let headers = [
-        (CONTENT_TYPE, "text/csv; charset=utf-8"),
-        (CONTENT_DISPOSITION, "attachment; filename=decisions.csv"),
-    ];
-    Ok((headers, Body::from_stream(pages)).into_response())
-}
-
-fn csv(records: &[Record], with_heading: bool) -> std::io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let mut table = Sheet::without_headings(&mut bytes);
-    if with_heading {
-        table.row([
-            "id",
-            "time",
-            "partner",
-            "protocol",
-            "flow",
-            "mode",
-            "user",
-            "outcome",
-            "attribute",
-            "release",
-            "why",
-        ])?;
-    }
-    for record in records {
-        let (time, user) = (record.at.to_string(), record.user.as_deref().unwrap_or_default());
-        let lead = [
-            &record.id,
-            &time,
-            &record.partner,
-            record.protocol.name(),
-            &record.flow,
-            record.mode.name(),
-            user,
-            record.summary().name(),
-        ];
-        let attributes = record.attributes.iter().map(|it| {
-            let excepted = it.exception.as_ref().map(|it| format!("Exception {}.", it.id));
-            let why = it.refusal.as_ref().map(|refusal| refusal.explain()[0].clone());
-            [it.title().to_owned(), it.release.to_string(), why.or(excepted).unwrap_or_default()]
-        });
-        let whole = (record.attributes.is_empty() || record.blocked.is_some())
-            .then(|| [String::new(), String::new(), record.blocked.clone().unwrap_or_default()]);
-        for rest in whole.into_iter().chain(attributes) {
-            table.row(lead.into_iter().chain(rest.iter().map(String::as_str)))?;
-        }
-    }
-    table.finish().map(|()| bytes)
+    Ok(super::decisions_csv::download(visit.store().clone(), filter.search(&visit)?))
 }
 
 async fn reviews(visit: &Visit) -> Result<HashMap<String, ReviewStatus>, StoreError> {

@@ -4,6 +4,7 @@ pub mod assets;
 pub mod audit;
 pub mod decision;
 pub mod decisions;
+mod decisions_csv;
 pub mod exceptions;
 mod letter;
 pub mod monitor;

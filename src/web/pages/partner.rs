@@ -132,11 +132,7 @@ async fn show(visit: Visit, Input(query): Input<Query>) -> Answer {
     visit.show(&Page {
         visit: &visit,
         known,
-        mode: known
-            .settings
-            .as_ref()
-            .and_then(|it| it.mode)
-            .unwrap_or(visit.snapshot.home.settings.mode),
+        mode: visit.snapshot.mode_of(Some(known)),
         feed,
         history: history(&visit, &known.id).await?,
         exceptions: visit

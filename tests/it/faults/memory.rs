@@ -25,16 +25,21 @@ use crate::support::site::eventually;
 /// The budget for bodies is 256 MiB. The rest is for the program, its connections, its decoders and its allocator.
 const CAP_MIB: u64 = 512;
 
-#[track_caller]
-fn assert_under_cap(sidecar: &Sidecar) {
+fn peak_mib(sidecar: &Sidecar) -> Option<u64> {
     let Ok(status) = std::fs::read_to_string(format!("/proc/{}/status", sidecar.process.id()))
     else {
         skip("there is no /proc to read the peak memory from");
-        return;
+        return None;
     };
-    let peak =
+    Some(
         crate::support::between(&status, "VmHWM:", "kB").unwrap().trim().parse::<u64>().unwrap()
-            >> 10;
+            >> 10,
+    )
+}
+
+#[track_caller]
+fn assert_under_cap(sidecar: &Sidecar) {
+    let Some(peak) = peak_mib(sidecar) else { return };
     println!("the peak was {peak} MiB");
     assert!(peak < CAP_MIB, "the peak was {peak} MiB");
 }
@@ -150,7 +155,8 @@ fn unread_assets_do_not_block_the_connection_to_the_idp() {
     let request =
         format!("GET {} HTTP/1.1\r\nHost: x\r\n\r\n", rig.idp.script(move || video.clone()));
     assert_login_works(&rig);
-    let mut stalled = [(); 6].map(|()| connect(&rig, request.as_bytes()));
+    // Together they hold more than the 5 MiB that hyper gives an HTTP/2 connection by default.
+    let mut stalled = [(); 64].map(|()| connect(&rig, request.as_bytes()));
     stalled.iter_mut().for_each(|socket| assert_eq!(status(socket), 200));
     // Meanwhile the buffers on the way fill up.
     (0..40).for_each(|_| assert_login_works(&rig));
@@ -173,6 +179,27 @@ fn uploads_that_never_end_are_shed_and_leave_room_for_logins() {
     });
     assert_login_works(&rig);
     assert_under_cap(&rig.sidecar);
+}
+
+#[test]
+fn an_idle_connection_keeps_little_of_the_large_body_that_it_sent() {
+    const CONNECTIONS: u64 = 400;
+    let (rig, body) = (Rig::new(), "a".repeat(1 << 20));
+    let request = format!(
+        "POST /pactgate/none HTTP/1.1\r\nHost: x\r\nContent-Length: {}\r\n\r\n{body}",
+        body.len()
+    );
+    assert_login_works(&rig);
+    let Some(before) = peak_mib(&rig.sidecar) else { return };
+    let upload = |_| {
+        let mut socket = connect(&rig, request.as_bytes());
+        assert_eq!(status(&mut socket), 404);
+        socket
+    };
+    let _idle: Vec<_> = (0..CONNECTIONS).map(upload).collect();
+    let each = ((peak_mib(&rig.sidecar).unwrap() - before) << 10) / CONNECTIONS;
+    println!("each holds {each} KiB");
+    assert!(each < 128, "each holds {each} KiB");
 }
 
 #[test]

@@ -19,6 +19,7 @@ pub fn site(home: &[&str], partner: &[&str], more: impl FnOnce(&Plan) -> String)
         token("shop", format!("role = 'partner', partner = '{SHOP}'")),
         token("rival", "role = 'partner', partner = 'https://rival.example.org'".to_owned()),
         token("crm", "role = 'application'".to_owned()),
+        token("idp", "role = 'idp'".to_owned()),
     ];
     let sections = [
         plan.proxy_section(&idp.url),
@@ -136,4 +137,14 @@ fn a_suspension_outlasts_a_restart_and_ends_when_an_operator_lifts_it() {
     eventually("the next violation suspends it again", || {
         site.call("/obligations", None).1["suspensions"][0]["partner"] == SHOP
     });
+}
+
+#[test]
+fn a_duty_names_its_user_only_as_the_partner_was_told() {
+    let partner = "data: [mail], obligations: [{do: delete, within: 1y}]";
+    let site = site(&["data: [mail]"], &[partner], |_| String::new());
+    let question = json!({"partner": SHOP, "attributes": {"mail": ["alice@example.org"]}});
+    assert_eq!(call(&site, "idp", "/release", Some(question)).0, 200);
+    let duties = call(&site, "shop", "/duties?state=due", None).1;
+    assert_eq!(duties["duties"][0]["user"], json!({"mail": "alice@example.org"}));
 }

@@ -12,6 +12,7 @@ use pactgate::sweep::Examiner;
 use serde_json::{Value, json};
 
 use super::world::{ALICE, SHOP, World, at, stores};
+use crate::command::Directory;
 use crate::support::mock_idp::MockIdp;
 
 const ANY: &str = "data: [mail, name]";
@@ -161,6 +162,28 @@ fn a_duty_that_home_misses_has_its_consequences_once_and_is_still_carried_out() 
     });
 }
 
+/// Whether `explain`, `sweep`, a comparison with a filter and an exported filter each give the shop `mail`.
+fn commands_release(world: &World) -> [bool; 4] {
+    let filter = "<AttributeFilterPolicyGroup xmlns='urn:mace:shibboleth:2.0:afp' \
+        xmlns:xsi='http://www.w3.org/2001/XMLSchema-instance'><AttributeFilterPolicy id='all'>\
+        <PolicyRequirementRule xsi:type='ANY'/><AttributeRule attributeID='mail' permitAny='true'/>\
+        </AttributeFilterPolicy></AttributeFilterPolicyGroup>";
+    let (here, file) =
+        (Directory::with(&[("filter.xml", filter)]), world.dir.path().join("pactgate.toml"));
+    let run = |command: &[&str]| {
+        let output = here.run(&[command, &["--config", file.to_str().unwrap()]].concat());
+        assert!(matches!(output.code, Some(0 | 1)), "{output:?}");
+        output
+    };
+    [
+        run(&["explain", "--partner", SHOP, "--json"]).json()["data"]["mail"]["verdict"]
+            == "release",
+        run(&["sweep", "--json"]).json()["partners"][0]["data"]["mail"]["verdict"] == "release",
+        run(&["sweep", "--current", "filter.xml", "--fail-on", "lost"]).code == Some(0),
+        run(&["policy", "export", "shibboleth"]).stdout.contains(SHOP),
+    ]
+}
+
 #[test]
 fn a_missed_confirmation_suspends_the_partner_at_every_replica_despite_exceptions() {
     for (store, _cluster) in stores() {
@@ -192,7 +215,10 @@ fn a_missed_confirmation_suspends_the_partner_at_every_replica_despite_exception
             world.run("23h").await;
             assert_eq!(world.summary().await, ["Partner anonymise mail due"]);
 
+            assert_eq!(commands_release(&world), [true; 4]);
+
             world.run("1d").await;
+            assert_eq!(commands_release(&world), [false; 4]);
             let summary = world.summary().await;
             for line in ["Partner anonymise mail violated", "Partner delete mail due"] {
                 assert!(summary.iter().any(|it| it == line), "{summary:?}");

@@ -103,6 +103,8 @@ fn a_provider_that_is_slow_or_gone_is_temporarily_unavailable() {
     std::fs::remove_dir_all(sidecar.dir.path().join("state")).unwrap();
     let _without_discovery = sidecar.restart();
     assert_eq!(call(), (503, "temporarily_unavailable".into()));
+    let page = Browser::new().send(Method::GET, &url, |it| it.header("accept", "text/html,*/*"));
+    assert!(page.status == 503 && page.body.contains("<h1>"), "{page:?}");
 }
 
 #[test]

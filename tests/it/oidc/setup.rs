@@ -212,3 +212,21 @@ fn after_a_restart_without_discovery_saml_goes_on_and_tokens_are_still_filtered(
     let tokens = body(&scripted.redeem(&scripted.tokens(&cast::claims())));
     assert_eq!(personal(&payload(&tokens["id_token"])), cast::permitted());
 }
+
+#[test]
+fn expired_tokens_are_discarded_without_any_traffic() {
+    let (sidecar, long_ago) = (Scripted::start().sidecar, jiff::Timestamp::UNIX_EPOCH);
+    let save =
+        |hash: &str, end| pactgate::store::Statement::save_token(hash.into(), "-".into(), end);
+    let rows = vec![
+        save("expired", "2001-01-01T00:00:00Z".parse().unwrap()),
+        save("good", jiff::Timestamp::MAX),
+    ];
+    sidecar.with_store(async |store| store.write(rows).await.unwrap());
+    let sidecar = sidecar.restart();
+    let is_kept = |hash| {
+        sidecar.with_store(async |store| store.token(hash, long_ago).await.unwrap().is_some())
+    };
+    crate::support::site::eventually("it is discarded", || !is_kept("expired"));
+    assert!(is_kept("good"));
+}

@@ -62,7 +62,8 @@ fn a_session_whose_sub_becomes_withheld_ends_and_the_next_has_a_pseudonym() {
 #[test]
 fn a_client_cannot_change_the_users_hash_by_asking_for_less() {
     let scripted = Scripted::with("", "ask_userinfo = false");
-    for claims in [cast::claims(), json!({"email": ADDRESS, "email_verified": true}), json!({})] {
+    let address = json!({"email": ADDRESS, "email_verified": true});
+    for claims in [cast::claims(), address, json!({"preferred_username": " "}), json!({})] {
         id_token(&scripted, claims);
     }
     id_token(&scripted, json!({"sub": "another"}));

@@ -32,12 +32,16 @@ fn a_variable_adds_or_replaces_text_numbers_lists_and_entries() {
         (("PACTGATE__PARTNERS__0__REQUESTS", "['sn', 'uid']"), "uid"),
         (("PACTGATE__PARTNERS", "[{id = 'shop', requests = ['sn']}]"), "shop"),
         (("PACTGATE__PROXY__MAX_REQUESTS", "7"), "wiki"),
+        (("PACTGATE__PROXY__MAX_REQUESTS", " 7\r"), "wiki"),
+        (("PACTGATE__PARTNERS__0__ID", "\"shop\"\r"), "shop"),
         // Kubernetes sets this for a Service named pactgate.
         (("PACTGATE_SERVICE_PORT", "443"), "wiki"),
     ] {
         let printed = sweep("", &[UPSTREAM, variable]);
         assert!(
-            printed.contains(expected) && !printed.contains("error"),
+            printed.contains(expected)
+                && !printed.contains("error")
+                && !printed.contains("ignored"),
             "{variable:?}: {printed}"
         );
     }
@@ -47,6 +51,8 @@ fn a_variable_adds_or_replaces_text_numbers_lists_and_entries() {
 fn a_fault_is_blamed_on_its_variable_or_its_line() {
     for (name, value, cause) in [
         ("PACTGATE__MODE", "strict", "unknown variant `strict`"),
+        ("PACTGATE__STORE__PATH", "state/pactgate.db\r", "carriage return"),
+        ("PACTGATE__STORE__PATH", "state/pactgate.db ", "white space"),
         ("PACTGATE__MODE", "", "unknown variant"),
         ("PACTGATE__PROXY__LISTN", "x", "did you mean `listen`?"),
         ("PACTGATE__PROXY__MAX_REQUESTS", "many", "invalid type"),
@@ -61,4 +67,18 @@ fn a_fault_is_blamed_on_its_variable_or_its_line() {
         assert!(printed.contains(cause) && !printed.contains("canary"), "{printed}");
     }
     assert!(sweep("mode = 1", &[UPSTREAM]).starts_with("error: pactgate.toml:8: "));
+}
+
+#[test]
+fn a_name_that_is_nearly_right_is_not_passed_over_in_silence() {
+    for name in ["PACTGATE_MODE", "pactgate__mode", "\u{feff}PACTGATE__MODE", " PACTGATE__MODE"] {
+        let printed = sweep("", &[UPSTREAM, (name, "enforce")]);
+        assert!(printed.contains("is ignored; did you mean \"PACTGATE__MODE\"?"), "{printed}");
+    }
+}
+
+#[test]
+fn a_proxy_that_could_serve_nothing_is_refused() {
+    let printed = sweep("", &[UPSTREAM, ("PACTGATE__PROXY__MAX_REQUESTS", "0")]);
+    assert!(printed.contains("`max_requests` must be at least 1"), "{printed}");
 }

@@ -198,6 +198,10 @@ fn choices_that_cannot_be_found_or_read_release_nothing() {
     let with_term = format!("{HOME}vocabulary: {{purposes: {{teaching: null}}}}\n");
     let rig = Rig::with(&[("home.yaml", &with_term)], "", "");
     assert_eq!(values(&rig.visitor("").deliver(&nameless)), NOTHING);
+    for (uids, released) in [(&[""][..], &[][..]), (&[" "], &[]), (&["", "bob"], &[SURNAME])] {
+        let login = Login::new(SHOP, &[("uid", uids), ("sn", &[SURNAME])]).xml();
+        assert_eq!(values(&rig.visitor("").deliver(&login)), released, "{uids:?}");
+    }
     let alice = rig.user("alice");
     alice.save(
         "/preferences",

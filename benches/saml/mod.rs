@@ -1,20 +1,18 @@
 //! The SAML response leg through the real proxy, signed and encrypted in and out, beside SATOSA and bare RSA.
 
 mod satosa;
-#[path = "../support/mod.rs"]
-mod support;
 
 use std::time::Duration;
 
+use crate::support::load::Load;
+use crate::support::sidecar::{Keys, Sidecar};
+use crate::support::{Outcome, conclude, efficiency, idp};
 use aws_lc_rs::rsa::{OAEP_SHA1_MGF1SHA1, OaepPublicEncryptingKey, PublicEncryptingKey};
-use support::load::Load;
-use support::sidecar::{Keys, Sidecar};
-use support::{Outcome, conclude, efficiency, idp};
 
 const CLIENTS: usize = 32;
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Outcome {
+pub async fn run() -> Outcome {
     let keys = Keys::generate()?;
     let sidecar = Sidecar::start(&keys, idp::start(&keys).await?, 100, "")?;
     let logins = Load::logins(sidecar.process.address, CLIENTS)?;

@@ -1,0 +1,49 @@
+//! Runs the benchmark that is named, or all of them.
+
+mod console;
+mod decision;
+mod oidc;
+mod partners;
+mod pass_through;
+mod policy_tools;
+mod saml;
+mod soak;
+mod support;
+mod sweep;
+
+use std::process::ExitCode;
+
+use support::Outcome;
+
+type Benchmark = fn() -> Outcome;
+
+const ALL: [(&str, Benchmark); 9] = [
+    ("saml", saml::run),
+    ("oidc", oidc::run),
+    ("decision", decision::run),
+    ("pass_through", pass_through::run),
+    ("partners", partners::run),
+    ("sweep", sweep::run),
+    ("console", console::run),
+    ("policy_tools", policy_tools::run),
+    ("soak", soak::run),
+];
+
+fn main() -> ExitCode {
+    // Cargo adds `--bench`.
+    let named = std::env::args().skip(1).find(|it| it != "--bench");
+    let chosen = ALL.iter().filter(|(name, _)| named.as_ref().is_none_or(|it| it == name));
+    let mut status = ExitCode::SUCCESS;
+    if chosen.clone().next().is_none() {
+        eprintln!("the benchmarks are: {}", ALL.map(|(name, _)| name).join(" "));
+        status = ExitCode::from(2);
+    }
+    for (name, run) in chosen {
+        println!("\n# {name}");
+        if let Err(error) = run() {
+            eprintln!("{name} failed: {error}");
+            status = ExitCode::FAILURE;
+        }
+    }
+    status
+}

@@ -1,0 +1,43 @@
+//! Reading the headers that both listeners, and the OIDC gate, rely on.
+
+use std::net::IpAddr;
+
+use http::header::{self, HeaderMap, HeaderName};
+use ipnet::IpNet;
+
+pub const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+
+/// The client is the last address in the chain that is not one of the trusted proxies.
+pub fn client_address(headers: &HeaderMap, peer: IpAddr, trusted: &[IpNet]) -> IpAddr {
+    let mut client = peer.to_canonical();
+    let mut chain = list(headers, FORWARDED_FOR);
+    while trusted.iter().any(|network| network.contains(&client)) {
+        match chain.next_back().and_then(|address| address.parse::<IpAddr>().ok()) {
+            Some(address) => client = address.to_canonical(),
+            None => break,
+        }
+    }
+    client
+}
+
+/// The value of each cookie with this name.
+pub fn cookies<'h>(headers: &'h HeaderMap, name: &'h str) -> impl Iterator<Item = &'h str> {
+    let values = headers.get_all(header::COOKIE).into_iter();
+    let pairs = values.flat_map(|it| it.as_bytes().split(|byte| *byte == b';'));
+    pairs.filter_map(move |pair| {
+        str::from_utf8(pair).ok()?.trim().strip_prefix(name)?.strip_prefix('=')
+    })
+}
+
+/// The media type in lower case, without its parameters.
+pub fn media_type(headers: &HeaderMap) -> String {
+    let value =
+        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    value.split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
+}
+
+/// The items of a header whose value is a list with commas.
+pub fn list(headers: &HeaderMap, name: HeaderName) -> impl DoubleEndedIterator<Item = &str> {
+    let values = headers.get_all(name).into_iter().map(|value| value.to_str().unwrap_or("?"));
+    values.flat_map(|value| value.split(',')).map(str::trim).filter(|item| !item.is_empty())
+}

@@ -89,21 +89,18 @@ impl AsRef<[u8]> for Plain {
 }
 
 /// Copies all but white space and control characters, and returns how many that was. Every page goes through this,
-/// so it takes base64 a block at a time, and other text without a branch.
+/// so it has no branch, and whole blocks spare it the checks of bounds.
 fn copy_visible(text: &[u8], target: &mut [u8]) -> usize {
-    let mut filled = 0;
-    for block in text.chunks(64) {
-        if block.iter().fold(u8::MAX, |least, byte| least.min(*byte)) > b' ' {
-            target[filled..filled + block.len()].copy_from_slice(block);
-            filled += block.len();
-        } else {
-            for byte in block {
-                target[filled] = *byte;
-                filled += usize::from(*byte > b' ');
-            }
-        }
+    fn copy(text: &[u8], target: &mut [u8]) -> usize {
+        text.iter().fold(0, |filled, byte| {
+            target[filled] = *byte;
+            filled + usize::from(*byte > b' ')
+        })
     }
-    filled
+    let (blocks, rest) = text.as_chunks::<16>();
+    let filled =
+        blocks.iter().fold(0, |filled, block| filled + copy(block, &mut target[filled..][..16]));
+    filled + copy(rest, &mut target[filled..])
 }
 
 /// The base64 characters that `marker` alone determines, when it starts `offset` bytes into a group of three.

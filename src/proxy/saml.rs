@@ -157,7 +157,7 @@ impl Proxy {
                 return Err(error.into());
             }
             _ if plain.is_suspect() => self.filter_page(&text, channel, now).await?,
-            _ => self.check_residue(&plain, channel).map(|()| None)?,
+            _ => self.check_unrestored(&plain, channel).map(|()| None)?,
         };
         let Some(body) = rewritten else { return Ok(Response::from_parts(head, sent.into())) };
         if is_utf16

@@ -15,6 +15,10 @@ use std::process::ExitCode;
 
 use support::Outcome;
 
+/// As in the binary, for the benchmarks that call the library.
+#[global_allocator]
+static ALLOCATOR: tikv_jemallocator::Jemalloc = tikv_jemallocator::Jemalloc;
+
 type Benchmark = fn() -> Outcome;
 
 const ALL: [(&str, Benchmark); 9] = [

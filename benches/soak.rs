@@ -6,10 +6,14 @@ use crate::support::load::Load;
 use crate::support::sidecar::{Keys, Sidecar};
 use crate::support::{Outcome, conclude, idp, median};
 
-const HALF_MINUTES: usize = 20;
-
 #[tokio::main(flavor = "current_thread")]
 pub async fn run() -> Outcome {
+    let minutes =
+        std::env::var("PACTGATE_SOAK_MINUTES").map_or(Ok(10), |it| it.parse::<usize>())?;
+    // The IdP's messages are good for an hour.
+    if !(6..60).contains(&minutes) {
+        return Err("PACTGATE_SOAK_MINUTES must be from 6 to 59".into());
+    }
     let keys = Keys::generate()?;
     let sidecar = Sidecar::start(&keys, idp::start(&keys).await?, 1000, idp::OIDC_SETTINGS)?;
     let (address, pause) = (sidecar.process.address, Duration::from_millis(20));
@@ -20,7 +24,7 @@ pub async fn run() -> Outcome {
     ]
     .map(|it| Load { pause, ..it });
     let (mut resident, mut answered) = (Vec::new(), 0);
-    for _ in 0..HALF_MINUTES {
+    for _ in 0..2 * minutes {
         sidecar.touch_metadata()?;
         let (logins, tokens, assets) =
             tokio::try_join!(logins.run(30.0), tokens.run(30.0), assets.run(30.0))?;
@@ -33,7 +37,7 @@ pub async fn run() -> Outcome {
     // The third and fourth minutes, against the last two.
     conclude(
         "soak/memory-early-against-late",
-        median(resident[4..8].to_vec()) / median(resident[HALF_MINUTES - 4..].to_vec()),
+        median(resident[4..8].to_vec()) / median(resident[resident.len() - 4..].to_vec()),
         0.95,
     );
     Ok(())

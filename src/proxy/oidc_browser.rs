@@ -10,8 +10,7 @@ use jiff::Timestamp;
 use regex::bytes::Regex;
 use url::form_urlencoded;
 
-use super::body::Whole;
-use super::body::replaced;
+use super::body::{Whole, replaced};
 use super::content::is_asset;
 use super::oidc::Purpose;
 use super::oidc_errors::{Failure, OAuthError};

@@ -79,15 +79,6 @@ impl Database {
         Ok(database)
     }
 
-    /// The database as it is at its location now. Its pool is closed once a SQLite file is found to be another.
-    pub async fn current(&self) -> Result<Self, StoreError> {
-        let pool = match &self.file {
-            Some(file) => file.current().await?.pool.clone(),
-            None => self.pool.clone(),
-        };
-        Ok(Self { pool, is_sqlite: self.is_sqlite, file: None })
-    }
-
     pub async fn close(&self) {
         match &self.file {
             Some(file) => file.close().await,
@@ -111,7 +102,10 @@ impl Database {
     }
 
     pub async fn read(&self, statement: Statement) -> Result<Vec<AnyRow>, StoreError> {
-        let mut connection = self.current().await?.pool.acquire().await?;
+        let mut connection = match &self.file {
+            Some(file) => file.current().await?.pool.acquire().await?,
+            None => self.pool.acquire().await?,
+        };
         timeout(2 * PATIENCE, statement.fetch(&mut *connection)).await.unwrap_or_else(|_| {
             // Given back, it would keep its place in the pool for as long as a lost server stays silent.
             if !self.is_sqlite {

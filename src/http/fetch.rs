@@ -8,7 +8,7 @@ use std::time::Duration;
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 use url::Url;
 
-use super::{AddressGuard, client_tls};
+use super::AddressGuard;
 use crate::input::InputError;
 
 const MAX_REDIRECTS: usize = 5;
@@ -58,9 +58,7 @@ impl Fetcher {
         guard: Option<AddressGuard>,
         timeout: Duration,
     ) -> Result<Self, InputError> {
-        let mut builder = reqwest::Client::builder()
-            .tls_backend_preconfigured(client_tls(authorities, true)?)
-            .redirect(reqwest::redirect::Policy::none())
+        let mut builder = super::client(authorities, true)?
             .pool_max_idle_per_host(0)
             .user_agent(concat!("pactgate/", env!("CARGO_PKG_VERSION")));
         if let Some(guard) = &guard {

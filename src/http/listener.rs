@@ -3,12 +3,11 @@
 use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 use axum::body::Body;
-use http::{Request, Response, Version};
+use http::{Request, Response};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
@@ -21,13 +20,12 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use super::activity::{Activity, LONG_HEADS};
 use super::sips::Sips;
 
 const MAX_CONNECTIONS: usize = 8192;
 const MAX_HEADER_BYTES: u32 = 64 << 10;
 const MAX_UNSENT_BYTES: usize = 128 << 10;
-/// In periods of patience. A busy HTTP/2 connection is never idle, and could leave other streams unread for good.
-const HTTP_2_LIFETIME: u64 = 4;
 
 pub struct Listener {
     socket: TcpListener,
@@ -40,17 +38,6 @@ pub struct Listener {
 /// The address of the client, as an extension of each request.
 #[derive(Debug, Clone, Copy)]
 pub struct Peer(pub SocketAddr);
-
-/// What one connection is doing.
-#[derive(Default)]
-struct Activity {
-    started: AtomicUsize,
-    finished: AtomicUsize,
-    is_http_2: AtomicBool,
-}
-
-/// Counts a request as finished when it ends or is abandoned.
-struct InProgress(Arc<Activity>);
 
 impl Listener {
     pub async fn bind(
@@ -91,6 +78,7 @@ impl Listener {
     {
         let Self { socket, tls, patience } = self;
         let (tasks, slots) = (TaskTracker::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+        let long_heads = Arc::new(Semaphore::new(LONG_HEADS));
         while let Some(accepted) = stop.run_until_cancelled(socket.accept()).await {
             let Ok((stream, peer)) = accepted else {
                 // Most likely out of file descriptors, which closing connections will mend.
@@ -98,7 +86,8 @@ impl Listener {
                 continue;
             };
             let Ok(slot) = slots.clone().try_acquire_owned() else { continue };
-            let connection = Connection { peer, patience, stop: stop.clone() };
+            let activity = Activity::new(long_heads.clone());
+            let connection = Connection { peer, patience, activity, stop: stop.clone() };
             let (tls, answer) = (tls.load_full(), answer.clone());
             tasks.spawn(async move {
                 connection.run(stream, tls, answer).await;
@@ -114,6 +103,7 @@ impl Listener {
 struct Connection {
     peer: SocketAddr,
     patience: Duration,
+    activity: Arc<Activity>,
     stop: CancellationToken,
 }
 
@@ -142,14 +132,12 @@ impl Connection {
     ) where
         F: Future<Output = Response<Body>> + Send + 'static,
     {
-        let activity = Arc::new(Activity::default());
+        let activity = &self.activity;
         let (counted, peer) = (activity.clone(), Peer(self.peer));
         let service = service_fn(move |mut request: Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(peer);
-            counted.is_http_2.store(request.version() == Version::HTTP_2, Ordering::Relaxed);
-            counted.started.fetch_add(1, Ordering::Relaxed);
-            let (in_progress, response) =
-                (InProgress(counted.clone()), answer(request.map(Body::new)));
+            let in_progress = counted.begin(request.version());
+            let response = answer(request.map(Body::new));
             async move { Ok::<_, Infallible>((response.await, drop(in_progress)).0) }
         });
         let mut builder = auto::Builder::new(TokioExecutor::new());
@@ -164,8 +152,8 @@ impl Connection {
             .max_header_list_size(MAX_HEADER_BYTES)
             .max_send_buf_size(MAX_UNSENT_BYTES)
             .max_concurrent_streams(100);
-        let mut connection =
-            std::pin::pin!(builder.serve_connection(TokioIo::new(Sips::of(stream)), service));
+        let stream = TokioIo::new(Sips::of(stream, activity.clone()));
+        let mut connection = std::pin::pin!(builder.serve_connection(stream, service));
         tokio::select! {
             _ = connection.as_mut() => return,
             () = activity.due_to_close(self.patience) => {}
@@ -173,31 +161,8 @@ impl Connection {
         }
         connection.as_mut().graceful_shutdown();
         // One that never began a request has nothing to finish. A failed connection is the client's affair.
-        if activity.started.load(Ordering::Relaxed) > 0 {
+        if activity.has_begun() {
             let _ = timeout(2 * self.patience, connection).await;
         }
-    }
-}
-
-impl Activity {
-    /// Returns once a whole period has passed with no request begun, ended or in progress, or at the end of an
-    /// HTTP/2 connection's lifetime.
-    async fn due_to_close(&self, period: Duration) {
-        let counts =
-            || (self.started.load(Ordering::Relaxed), self.finished.load(Ordering::Relaxed));
-        for age in 1.. {
-            let before = counts();
-            sleep(period).await;
-            let is_old = age >= HTTP_2_LIFETIME && self.is_http_2.load(Ordering::Relaxed);
-            if is_old || (counts() == before && before.0 == before.1) {
-                return;
-            }
-        }
-    }
-}
-
-impl Drop for InProgress {
-    fn drop(&mut self) {
-        self.0.finished.fetch_add(1, Ordering::Relaxed);
     }
 }

@@ -1,8 +1,10 @@
 //! HTTP in both directions: the listeners, and downloads and webhooks with their limits.
 
+mod activity;
 mod fetch;
 mod guard;
 pub(crate) mod headers;
+mod heads;
 mod listener;
 mod sips;
 mod tls;
@@ -11,5 +13,6 @@ mod webhook;
 pub use fetch::{FetchError, Fetched, Fetcher, Validators};
 pub use guard::AddressGuard;
 pub use listener::{Listener, Peer};
+pub(crate) use tls::client;
 pub use tls::{client_tls, server_tls};
 pub use webhook::Webhook;

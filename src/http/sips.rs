@@ -3,24 +3,32 @@
 //! hyper doubles a connection's buffer whenever a read fills it, and keeps it while the connection lasts. Thousands of
 //! clients that each send one large body would so hold memory that no budget counts.
 
-use std::io::{IoSlice, Result};
+use std::io::{ErrorKind, IoSlice, Result};
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf, Take};
+
+use super::activity::Activity;
+use super::heads::Heads;
 
 /// Just too little to fill a buffer of 16 KiB.
 const SIP_BYTES: u64 = (16 << 10) - 1;
 
-pub struct Sips<S>(Take<S>);
+pub struct Sips<S> {
+    stream: Take<S>,
+    heads: Heads,
+    activity: Arc<Activity>,
+}
 
 impl<S: AsyncRead + Unpin> Sips<S> {
-    pub fn of(stream: S) -> Self {
-        Self(stream.take(SIP_BYTES))
+    pub fn of(stream: S, activity: Arc<Activity>) -> Self {
+        Self { stream: stream.take(SIP_BYTES), heads: Heads::Unknown(0), activity }
     }
 
     fn stream(&mut self) -> Pin<&mut S> {
-        Pin::new(self.0.get_mut())
+        Pin::new(self.stream.get_mut())
     }
 }
 
@@ -30,8 +38,15 @@ impl<S: AsyncRead + Unpin> AsyncRead for Sips<S> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<Result<()>> {
-        self.0.set_limit(SIP_BYTES);
-        Pin::new(&mut self.0).poll_read(context, buffer)
+        let requests = self.activity.counts();
+        if !self.activity.may_hold(self.heads.unfinished_bytes(requests)) {
+            return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
+        }
+        let before = buffer.filled().len();
+        self.stream.set_limit(SIP_BYTES);
+        ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
+        self.heads.follow(&buffer.filled()[before..], requests);
+        Poll::Ready(Ok(()))
     }
 }
 
@@ -53,7 +68,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Sips<S> {
     }
 
     fn is_write_vectored(&self) -> bool {
-        self.0.get_ref().is_write_vectored()
+        self.stream.get_ref().is_write_vectored()
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<()>> {

@@ -46,6 +46,17 @@ pub fn client_tls(authorities: Option<&Path>, system: bool) -> Result<ClientConf
         .with_no_client_auth())
 }
 
+/// The start of a client with that trust. It follows no redirect, which could lead anywhere.
+pub(crate) fn client(
+    authorities: Option<&Path>,
+    system: bool,
+) -> Result<reqwest::ClientBuilder, InputError> {
+    let tls = client_tls(authorities, system)?;
+    Ok(reqwest::Client::builder()
+        .tls_backend_preconfigured(tls)
+        .redirect(reqwest::redirect::Policy::none()))
+}
+
 fn chain(path: &Path) -> Result<Vec<CertificateDer<'static>>, InputError> {
     Ok(Certificate::read_all(path)?
         .iter()

@@ -11,7 +11,6 @@ use jiff::Timestamp;
 use super::Proxy;
 use super::oidc::Purpose;
 use super::oidc_errors::Failure;
-use crate::http::client_tls;
 use crate::input::InputError;
 use crate::oidc::{Call, Oidc, OidcError};
 use crate::settings::OidcSettings;
@@ -65,10 +64,7 @@ pub(super) fn client(
     if oidc.logout_relays.is_empty() {
         return Ok(None);
     }
-    let tls = client_tls(None, oidc.logout_relays.values().any(|url| url.scheme() == "https"))?;
-    let client = reqwest::Client::builder()
-        .tls_backend_preconfigured(tls)
-        .redirect(reqwest::redirect::Policy::none())
-        .timeout(patience);
+    let has_https = oidc.logout_relays.values().any(|url| url.scheme() == "https");
+    let client = crate::http::client(None, has_https)?.timeout(patience);
     client.build().map(Some).map_err(|error| InputError::new(error.to_string()))
 }

@@ -12,7 +12,6 @@ use serde_json::Value;
 use url::Url;
 
 use super::session::{self, Identity};
-use crate::http::client_tls;
 use crate::input::{InputError, Source, abridge};
 use crate::jose::{self, Claims, Jwt, KeySet, base64url};
 use crate::keys::{Secret, random};
@@ -126,11 +125,8 @@ impl Provider {
         console: &HttpUrl,
         secret: &Secret,
     ) -> Result<Self, InputError> {
-        let tls = client_tls(settings.ca.as_ref().map(|it| all.path(it)).as_deref(), true)?;
-        let client = reqwest::Client::builder()
-            .tls_backend_preconfigured(tls)
-            .no_proxy()
-            .redirect(reqwest::redirect::Policy::none());
+        let authorities = settings.ca.as_ref().map(|it| all.path(it));
+        let client = crate::http::client(authorities.as_deref(), true)?.no_proxy();
         let SignInSettings { issuer, client_id, role_claim, operators, viewers, .. } = settings;
         let terms = serde_json::json!([issuer.as_str(), client_id, role_claim, operators, viewers]);
         Ok(Self {

@@ -1,0 +1,77 @@
+//! What one connection is doing, and so whether it may read on and when it must close.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use http::Version;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::sleep;
+
+/// In periods of patience. A busy HTTP/2 connection is never idle, and could leave other streams unread for good.
+const HTTP_2_LIFETIME: u64 = 4;
+/// A head is charged to no budget until it is whole. So only [`LONG_HEADS`] connections may read on past this.
+const SHORT_HEAD_BYTES: usize = 16 << 10;
+pub const LONG_HEADS: usize = 512;
+
+pub struct Activity {
+    started: AtomicUsize,
+    finished: AtomicUsize,
+    is_http_2: AtomicBool,
+    long_heads: Arc<Semaphore>,
+    /// It stays until the connection closes, as the grown buffer does.
+    long_head: OnceLock<OwnedSemaphorePermit>,
+}
+
+/// Counts a request as finished when it ends or is abandoned.
+pub struct InProgress(Arc<Activity>);
+
+impl Activity {
+    pub fn new(long_heads: Arc<Semaphore>) -> Arc<Self> {
+        let (started, finished, is_http_2, long_head) = Default::default();
+        Arc::new(Self { started, finished, is_http_2, long_heads, long_head })
+    }
+
+    pub fn begin(self: &Arc<Self>, version: Version) -> InProgress {
+        self.is_http_2.store(version == Version::HTTP_2, Relaxed);
+        self.started.fetch_add(1, Relaxed);
+        InProgress(self.clone())
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.counts().0 > 0
+    }
+
+    pub fn may_hold(&self, head_bytes: usize) -> bool {
+        let take_place = || self.long_heads.clone().try_acquire_owned();
+        head_bytes <= SHORT_HEAD_BYTES
+            || self.long_head.get().is_some()
+            || take_place().is_ok_and(|place| self.long_head.set(place).is_ok())
+    }
+
+    /// Returns once a whole period has passed with no request begun, ended or in progress, at the end of a period in
+    /// which it sent a long head, or at the end of an HTTP/2 connection's lifetime.
+    pub async fn due_to_close(&self, period: Duration) {
+        for age in 1.. {
+            let before = self.counts();
+            sleep(period).await;
+            let is_old = age >= HTTP_2_LIFETIME && self.is_http_2.load(Relaxed);
+            let is_idle = self.counts() == before && before.0 == before.1;
+            if is_old || is_idle || self.long_head.get().is_some() {
+                return;
+            }
+        }
+    }
+
+    /// How many requests it has started, and how many of those have ended.
+    pub fn counts(&self) -> (usize, usize) {
+        (self.started.load(Relaxed), self.finished.load(Relaxed))
+    }
+}
+
+impl Drop for InProgress {
+    fn drop(&mut self) {
+        self.0.finished.fetch_add(1, Relaxed);
+    }
+}

@@ -33,7 +33,8 @@ impl Oidc {
         pattern.find_iter(plain).any(|run| {
             let parts: Vec<_> = run.as_bytes().split(|byte| *byte == b'.').collect();
             parts.iter().zip(&parts[1..]).any(|(header, payload)| {
-                let Some(claims) = decode_part(payload) else { return false };
+                // A payload that cannot be read here may still be readable to a client. Its key then gives it away.
+                let claims = decode_part(payload).unwrap_or_default();
                 let mut starts = memmem::find_iter(header, "ey").take(MAX_STARTS);
                 let header = starts.find_map(|start| decode_part(&header[start..]));
                 is_theirs(&header.unwrap_or_default(), &claims)

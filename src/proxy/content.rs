@@ -1,16 +1,18 @@
 //! What kind of content a message has.
 
-use http::{HeaderMap, header};
+use http::{HeaderMap, Method, header};
 
 use super::headers;
 
-/// Types that carry no message to a partner. They stream through, whatever their size.
-pub(super) fn is_asset(headers: &HeaderMap) -> bool {
+/// Whether an answer was fetched, and is of a type that carries no message to a partner. It then streams through
+/// uninspected, whatever its size.
+pub(super) fn is_asset(method: &Method, headers: &HeaderMap) -> bool {
     let media_type = headers::media_type(headers);
     let is_media =
         matches!(media_type.split('/').next(), Some("image" | "font" | "audio" | "video"));
     let kinds = ["css", "javascript", "font", "woff", "pdf", "zip", "wasm"];
-    headers.get_all(header::CONTENT_TYPE).iter().count() == 1
+    matches!(*method, Method::GET | Method::HEAD)
+        && headers.get_all(header::CONTENT_TYPE).iter().count() == 1
         && (is_media || kinds.iter().any(|kind| media_type.contains(kind)))
 }
 

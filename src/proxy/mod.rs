@@ -125,9 +125,9 @@ impl Proxy {
         // The IdP gets only whole requests, so a slow client ties up none of its threads, nor a place here.
         let (request, _charge) = body::read_request(request, self.settings.timeout.0).await?;
         let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
-        let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let method = request.method().clone();
         let response = self.dispatch(route, request).await?;
-        let streams = is_fetch && content::is_asset(response.headers());
+        let streams = content::is_asset(&method, response.headers());
         body::hold_until_read(response, streams)
     }
 

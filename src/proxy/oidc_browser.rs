@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use axum::body::Body;
 use bytes::Bytes;
 use http::response::Parts;
-use http::{HeaderValue, Method, Request, Response, header};
+use http::{HeaderValue, Request, Response, header};
 use jiff::Timestamp;
 use regex::bytes::Regex;
 use url::form_urlencoded;
@@ -85,7 +85,7 @@ impl Proxy {
         now: Timestamp,
     ) -> Result<Response<Body>, Fault> {
         let sent = request.extensions_mut().remove::<Arc<Sent>>();
-        let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let method = request.method().clone();
         let face = self.look.face(request.headers());
         let response = self.upstream.send(request).await?;
         let Some((oidc, sent)) = self.oidc.as_ref().zip(sent) else { return Ok(response) };
@@ -96,9 +96,7 @@ impl Proxy {
         let outcome = match outbound.head(&mut head).await {
             // The body of a redirect repeats its URL.
             Ok(true) => Ok(replaced(head, Vec::new())),
-            Ok(false) if is_fetch && is_asset(&head.headers) => {
-                Ok(Response::from_parts(head, body))
-            }
+            Ok(false) if is_asset(&method, &head.headers) => Ok(Response::from_parts(head, body)),
             Ok(false) => {
                 match body::read_response(&head.headers, body, self.settings.timeout.0).await? {
                     Ok(body) => outbound.body(head, body, is_json).await,
@@ -245,11 +243,17 @@ impl Outbound<'_> {
 
     /// A provider may repeat a hint. The client must see the one that it sent, and not the original.
     fn swap_back(&self, text: &[u8]) -> Option<Vec<u8>> {
-        let restored = &self.sent.restored;
-        let text = restored.first().and_then(|_| str::from_utf8(text).ok())?;
-        let swapped =
-            restored.iter().fold(text.to_owned(), |text, (it, own)| text.replace(it, own));
-        (swapped != text).then(|| swapped.into_bytes())
+        let swap = |text: &[u8], (original, own): &(String, String)| {
+            let (mut swapped, mut done) = (Vec::new(), 0);
+            for start in memchr::memmem::find_iter(text, original) {
+                swapped.extend([&text[done..start], own.as_bytes()].concat());
+                done = start + original.len();
+            }
+            (done > 0).then(|| [&swapped, &text[done..]].concat())
+        };
+        self.sent.restored.iter().fold(None, |swapped: Option<Vec<u8>>, pair| {
+            swap(swapped.as_deref().unwrap_or(text), pair).or(swapped)
+        })
     }
 }
 

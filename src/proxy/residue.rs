@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use regex::bytes::Regex;
 
 use crate::keys::{base64, from_base64};
-use crate::saml::binding::inflate;
+use crate::saml::binding::Inflated;
 
 /// The ends of tags that occur in a message with personal data, and in no request for one.
 const MARKERS: [&str; 5] = [
@@ -49,8 +49,11 @@ impl Plain {
         self.contains("SAMLRe") || self.has_marker()
     }
 
+    /// In UTF-8, or in Latin-1, which is also what an escape such as `&#252;` is undone to.
     pub fn contains(&self, text: &str) -> bool {
-        memchr::memmem::find(&self.0, text.as_bytes()).is_some()
+        let has = |bytes: &[u8]| memchr::memmem::find(&self.0, bytes).is_some();
+        let latin_1 = || text.chars().map(u8::try_from).collect::<Result<Vec<_>, _>>();
+        has(text.as_bytes()) || (!text.is_ascii() && latin_1().is_ok_and(|it| has(&it)))
     }
 
     /// Whether a marker is there, in the clear or in base64 at any alignment.
@@ -66,18 +69,33 @@ impl Plain {
         PATTERN.as_ref().is_none_or(|pattern| pattern.is_match(&self.0))
     }
 
-    /// Whether it holds a message of the Redirect binding that `is_wanted`, or too many to look at. That is given the
-    /// message, and whether it is a request.
+    /// Whether it holds a message of the Redirect binding that `is_wanted`, or one too large or too many to look at.
+    /// That is given the message, and whether it is a request.
     pub fn may_hold_deflated(&self, is_wanted: impl Fn((Vec<u8>, bool)) -> bool) -> bool {
         static PATTERN: LazyLock<Option<Regex>> =
-            LazyLock::new(|| Regex::new("SAMLRe(quest|sponse)=([A-Za-z0-9+/]+=*)").ok());
-        let mut found = PATTERN.iter().flat_map(|pattern| pattern.captures_iter(&self.0));
+            LazyLock::new(|| Regex::new("SAMLRe(quest|sponse)=([A-Za-z0-9+/]+)").ok());
+        if !self.contains("SAMLRe") {
+            return false;
+        }
+        // A URL has escapes of its own, and may be a parameter of another URL, in HTML or in a script.
+        let plain = Self::of(&Self::of(&self.0).0);
+        let mut found = PATTERN.iter().flat_map(|pattern| pattern.captures_iter(&plain.0));
         // A page that lists ways to log in repeats one request many times.
         let mut seen = HashSet::new();
         found.any(|found| {
-            let message = || Some((inflate(&from_base64(&found[2])?)?, &found[1] == b"quest"));
+            // Words that follow a message run into it, and may leave a length that base64 cannot have.
+            let (text, is_request) = (&found[2], &found[1] == b"quest");
+            let bytes = || from_base64(text).or_else(|| from_base64(&text[..text.len() / 4 * 4]));
+            let may_be_wanted = || match Inflated::of(&bytes().unwrap_or_default()) {
+                Inflated::Message(xml) => is_wanted((xml, is_request)),
+                Inflated::TooLarge => true,
+                Inflated::Broken(start) => {
+                    memchr::memmem::find(&start, b"tc:SAML:").is_some()
+                        && is_wanted((start, is_request))
+                }
+            };
             seen.insert(found.get(0).map(|it| it.as_bytes()))
-                && (seen.len() > MAX_DEFLATED || message().is_some_and(&is_wanted))
+                && (seen.len() > MAX_DEFLATED || may_be_wanted())
         })
     }
 }
@@ -172,6 +190,15 @@ mod tests {
                     );
                 }
             }
+        }
+    }
+
+    #[test]
+    fn a_name_is_found_in_either_encoding() {
+        for page in
+            ["jürgen".as_bytes(), b"j\xfcrgen", b"j&#252;rgen", b"j\\u00fcrgen", b"j%C3%BCrgen"]
+        {
+            assert!(Plain::of(page).contains("jürgen") && !Plain::of(page).contains("jörgen"));
         }
     }
 

@@ -4,7 +4,7 @@ use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
 use http::response::Parts;
-use http::{Method, Request, Response, StatusCode, header};
+use http::{Request, Response, StatusCode, header};
 use jiff::Timestamp;
 use url::form_urlencoded;
 
@@ -15,7 +15,7 @@ use super::residue::Plain;
 use super::{Fault, Proxy, body, headers};
 use crate::keys::{base64, from_base64};
 use crate::pages::{BlockedPage, Face};
-use crate::saml::binding::FIELDS;
+use crate::saml::binding::{FIELDS, Inflated};
 use crate::saml::{Channel, Inbound, SamlError};
 use crate::xml::ns::{METADATA, SOAP};
 use crate::xml::{Document, escape};
@@ -31,7 +31,7 @@ impl Proxy {
         now: Timestamp,
     ) -> Result<Response<Body>, Fault> {
         let is_soap = is_xml(request.headers(), request.body());
-        let is_fetch = matches!(*request.method(), Method::GET | Method::HEAD);
+        let method = request.method().clone();
         let (face, turn) = (self.look.face(request.headers()), self.turn(request.headers()));
         let result = match self.restore_subject(&mut request, now).await {
             Ok(inbound) => {
@@ -41,7 +41,7 @@ impl Proxy {
                 match self.filter_head(&mut head, &channel, now).await {
                     // The body of a redirect repeats its URL.
                     Ok(true) => Ok(replaced(head, Vec::new())),
-                    Ok(false) if is_fetch && is_asset(&head.headers) => {
+                    Ok(false) if is_asset(&method, &head.headers) => {
                         Ok(Response::from_parts(head, body))
                     }
                     Ok(false) => {
@@ -260,17 +260,18 @@ impl Proxy {
         now: Timestamp,
     ) -> Result<Option<String>, SamlError> {
         let is_request = name == FIELDS[0];
+        let bytes =
+            from_base64(value).ok_or(SamlError::Refused("a SAML form field is not base64"))?;
         // A login page may repeat a request from the Redirect binding, which is deflated.
-        let xml = from_base64(value).map(|bytes| {
-            crate::saml::binding::inflate(&bytes).filter(|_| is_request).unwrap_or(bytes)
-        });
-        match xml {
-            Some(xml) if xml.is_empty() || !self.saml.may_concern_a_user(&xml, is_request) => {
-                Ok(None)
-            }
-            Some(xml) => Ok(self.saml.outbound(xml, channel, now).await?.xml.map(base64)),
-            None => Err(SamlError::Refused("a SAML form field is not base64")),
+        let xml = match is_request.then(|| Inflated::of(&bytes)) {
+            Some(Inflated::Message(xml)) => xml,
+            Some(Inflated::TooLarge) => return Err(UNRECOGNISED),
+            Some(Inflated::Broken(_)) | None => bytes,
+        };
+        if xml.is_empty() || !self.saml.may_concern_a_user(&xml, is_request) {
+            return Ok(None);
         }
+        Ok(self.saml.outbound(xml, channel, now).await?.xml.map(base64))
     }
 
     fn check_residue(&self, plain: &Plain, channel: &Channel) -> Result<(), SamlError> {

@@ -203,12 +203,29 @@ impl Saml {
 
 /// Raw DEFLATE, up to a limit.
 pub fn inflate(deflated: &[u8]) -> Option<Vec<u8>> {
-    let mut xml = Vec::new();
-    flate2::read::DeflateDecoder::new(deflated)
-        .take(MAX_INFLATED + 1)
-        .read_to_end(&mut xml)
-        .ok()?;
-    (xml.len() as u64 <= MAX_INFLATED).then_some(xml)
+    match Inflated::of(deflated) {
+        Inflated::Message(xml) => Some(xml),
+        Inflated::TooLarge | Inflated::Broken(_) => None,
+    }
+}
+
+pub(crate) enum Inflated {
+    Message(Vec<u8>),
+    /// It was not read to its end, so it may hold anything.
+    TooLarge,
+    /// What could be read before the stream broke off. Text that was never deflated gives little or nothing.
+    Broken(Vec<u8>),
+}
+
+impl Inflated {
+    pub fn of(deflated: &[u8]) -> Self {
+        let (decoder, mut xml) = (flate2::read::DeflateDecoder::new(deflated), Vec::new());
+        match decoder.take(MAX_INFLATED + 1).read_to_end(&mut xml) {
+            Ok(length) if length as u64 > MAX_INFLATED => Self::TooLarge,
+            Ok(_) => Self::Message(xml),
+            Err(_) => Self::Broken(xml),
+        }
+    }
 }
 
 /// A `+` stays: in base64 it is never a space.

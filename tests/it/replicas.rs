@@ -4,12 +4,10 @@
 
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
 
 use pactgate::saml::binding::Redirect;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::command::Directory;
 use crate::oidc::cast;
 use crate::oidc::scripted::{Scripted, body};
 use crate::saml::logout;
@@ -20,24 +18,10 @@ use crate::support::mock_idp::MockIdp;
 use crate::support::postgres::{self, PASSWORD};
 use crate::support::process::Port;
 use crate::support::sidecar::{Plan, Sidecar};
+use crate::support::site::eventually;
 
 fn rig(top: &str) -> Rig {
     Setup { top, ..Setup::default() }.start_with(Plan::on_postgres(), MockIdp::start())
-}
-
-#[track_caller]
-fn eventually(holds: impl Fn() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(60);
-    while !holds() {
-        assert!(Instant::now() < deadline, "it did not come about");
-        std::thread::sleep(Duration::from_millis(50));
-    }
-}
-
-fn audit_verify(sidecar: &Sidecar) -> Value {
-    let configuration = sidecar.dir.path().join("pactgate.toml");
-    let arguments = ["audit", "verify", "--json", "--config", configuration.to_str().unwrap()];
-    Directory::with(&[]).run(&arguments).json()
 }
 
 #[test]
@@ -112,14 +96,14 @@ fn killing_one_under_load_loses_no_record() {
                 }
             });
         }
-        eventually(|| count(0) >= 30 && count(1) >= 30);
+        eventually("both serve logins", || count(0) >= 30 && count(1) >= 30);
         drop(doomed.kill());
         is_alive.store(false, Ordering::SeqCst);
     });
     // Each of the three logins that were cut off may have been recorded, and not delivered.
     let (recorded, delivered) = (survivor.records().len(), count(0) + count(1));
     assert!((delivered..=delivered + 3).contains(&recorded), "{recorded} for {delivered}");
-    assert_eq!(audit_verify(&survivor)["intact"], true);
+    survivor.assert_log_verifies();
     assert!(!survivor.process.log().contains(PASSWORD));
 }
 
@@ -138,7 +122,7 @@ fn one_runs_the_sweeps_and_the_other_takes_over() {
     );
     let sweeps = |sidecar: &Sidecar| sidecar.process.log().matches(" swept ").count();
     let first = rig(&top).sidecar;
-    eventually(|| sweeps(&first) > 0);
+    eventually("the first sweeps", || sweeps(&first) > 0);
     let second = first.replica(&[(&addresses[0], &addresses[1])]);
     for replica in [&first, &second] {
         replica.dir.write("contract.yaml", CONTRACT.replace("within: 1y", "within: 9y"));
@@ -151,12 +135,12 @@ fn one_runs_the_sweeps_and_the_other_takes_over() {
             .lines()
             .any(|it| it.starts_with("pactgate_sweep_regressions") && !it.ends_with(" 0"))
     };
-    eventually(|| shows_a_regression(&second));
-    eventually(|| !hook.requests().is_empty());
+    eventually("the second shows the regression", || shows_a_regression(&second));
+    eventually("the webhook is called", || !hook.requests().is_empty());
     assert_eq!(sweeps(&second), 0);
 
     drop(first.kill());
-    eventually(|| sweeps(&second) > 0);
+    eventually("the second sweeps", || sweeps(&second) > 0);
     let ids: HashSet<_> =
         hook.requests().iter().map(|it| it.headers()["webhook-id"].clone()).collect();
     assert_eq!(ids.len(), 1, "the regression is reported once");

@@ -1,5 +1,8 @@
 //! The decision API, in a sidecar that has no proxy and no signing key.
 
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
 use pactgate::store::{Mode, Record, Release};
 use reqwest::blocking::{Client, RequestBuilder};
 use serde_json::{Value, json};
@@ -268,4 +271,27 @@ fn hydra_gets_both_sets_of_claims_back_or_a_refusal() {
     let expected = json!({"session": {"access_token": {}, "id_token": {"family_name": "Novak"}}});
     assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("opaque")), (200, expected));
     assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("kim@example.org")).0, 403);
+}
+
+#[test]
+fn a_body_that_is_too_large_or_too_deep_is_refused_and_the_next_is_served() {
+    let sidecar = start("enforce", "");
+    let deep =
+        format!("{{\"attributes\":{{\"sn\":{}{}}}}}", "[".repeat(100_000), "]".repeat(100_000));
+    for path in ["/api/v1/release", "/api/v1/hydra/token-hook"] {
+        let request =
+            client().post(sidecar.url() + path).header("content-type", "application/json");
+        assert_eq!(signed(&sidecar, request.body(deep.clone())).status(), 400, "{path}");
+    }
+    // Sent by hand, because a client may see the connection close before it reads the answer.
+    let token = std::fs::read_to_string(sidecar.dir.path().join("idp.token")).unwrap();
+    let mut socket = TcpStream::connect(sidecar.port.address()).unwrap();
+    let head = "POST /api/v1/release HTTP/1.1\r\nHost: x\r\nContent-Length: 999999999";
+    write!(socket, "{head}\r\nAuthorization: Bearer {}\r\n\r\n", token.trim()).unwrap();
+    assert!(std::io::copy(&mut std::io::repeat(b' ').take(999_999_999), &mut socket).is_err());
+    assert_eq!(crate::faults::clients::status(&mut socket), 413);
+
+    assert!(sidecar.records().is_empty());
+    assert_eq!(post(&sidecar, "/api/v1/release", &login(PARTNER)).0, 200);
+    sidecar.assert_under_cap();
 }

@@ -2,7 +2,7 @@
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::TcpStream;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::load::{client, login};
 use crate::saml::scripted::{Rig, Setup, user};
@@ -46,13 +46,56 @@ fn slow_clients_are_dropped_and_never_reach_the_idp() {
     ];
     let mut dripping: Vec<_> =
         starts.iter().cycle().take(100).map(|it| connect(&rig, it)).collect();
-    let mut silent = connect(&rig, b"");
+    let (mut silent, began) = (connect(&rig, b""), Instant::now());
+    assert_login_works(&rig);
     eventually("every slow client is dropped", || {
         dripping.retain_mut(|socket| socket.write_all(b"a").is_ok() && !is_closed(socket));
         dripping.is_empty() && is_closed(&mut silent)
     });
-    assert!(rig.idp.requests().is_empty());
+    assert!(began.elapsed() < Duration::from_secs(30), "the default timeout was in force");
+    assert_eq!(rig.idp.requests().len(), 1);
     assert_login_works(&rig);
+    rig.sidecar.assert_under_cap();
+}
+
+/// Returns once the crowd has left.
+fn shed_a_crowd(rig: &Rig, head: &[u8]) {
+    rlimit::increase_nofile_limit(1 << 14).unwrap();
+    assert_login_works(rig);
+    let Some(before) = rig.sidecar.peak_mib() else { return };
+    let mut crowd: Vec<_> = (0..2000).map(|_| connect(rig, head)).collect();
+    assert_login_works(rig);
+    let upload = client().http2_prior_knowledge().build().unwrap().post(rig.url("/"));
+    assert_eq!(upload.body(vec![b'a'; 200 << 10]).send().unwrap().status(), 404);
+    let growth = rig.sidecar.peak_mib().unwrap() - before;
+    assert!(growth < 160, "they hold {growth} MiB");
+    crowd.retain_mut(|socket| !is_closed(socket));
+    assert!((1..1000).contains(&crowd.len()), "{} are left", crowd.len());
+}
+
+#[test]
+fn headers_that_never_end_are_shed_and_leave_room_for_logins() {
+    let rig = Rig::new();
+    // From the whole crowd, this comes to 234 MiB.
+    let head = format!("GET / HTTP/1.1\r\nHost: x\r\nCookie: {}", "a".repeat(120 << 10));
+    shed_a_crowd(&rig, head.as_bytes());
+    eventually("such a request is served again", || {
+        let mut start = [0; 12];
+        let answer = connect(&rig, format!("{head}\r\n\r\n").as_bytes()).read_exact(&mut start);
+        answer.is_ok() && &start == b"HTTP/1.1 404"
+    });
+}
+
+#[test]
+fn http_2_headers_that_never_end_are_shed_too() {
+    // The preface and the settings, then a field of 60,000 bytes whose last frame never comes.
+    let mut sent = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0".to_vec();
+    let mut field = b"\0\x01a\x7f\xe1\xd3\x03".to_vec();
+    field.resize(3 << 14, b'a');
+    for (payload, kind) in field.chunks(1 << 14).zip([1, 9, 9]) {
+        sent.extend([&[0, 0x40, 0, kind, 0, 0, 0, 0, 1], payload].concat());
+    }
+    shed_a_crowd(&Rig::new(), &sent);
 }
 
 #[test]
@@ -78,6 +121,7 @@ fn an_oversized_or_ambiguous_request_never_reaches_the_idp() {
     }
     assert!(rig.idp.requests().is_empty());
     assert_login_works(&rig);
+    rig.sidecar.assert_under_cap();
 }
 
 #[test]

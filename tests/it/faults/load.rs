@@ -6,11 +6,14 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use axum::Json;
 use axum::response::Html;
 use pactgate::keys::Secret;
-use reqwest::blocking::{Client, ClientBuilder};
+use reqwest::blocking::{Client, ClientBuilder, RequestBuilder};
+use serde_json::json;
 
-use crate::command::Directory;
+use crate::oidc::cast::{self, CLIENT};
+use crate::oidc::scripted::{Scripted, body, error, merged, path};
 use crate::saml::scripted::{Rig, WITHHELD, assert_filtered, texts, user};
 use crate::support::browser::Page;
 use crate::support::keys::Keys;
@@ -21,8 +24,6 @@ use crate::support::site::eventually;
 const CLIENTS: usize = 4;
 
 pub struct Load {
-    /// What the IdP signs with.
-    pub idp_keys: Arc<Mutex<Keys>>,
     shared: Arc<Shared>,
     clients: Vec<JoinHandle<()>>,
 }
@@ -37,35 +38,44 @@ struct Shared {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Outcome {
-    /// The message, which was filtered.
-    Released(String),
+    /// The message, and the identifier that its record must have.
+    Released { user: String, message: String },
     /// The status of an answer, which held no message.
     Refused(u16),
-    /// No whole answer came.
+    /// The connection ended before a whole answer came.
     Broken,
+    /// No connection could be made.
+    Unreachable,
 }
 
 impl Load {
     pub fn start(rig: &Rig) -> Self {
-        Self::with(rig, &rig.sidecar.url(), || client().build().unwrap())
+        let keys = rig.idp.keys.clone();
+        Self::of(client, rig.url(&new_users(rig, move || keys.clone())), login)
     }
 
-    pub fn with(rig: &Rig, origin: &str, client: impl Fn() -> Client) -> Self {
-        let (idp_keys, count) = (Arc::new(Mutex::new(rig.idp.keys.clone())), AtomicUsize::new(0));
-        let keys = idp_keys.clone();
-        // The NameID passes, and tells whose `uid` the record must have.
-        let path = rig.idp.script(move || {
-            let name = format!("_{}", count.fetch_add(1, SeqCst));
-            let xml = user().named(TRANSIENT, &name).xml().replace(WITHHELD[1], &uid(&name));
-            let keys = keys.lock().unwrap().clone();
-            Html(post_page("SAMLResponse", &sign(&xml, &["Response"], &keys)))
+    /// Token responses, in place of SAML logins.
+    pub fn of_tokens(scripted: &Scripted) -> Self {
+        let (sign, count) = (scripted.signer(), AtomicUsize::new(0));
+        scripted.provider.at(&path("token"), move || {
+            let name = format!("user{}", count.fetch_add(1, SeqCst));
+            let token = sign(merged(cast::claims(), json!({"sub": name, "preferred_username": name})));
+            Json(json!({"id_token": token, "access_token": format!("for-{name}"), "token_type": "Bearer"}))
         });
+        Self::of(client, scripted.sidecar.url() + &path("token"), redeem)
+    }
+
+    pub fn of(
+        client: impl Fn() -> ClientBuilder,
+        url: String,
+        attempt: fn(&Client, &str) -> Outcome,
+    ) -> Self {
         let shared = Arc::<Shared>::default();
         let run = |index: usize| {
-            let (shared, client, url) = (shared.clone(), client(), format!("{origin}{path}"));
+            let (shared, client, url) = (shared.clone(), client().build().unwrap(), url.clone());
             thread::spawn(move || {
                 while !shared.is_stopped.load(SeqCst) {
-                    let outcome = login(&client, &url);
+                    let outcome = attempt(&client, &url);
                     let pause = if outcome.is_released() { 0 } else { 20 };
                     shared.outcomes.lock().unwrap().push(outcome);
                     shared.rounds[index].fetch_add(1, SeqCst);
@@ -73,7 +83,7 @@ impl Load {
                 }
             })
         };
-        Self { idp_keys, clients: (0..CLIENTS).map(run).collect(), shared }
+        Self { clients: (0..CLIENTS).map(run).collect(), shared }
     }
 
     /// Waits for more outcomes of a kind than could have been under way already, and returns the last.
@@ -100,13 +110,14 @@ impl Load {
         self.await_more(&format!("logins get {status}"), |it| *it == Outcome::Refused(status));
     }
 
-    /// Waits until the logins that are under way have ended.
-    pub fn drain(&self) {
+    /// Waits until the logins that are under way have ended, and returns how many have so far.
+    pub fn drain(&self) -> usize {
         let rounds = || self.shared.rounds.iter().map(|it| it.load(SeqCst));
         let before: Vec<_> = rounds().collect();
         eventually("each client goes on", || {
             rounds().zip(&before).all(|(now, before)| now > *before)
         });
+        self.shared.outcomes.lock().unwrap().len()
     }
 
     pub fn finish(mut self) -> Vec<Outcome> {
@@ -124,7 +135,16 @@ impl Drop for Load {
 
 impl Outcome {
     pub fn is_released(&self) -> bool {
-        matches!(self, Self::Released(_))
+        matches!(self, Self::Released { .. })
+    }
+
+    pub fn is_answer(&self) -> bool {
+        !matches!(self, Self::Broken | Self::Unreachable)
+    }
+
+    /// Empty unless it is a release.
+    pub fn message(&self) -> &str {
+        if let Self::Released { message, .. } = self { message } else { "" }
     }
 }
 
@@ -132,22 +152,62 @@ pub fn client() -> ClientBuilder {
     Client::builder().no_proxy().no_gzip().tls_certs_only([]).timeout(Duration::from_secs(60))
 }
 
+/// A path at which the IdP logs in another user each time, and signs with `keys`.
+pub fn new_users(rig: &Rig, keys: impl Fn() -> Keys + Send + Sync + 'static) -> String {
+    let count = AtomicUsize::new(0);
+    // The NameID passes, and tells whose `uid` the record must have.
+    rig.idp.script(move || {
+        let name = format!("_{}", count.fetch_add(1, SeqCst));
+        let xml = user().named(TRANSIENT, &name).xml().replace(WITHHELD[1], &uid(&name));
+        Html(post_page("SAMLResponse", &sign(&xml, &["Response"], &keys())))
+    })
+}
+
+/// A login that must be filtered as the usual policies say, if it succeeds.
 pub fn login(client: &Client, url: &str) -> Outcome {
-    let Ok(response) = client.get(url).send() else { return Outcome::Broken };
-    let (url, status, headers) =
-        (response.url().clone(), response.status(), response.headers().clone());
-    let Ok(body) = response.text() else { return Outcome::Broken };
-    let page = Page { url, status, headers, body };
-    match page.saml() {
-        Some(xml) => {
-            assert_filtered(&xml);
-            Outcome::Released(xml)
-        }
+    let outcome = any_login(client, url);
+    if outcome.is_released() {
+        assert_filtered(outcome.message());
+    }
+    outcome
+}
+
+/// The same, for a test that changes the policies and so checks the values itself.
+pub fn any_login(client: &Client, url: &str) -> Outcome {
+    outcome_of(client.get(url), |page| match page.saml() {
+        Some(message) => Outcome::Released { user: uid(&texts(&message, "NameID")[0]), message },
         None => {
             let has_data = ["SAMLResponse", "anary"].iter().any(|it| page.body.contains(it));
-            assert!(status.as_u16() >= 400 && !has_data, "{page:#?}");
-            Outcome::Refused(status.as_u16())
+            assert!(page.status.as_u16() >= 400 && !has_data, "{page:#?}");
+            Outcome::Refused(page.status.as_u16())
         }
+    })
+}
+
+fn redeem(client: &Client, url: &str) -> Outcome {
+    let form = [("grant_type", "authorization_code"), ("code", "x")];
+    outcome_of(client.post(url).basic_auth(CLIENT, Some("x")).form(&form), |page| {
+        if page.status != 200 {
+            return Outcome::Refused(error(&page).0);
+        }
+        let claims = cast::payload(&body(&page)["id_token"]);
+        let user = claims["preferred_username"].as_str().unwrap().to_owned();
+        let permitted = merged(cast::permitted(), json!({"preferred_username": user}));
+        assert_eq!(cast::personal(&claims), permitted);
+        Outcome::Released { user, message: page.body }
+    })
+}
+
+fn outcome_of(request: RequestBuilder, judge: impl FnOnce(Page) -> Outcome) -> Outcome {
+    let page = request.send().and_then(|response| {
+        let (url, status, headers) =
+            (response.url().clone(), response.status(), response.headers().clone());
+        Ok(Page { url, status, headers, body: response.text()? })
+    });
+    match page {
+        Ok(page) => judge(page),
+        Err(error) if error.is_connect() => Outcome::Unreachable,
+        Err(_) => Outcome::Broken,
     }
 }
 
@@ -157,25 +217,10 @@ pub fn unrecorded(sidecar: &Sidecar, outcomes: &[Outcome]) -> usize {
     let records = sidecar.records().into_iter().filter(|it| it.blocked.is_none());
     let users: HashSet<_> = records.filter_map(|it| it.user).collect();
     let lacks_record = |outcome: &&Outcome| match outcome {
-        Outcome::Released(xml) => {
-            !users.contains(&secret.hash("user", &[&uid(&texts(xml, "NameID")[0])]))
-        }
+        Outcome::Released { user, .. } => !users.contains(&secret.hash("user", &[user])),
         _ => false,
     };
     outcomes.iter().filter(lacks_record).count()
-}
-
-#[track_caller]
-pub fn assert_log_verifies(sidecar: &Sidecar) {
-    let configuration = sidecar.dir.path().join("pactgate.toml");
-    let output = Directory::with(&[]).run(&[
-        "audit",
-        "verify",
-        "--json",
-        "--config",
-        configuration.to_str().unwrap(),
-    ]);
-    assert!(output.code == Some(0) && output.json()["intact"] == true, "{output:#?}");
 }
 
 fn uid(name_id: &str) -> String {

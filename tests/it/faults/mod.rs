@@ -2,7 +2,9 @@
 
 #![allow(clippy::panic, clippy::unwrap_used, reason = "a helper that cannot go on fails the test")]
 
-mod clients;
+mod bombs;
+mod caches;
+pub mod clients;
 mod clock;
 mod corpus;
 mod load;

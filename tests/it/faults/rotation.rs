@@ -1,41 +1,36 @@
-//! Keys and certificates change by SIGHUP under load, and no login fails.
+//! Keys, certificates and policies change by SIGHUP under load, and no login fails.
 
-use std::fs;
+use std::sync::{Arc, Mutex};
 
 use pactgate::xml::{Document, Trust};
 use reqwest::Certificate;
 use reqwest::blocking::Client;
 
-use super::load::{Load, Outcome, login, unrecorded};
-use crate::saml::scripted::{Rig, Setup, user};
+use super::load::{Load, Outcome, any_login, client, login, new_users, unrecorded};
+use crate::oidc::scripted::Scripted;
+use crate::saml::real::HOME;
+use crate::saml::scripted::{RELEASED, Rig, Setup, texts, user};
 use crate::support::keys::Keys;
 use crate::support::mock_idp::MockIdp;
-use crate::support::sidecar::Plan;
+use crate::support::sidecar::{Plan, Sidecar};
 use crate::support::site::eventually;
 
 /// Edits the configuration, and returns once that is in force and the logins begun before it are over.
-fn reload(rig: &Rig, load: &Load, old: &str, new: &str) {
-    let text = fs::read_to_string(rig.sidecar.dir.path().join("pactgate.toml")).unwrap();
-    assert!(text.contains(old), "{text}");
-    rig.sidecar.dir.write("pactgate.toml", text.replace(old, new));
-    let count = || rig.sidecar.process.log().matches("configuration reloaded").count();
-    let before = count();
-    rig.sidecar.process.signal("HUP");
-    eventually("the configuration is reloaded", || count() > before);
-    load.drain();
+fn reload(sidecar: &Sidecar, load: &Load, old: &str, new: &str) -> usize {
+    sidecar.reload(old, new);
+    load.drain()
 }
 
 #[track_caller]
-fn assert_none_failed(rig: &Rig, load: Load) -> Vec<Outcome> {
+fn assert_none_failed(sidecar: &Sidecar, load: Load) -> Vec<Outcome> {
     let outcomes = load.finish();
     assert_eq!(outcomes.iter().find(|it| !it.is_released()), None);
-    assert_eq!(unrecorded(&rig.sidecar, &outcomes), 0);
+    assert_eq!(unrecorded(sidecar, &outcomes), 0);
     outcomes
 }
 
 fn is_signed_by(outcome: &Outcome, keys: &Keys) -> bool {
-    let Outcome::Released(xml) = outcome else { return false };
-    let mut document = Document::parse(xml.as_bytes()).unwrap();
+    let mut document = Document::parse(outcome.message().as_bytes()).unwrap();
     let trust = Trust { certificates: vec![keys.credential().certificate], allow_sha1: false };
     matches!(document.verify(document.root().id, &trust), Ok(Some(_)))
 }
@@ -43,13 +38,16 @@ fn is_signed_by(outcome: &Outcome, keys: &Keys) -> bool {
 #[test]
 fn the_idps_key_rolls_over() {
     let (rig, next) = (Rig::new(), Keys::generate("next"));
-    let load = Load::start(&rig);
+    let keys = Arc::new(Mutex::new(rig.idp.keys.clone()));
+    let current = keys.clone();
+    let url = rig.url(&new_users(&rig, move || current.lock().unwrap().clone()));
+    let load = Load::of(client, url, login);
     next.write(&rig.sidecar.dir, "keys/next");
-    reload(&rig, &load, r#""keys/idp.crt""#, "'keys/idp.crt', 'keys/next.crt'");
-    *load.idp_keys.lock().unwrap() = next;
+    reload(&rig.sidecar, &load, r#""keys/idp.crt""#, "'keys/idp.crt', 'keys/next.crt'");
+    *keys.lock().unwrap() = next;
     load.drain();
-    reload(&rig, &load, "'keys/idp.crt', ", "");
-    assert_none_failed(&rig, load);
+    reload(&rig.sidecar, &load, "'keys/idp.crt', ", "");
+    assert_none_failed(&rig.sidecar, load);
     rig.assert_blocked(&rig.login(&user()), "signature");
 }
 
@@ -61,15 +59,15 @@ fn the_signing_key_rolls_over_through_standby() {
     let standby = |stem| {
         format!("keys.standby = [{{key = 'keys/{stem}.key', certificate = 'keys/{stem}.crt'}}]")
     };
-    reload(&rig, &load, "#keys", &standby("next"));
+    reload(&rig.sidecar, &load, "#keys", &standby("next"));
     assert!(is_signed_by(&load.await_more("logins succeed", Outcome::is_released), old));
     let swapped = format!(
         "keys.key = 'keys/next.key'\nkeys.certificate = 'keys/next.crt'\n{}",
         standby("pactgate")
     );
-    reload(&rig, &load, &standby("next"), &swapped);
-    reload(&rig, &load, &standby("pactgate"), "");
-    let outcomes = assert_none_failed(&rig, load);
+    reload(&rig.sidecar, &load, &standby("next"), &swapped);
+    reload(&rig.sidecar, &load, &standby("pactgate"), "");
+    let outcomes = assert_none_failed(&rig.sidecar, load);
     assert!(outcomes.iter().all(|it| is_signed_by(it, old) != is_signed_by(it, &next)));
     assert!(is_signed_by(outcomes.last().unwrap(), &next));
 }
@@ -87,18 +85,16 @@ fn the_tls_certificate_is_renewed_and_half_a_renewal_is_not_taken() {
     // Each login has a handshake of its own.
     let trusting = |certificates: &[&rcgen::Certificate]| {
         let roots = certificates.iter().map(|it| Certificate::from_der(it.der()).unwrap());
-        Client::builder()
-            .no_proxy()
-            .tls_certs_only(roots)
-            .http1_only()
-            .pool_max_idle_per_host(0)
-            .build()
-            .unwrap()
+        Client::builder().no_proxy().tls_certs_only(roots).http1_only().pool_max_idle_per_host(0)
     };
     let origin = rig.sidecar.url().replace("http:", "https:");
-    let load = Load::with(&rig, &origin, || trusting(&[&old.cert, &new.cert]));
+    let keys = rig.idp.keys.clone();
+    let users = origin.clone() + &new_users(&rig, move || keys.clone());
+    let load = Load::of(|| trusting(&[&old.cert, &new.cert]), users, login);
     let url = origin.clone() + &rig.idp.login(&user());
-    let served = || [&old, &new].map(|it| login(&trusting(&[&it.cert]), &url).is_released());
+    let served = || {
+        [&old, &new].map(|it| login(&trusting(&[&it.cert]).build().unwrap(), &url).is_released())
+    };
 
     rig.sidecar.dir.write("tls.crt", new.cert.pem());
     rig.sidecar.process.signal("HUP");
@@ -107,7 +103,46 @@ fn the_tls_certificate_is_renewed_and_half_a_renewal_is_not_taken() {
     });
     assert_eq!(served(), [true, false]);
     rig.sidecar.dir.write("tls.key", new.signing_key.serialize_pem());
-    reload(&rig, &load, "", "");
+    reload(&rig.sidecar, &load, "", "");
     assert_eq!(served(), [false, true]);
-    assert_none_failed(&rig, load);
+    assert_none_failed(&rig.sidecar, load);
+}
+
+#[test]
+fn the_key_for_tokens_rolls_over() {
+    let scripted = Scripted::start();
+    let (load, sidecar) = (Load::of_tokens(&scripted), &scripted.sidecar);
+    let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+    sidecar.dir.write("keys/next.key", key.serialize_pem());
+    load.await_releases();
+    let changed = reload(sidecar, &load, "keys = [", "keys = ['keys/next.key', ");
+    reload(sidecar, &load, "'keys/p256.key', ", "");
+    load.await_releases();
+    let key_id = |outcome: &Outcome| {
+        let tokens: serde_json::Value = serde_json::from_str(outcome.message()).unwrap();
+        jsonwebtoken::decode_header(tokens["id_token"].as_str().unwrap()).unwrap().kid.unwrap()
+    };
+    let ids: Vec<_> = assert_none_failed(sidecar, load).iter().map(key_id).collect();
+    assert!(ids[changed..].iter().all(|id| *id == ids[changed] && *id != ids[0]));
+}
+
+#[test]
+fn no_login_after_a_reload_is_decided_by_the_policy_before_it() {
+    let rig = Rig::new();
+    let keys = rig.idp.keys.clone();
+    let load = Load::of(client, rig.url(&new_users(&rig, move || keys.clone())), any_login);
+    rig.sidecar.dir.write("strict.yaml", HOME.replace("[name, mail,", "[mail,"));
+    let (usual, strict) = (("home.yaml", &RELEASED[..]), ("strict.yaml", &RELEASED[1..]));
+    let mut periods = Vec::new();
+    for ((old, _), (new, values)) in [(usual, strict), (strict, usual)].repeat(3) {
+        let start = reload(&rig.sidecar, &load, old, new);
+        load.await_releases();
+        periods.push((start..load.drain(), values));
+    }
+    let outcomes = assert_none_failed(&rig.sidecar, load);
+    let values = |outcome: &Outcome| texts(outcome.message(), "AttributeValue");
+    assert!(outcomes.iter().map(values).all(|it| it == usual.1 || it == strict.1));
+    for (period, expected) in periods {
+        outcomes[period].iter().for_each(|it| assert_eq!(values(it), expected));
+    }
 }

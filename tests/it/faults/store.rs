@@ -11,11 +11,12 @@ use pactgate::store::{Exception, Location, Revocation, back_up};
 use sqlx::{AnyConnection, Connection};
 use tokio::runtime::Runtime;
 
-use super::load::{Load, Outcome, assert_log_verifies, unrecorded};
+use super::load::{Load, Outcome, unrecorded};
+use crate::oidc::scripted::Scripted;
 use crate::saml::scripted::{MAIL, PARTNER, Rig, Setup, user};
 use crate::support::mock_idp::MockIdp;
 use crate::support::process::{command, installed};
-use crate::support::sidecar::Plan;
+use crate::support::sidecar::{Plan, Sidecar};
 use crate::support::site::eventually;
 
 fn on_sqlite() -> Rig {
@@ -29,29 +30,52 @@ fn backup(rig: &Rig, file: &Path) {
         .unwrap();
 }
 
+/// A sidecar on SQLite under load: SAML logins first, and then token responses.
+fn each_protocol(test: impl Fn(Sidecar, Load)) {
+    let rig = on_sqlite();
+    let load = Load::start(&rig);
+    test(rig.sidecar, load);
+    let scripted = Scripted::on(Plan::on_sqlite(), "", "");
+    let load = Load::of_tokens(&scripted);
+    test(scripted.sidecar, load);
+}
+
 #[track_caller]
-fn assert_all_recorded(rig: &Rig, load: Load) -> Vec<Outcome> {
+fn assert_all_recorded(sidecar: &Sidecar, load: Load) -> Vec<Outcome> {
     let outcomes = load.finish();
-    assert_eq!(unrecorded(&rig.sidecar, &outcomes), 0);
-    assert_log_verifies(&rig.sidecar);
+    assert_eq!(unrecorded(sidecar, &outcomes), 0);
+    sidecar.assert_log_verifies();
     outcomes
+}
+
+fn kill_fifty_times(mut sidecar: Sidecar, load: Load) {
+    for round in 0..50 {
+        load.await_releases();
+        sleep(Duration::from_millis(round));
+        sidecar = sidecar.restart();
+    }
+    load.await_releases();
+    let mut outcomes = assert_all_recorded(&sidecar, load);
+    let interrupted = outcomes.iter().filter(|it| **it == Outcome::Broken).count();
+    assert!(interrupted >= 50, "the kills met only {interrupted} requests");
+
+    // The control: one answer without a record is found among them all.
+    outcomes.push(Outcome::Released { user: "invented".into(), message: String::new() });
+    assert_eq!(unrecorded(&sidecar, &outcomes), 1);
 }
 
 #[test]
 fn after_fifty_kills_every_received_response_has_its_record() {
-    let mut rig = Rig::new();
+    let rig = Rig::new();
     let load = Load::start(&rig);
-    for round in 0..50 {
-        load.await_releases();
-        sleep(Duration::from_millis(round));
-        rig.sidecar = rig.sidecar.restart();
-    }
-    load.await_releases();
-    let outcomes = assert_all_recorded(&rig, load);
-    assert!(outcomes.iter().filter(|it| **it == Outcome::Broken).count() >= 50);
+    kill_fifty_times(rig.sidecar, load);
+}
 
-    // The control: the same check misses these records in another store.
-    assert!(unrecorded(&Rig::new().sidecar, &outcomes) > 250);
+#[test]
+fn after_fifty_kills_every_received_token_has_its_record() {
+    let scripted = Scripted::start();
+    let load = Load::of_tokens(&scripted);
+    kill_fifty_times(scripted.sidecar, load);
 }
 
 #[test]
@@ -75,58 +99,60 @@ fn a_full_disk_stops_releases_until_there_is_room() {
     if !installed("util-linux", &["/usr/bin/prlimit"]) {
         return;
     }
-    let rig = on_sqlite();
-    let limit_files = |bytes: &str| {
-        let arguments =
-            [format!("--pid={}", rig.sidecar.process.id()), format!("--fsize={bytes}:")];
-        assert!(command("prlimit").args(arguments).status().unwrap().success());
-    };
-    let load = Load::start(&rig);
-    load.await_releases();
-    // First a write is cut off in the middle of a page. Then none can begin, not even to the log on stderr.
-    let written = rig.sidecar.database().with_extension("db-wal").metadata().unwrap().len();
-    for limit in [written + 1000, 0] {
-        limit_files(&limit.to_string());
-        // Long enough for the failure to reach each connection in the pool.
-        (0..5).for_each(|_| load.await_refusals(503));
-        limit_files("unlimited");
+    each_protocol(|sidecar, load| {
+        let limit_files = |bytes: &str| {
+            let arguments =
+                [format!("--pid={}", sidecar.process.id()), format!("--fsize={bytes}:")];
+            assert!(command("prlimit").args(arguments).status().unwrap().success());
+        };
         load.await_releases();
-    }
-    assert!(!assert_all_recorded(&rig, load).contains(&Outcome::Broken));
+        // First a write is cut off in the middle of a page. Then none can begin, not even to the log on stderr.
+        let written = sidecar.database().with_extension("db-wal").metadata().unwrap().len();
+        for limit in [written + 1000, 0] {
+            limit_files(&limit.to_string());
+            // Long enough for the failure to reach each connection in the pool.
+            (0..5).for_each(|_| load.await_refusals(503));
+            limit_files("unlimited");
+            load.await_releases();
+        }
+        assert!(assert_all_recorded(&sidecar, load).iter().all(Outcome::is_answer));
+    });
 }
 
 #[test]
 fn a_lock_under_load_stops_releases_until_it_ends() {
-    let (rig, runtime) = (on_sqlite(), Runtime::new().unwrap());
-    let load = Load::start(&rig);
-    load.await_releases();
-    sqlx::any::install_default_drivers();
-    let url = format!("sqlite://{}", rig.sidecar.database().display());
-    let mut other = runtime.block_on(AnyConnection::connect(&url)).unwrap();
-    eventually("the lock is had", || {
-        runtime.block_on(sqlx::raw_sql("BEGIN IMMEDIATE").execute(&mut other)).is_ok()
+    let runtime = Runtime::new().unwrap();
+    each_protocol(|sidecar, load| {
+        load.await_releases();
+        sqlx::any::install_default_drivers();
+        let url = format!("sqlite://{}", sidecar.database().display());
+        let mut other = runtime.block_on(AnyConnection::connect(&url)).unwrap();
+        eventually("the lock is had", || {
+            runtime.block_on(sqlx::raw_sql("BEGIN IMMEDIATE").execute(&mut other)).is_ok()
+        });
+        load.await_refusals(503);
+        runtime.block_on(other.close()).unwrap();
+        load.await_releases();
+        assert_all_recorded(&sidecar, load);
     });
-    load.await_refusals(503);
-    runtime.block_on(other.close()).unwrap();
-    load.await_releases();
-    assert_all_recorded(&rig, load);
 }
 
 #[test]
 fn a_database_that_is_moved_away_and_back_loses_nothing() {
-    let rig = on_sqlite();
-    let (load, file) = (Load::start(&rig), rig.sidecar.database());
-    let away = rig.sidecar.dir.path().join("away");
-    for path in [&file, file.parent().unwrap()] {
+    each_protocol(|sidecar, load| {
+        let file = sidecar.database();
+        let away = sidecar.dir.path().join("away");
+        for path in [&file, file.parent().unwrap()] {
+            load.await_releases();
+            fs::rename(path, &away).unwrap();
+            load.await_refusals(503);
+            assert!(!file.exists(), "an empty store would forget the users' choices");
+            fs::rename(&away, path).unwrap();
+        }
         load.await_releases();
-        fs::rename(path, &away).unwrap();
-        load.await_refusals(503);
-        assert!(!file.exists(), "an empty store would forget the users' choices");
-        fs::rename(&away, path).unwrap();
-    }
-    load.await_releases();
-    assert!(rig.sidecar.process.log().contains("pactgate.db was removed or replaced"));
-    assert_all_recorded(&rig, load);
+        assert!(sidecar.process.log().contains("pactgate.db was removed or replaced"));
+        assert_all_recorded(&sidecar, load);
+    });
 }
 
 #[test]
@@ -139,7 +165,7 @@ fn a_deleted_write_ahead_log_loses_nothing_even_to_a_kill() {
     }
     load.await_releases();
     rig.sidecar = rig.sidecar.restart();
-    assert_all_recorded(&rig, load);
+    assert_all_recorded(&rig.sidecar, load);
 }
 
 #[test]
@@ -163,7 +189,7 @@ fn a_deleted_or_replaced_database_is_not_written_to_and_a_backup_takes_its_place
         let outcomes = after.finish();
         rig.sidecar = rig.sidecar.restart();
         assert_eq!(unrecorded(&rig.sidecar, &outcomes), 0);
-        assert_log_verifies(&rig.sidecar);
+        rig.sidecar.assert_log_verifies();
         let version = rig.sidecar.records().remove(0).partner_version.unwrap();
         let text = rig.sidecar.with_store(async |store| store.policy_text(&version).await.unwrap());
         assert!(text.is_some(), "the policy that the records name is stored again");

@@ -80,5 +80,5 @@ fn a_failing_idp_releases_nothing_and_logins_resume_with_it() {
     assert_eq!(unrecorded(&rig.sidecar, &outcomes), 0);
     let released = outcomes.iter().filter(|it| it.is_released()).count();
     assert_eq!(rig.sidecar.records().len(), released, "a broken page is no release");
-    assert!(!outcomes.contains(&Outcome::Broken));
+    assert!(outcomes.iter().all(Outcome::is_answer));
 }

@@ -164,18 +164,6 @@ fn a_kept_copy_serves_through_an_outage_and_a_restart_and_cannot_be_rolled_back(
     let rig = rig.restart();
     rig.await_log("it is no newer than");
     assert_eq!(rig.login().unwrap(), BOTH);
-
-    rig.site.fail(FEED);
-    for copy in std::fs::read_dir(rig.sidecar.dir.path().join("state/cache/feeds")).unwrap() {
-        let path = copy.unwrap().path();
-        std::fs::write(&path, std::fs::read_to_string(&path).unwrap().replacen(".ey", ".eY", 1))
-            .unwrap();
-    }
-    let rig = rig.restart();
-    assert_eq!(rig.login().unwrap(), NOTHING, "a damaged copy is not used");
-    rig.publish(&keeping_mail("1y"));
-    rig.announce(PARTNER);
-    rig.await_release(&BOTH);
 }
 
 #[test]

@@ -8,7 +8,7 @@ mod feeds;
 mod guard;
 mod publishing;
 mod reload;
-mod remote;
+pub mod remote;
 mod reports;
 pub mod rig;
 pub mod sample;

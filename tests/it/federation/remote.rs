@@ -8,13 +8,13 @@ use crate::support::mock_idp::sign;
 use crate::support::site::eventually;
 use crate::support::xmlsec;
 
-const MDQ_PATH: &str = "/entities/https%3A%2F%2Fsp.example.org%2Fshibboleth";
+pub const MDQ_PATH: &str = "/entities/https%3A%2F%2Fsp.example.org%2Fshibboleth";
 
 fn researcher() -> Entity {
     Entity::new(PARTNER).category(RESEARCH)
 }
 
-fn signed_aggregate(entity: &Entity, expires: i64, keys: &Keys) -> String {
+pub fn signed_aggregate(entity: &Entity, expires: i64, keys: &Keys) -> String {
     sign(
         &group(&format!("validUntil=\"{}\"", after(expires)), &entity.xml("")),
         &["EntitiesDescriptor"],
@@ -22,11 +22,11 @@ fn signed_aggregate(entity: &Entity, expires: i64, keys: &Keys) -> String {
     )
 }
 
-fn signed_entity(entity: &Entity, keys: &Keys) -> String {
+pub fn signed_entity(entity: &Entity, keys: &Keys) -> String {
     sign(&entity.xml("ID=\"_entity\""), &["EntityDescriptor"], keys)
 }
 
-fn source(world: &World, kind: &str, path: &str) -> String {
+pub fn source(world: &World, kind: &str, path: &str) -> String {
     format!(
         "[[metadata]]\n{kind} = '{}'\ncertificate = 'signer.crt'\nrefresh = '1s'",
         world.site.url(path)

@@ -1,7 +1,5 @@
 //! The running sidecar: partners' and applications' tokens, the console's page, and lifting a suspension.
 
-use std::time::{Duration, Instant};
-
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -10,6 +8,7 @@ use crate::console::site::Site;
 use crate::support::mock_idp::{ENTITY_ID, MockIdp};
 use crate::support::process::Port;
 use crate::support::sidecar::Plan;
+use crate::support::site::eventually;
 
 /// `more` continues the partner's section.
 pub fn site(home: &[&str], partner: &[&str], more: impl FnOnce(&Plan) -> String) -> Site {
@@ -31,14 +30,6 @@ pub fn site(home: &[&str], partner: &[&str], more: impl FnOnce(&Plan) -> String)
     let mut sidecar = plan.start(&sections.concat());
     sidecar.process.wait_until(|| admin.is_listening());
     Site { sidecar, idp, admin }
-}
-
-pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let began = Instant::now();
-    while !holds() {
-        assert!(began.elapsed() < Duration::from_secs(30), "never: {what}");
-        std::thread::sleep(Duration::from_millis(50));
-    }
 }
 
 fn call(site: &Site, token: &str, path: &str, body: Option<Value>) -> (u16, Value) {

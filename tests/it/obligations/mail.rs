@@ -2,11 +2,12 @@
 
 use std::net::TcpListener;
 
-use super::api::{eventually, site};
+use super::api::site;
 use super::world::SHOP;
 use crate::console::site::Site;
 use crate::support::process::{Port, Process, Scratch, command, installed};
 use crate::support::sidecar::Plan;
+use crate::support::site::eventually;
 
 const TELLS: &str = "data: [telephoneNumber], obligations: [{do: notify-user, by: home}]";
 const ASKS: &str = "data: [telephoneNumber]";

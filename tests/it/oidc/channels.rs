@@ -108,6 +108,7 @@ fn a_token_or_an_assertion_in_any_other_form_stops_the_response() {
         script("x-token", token.clone(), String::new()),
         redirect(format!("?response={token}")),
         redirect(format!("?jwt={}", token.replace('.', "%2E"))),
+        redirect(format!("?jwt={}", scripted.text_signer()(r#"{"a": "canary\ud800"}"#))),
         redirect("#access_token=canary".into()),
         redirect(format!("?id_token={token}#access_token=canary")),
         redirect(format!("?refresh_token=planted#id_token={token}")),

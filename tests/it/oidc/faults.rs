@@ -94,6 +94,7 @@ fn a_provider_that_is_slow_or_gone_is_temporarily_unavailable() {
         error(&scripted.post("token", CLIENT, &[])),
         (504, "temporarily_unavailable".into())
     );
+    assert_eq!(scripted.redeem(&scripted.tokens(&cast::claims())).status, 200);
 
     let Scripted { provider, sidecar, .. } = scripted;
     drop(provider);

@@ -46,6 +46,11 @@ pub fn merged(mut base: Value, more: Value) -> Value {
     base
 }
 
+fn usual_claims(issuer: &str, more: Value) -> Value {
+    let expiry = jiff::Timestamp::now().as_second() + 600;
+    merged(json!({"iss": issuer, "aud": CLIENT, "sub": OPAQUE_SUB, "exp": expiry}), more)
+}
+
 impl Scripted {
     pub fn start() -> Self {
         Self::with("", "")
@@ -111,15 +116,29 @@ impl Scripted {
 
     /// The claims of a token for the usual client and user, and `more`.
     pub fn claims(&self, more: Value) -> Value {
-        let expiry = jiff::Timestamp::now().as_second() + 600;
-        let usual = json!({"iss": self.issuer, "aud": CLIENT, "sub": OPAQUE_SUB, "exp": expiry});
-        merged(usual, more)
+        usual_claims(&self.issuer, more)
     }
 
     pub fn sign(&self, more: Value) -> String {
-        let header = Header { kid: Some(self.key_id()), ..Header::new(Algorithm::ES256) };
+        self.signer()(more)
+    }
+
+    /// [`Self::sign`], for the provider's own handlers.
+    pub fn signer(&self) -> impl Fn(Value) -> String + use<> {
+        let (sign, issuer) = (self.text_signer(), self.issuer.clone());
+        move |more| sign(&usual_claims(&issuer, more).to_string())
+    }
+
+    /// Signs a payload as it is written.
+    pub fn text_signer(&self) -> impl Fn(&str) -> String + use<> {
+        let header =
+            base64url(json!({"typ": "JWT", "alg": "ES256", "kid": self.key_id()}).to_string());
         let key = EncodingKey::from_ec_der(&self.key.serialize_der());
-        jsonwebtoken::encode(&header, &self.claims(more), &key).unwrap()
+        move |payload| {
+            let message = format!("{header}.{}", base64url(payload));
+            let signature = jsonwebtoken::crypto::sign(message.as_bytes(), &key, Algorithm::ES256);
+            format!("{message}.{}", signature.unwrap())
+        }
     }
 
     /// With HS256, and the provider's public key as the secret.

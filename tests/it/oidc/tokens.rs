@@ -46,6 +46,10 @@ fn each_jwt_is_filtered_and_its_original_is_swapped_back_after_a_restart() {
     );
     let logout = scripted.get(&format!("{}?id_token_hint={}", path("logout"), token("id_token")));
     assert_eq!(logout.body, format!("<a href='?id_token_hint={}'>", token("id_token")));
+    // And so does one that is not in UTF-8.
+    scripted.answer("logout", [b"\xe9 ", theirs["id_token"].as_str().unwrap().as_bytes()].concat());
+    let logout = scripted.get(&format!("{}?id_token_hint={}", path("logout"), token("id_token")));
+    assert!(logout.status == 200 && logout.body.ends_with(token("id_token")), "{logout:?}");
     for (endpoint, name) in [
         ("userinfo", "access_token"),
         ("token/introspect", "access_token"),

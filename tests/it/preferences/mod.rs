@@ -6,5 +6,6 @@ mod choosing;
 mod entering;
 mod question;
 mod real;
+mod released;
 mod rig;
 mod terms;

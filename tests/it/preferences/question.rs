@@ -1,5 +1,6 @@
 //! The question during a SAML login.
 
+use jiff::SignedDuration;
 use pactgate::saml::binding::Redirect;
 use pactgate::xml::ns::SOAP;
 use pactgate::xml::{Document, Trust};
@@ -195,4 +196,25 @@ fn other_kinds_of_choice_ask_too() {
     assert_eq!(values(&alice.answer(&question, "share")), [SURNAME, MAIL]);
     alice.save("/refusals", &[("refuse", "mail")]);
     assert_eq!(values(&alice.log_in(SHOP)), [SURNAME]);
+}
+
+#[test]
+fn a_question_ends_after_five_minutes_and_a_session_after_thirty() {
+    let mut rig = Rig::new();
+    let Some(sidecar) = rig.sidecar.restart_with_false_clock(&[]) else { return };
+    rig.sidecar = sidecar;
+    let (alice, bob) = (cautious(&rig, "alice"), cautious(&rig, "bob"));
+    let (prompt, late) = (alice.log_in(SHOP), bob.log_in(SHOP));
+    let after = |minutes| rig.sidecar.shift_clock(SignedDuration::from_mins(minutes));
+    after(3);
+    assert_eq!(values(&alice.answer(&prompt, "share")), [SURNAME, MAIL]);
+    after(6);
+    assert!(bob.answer(&late, "share").saml().is_none() && !bob.browser.saw(MAIL));
+    assert_eq!(rig.sidecar.records().len(), 1);
+
+    let is_signed_in = || alice.page("").body.contains("Who has your data");
+    after(28);
+    assert!(is_signed_in());
+    after(31);
+    assert!(!is_signed_in());
 }

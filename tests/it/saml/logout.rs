@@ -156,3 +156,32 @@ fn an_unsigned_answer_in_a_redirect_passes_as_it_is() {
     let page = rig.fetch((http::StatusCode::FOUND, [("location", url.clone())], body));
     assert_eq!(page.location().map(String::from), Some(url));
 }
+
+#[test]
+fn a_logout_that_cannot_be_rewritten_is_blocked_however_its_url_is_wrapped() {
+    let rig = Rig::new();
+    for (issuer, name) in
+        [ENTITY_ID, PARTNER].into_iter().flat_map(|it| (0..4).map(move |n| (it, n)))
+    {
+        let xml = request(issuer, &"canary".repeat(1 + name));
+        let url = format!("{LOGOUT}?{}", Redirect::build("SAMLRequest", &xml, None).unwrap());
+        let nested: String = url::form_urlencoded::byte_serialize(url.as_bytes()).collect();
+        for html in [
+            format!("<meta http-equiv=refresh content='0;url={}'>", url.replace('%', "&#x25;")),
+            format!("<script>location = '{}'</script>", url.replace('%', "\\x25")),
+            format!("<a href='/out?next={}'>", nested.replace('%', "&#37;")),
+            format!("<p>Open {} again</p>", url.replace("%3D", "")),
+        ] {
+            let page = rig.fetch(Html(html.clone()));
+            // A page may repeat a partner's request, which tells that partner nothing.
+            if issuer == PARTNER {
+                assert_eq!(page.body, html);
+            } else {
+                rig.assert_blocked(&page, "cannot rewrite");
+            }
+        }
+        let encoded = url.replace("%3D", "").replace("%2B", "+").replace("%2F", "/");
+        rig.assert_blocked(&rig.fetch(Found::to(&encoded[..encoded.len() - 8])), "cannot rewrite");
+    }
+    assert_eq!(rig.fetch(Found::to(&format!("{LOGOUT}?SAMLRequest=nonsense"))).status, 303);
+}

@@ -7,7 +7,12 @@ use pactgate::store::{Location, Record, Store};
 
 use super::keys::Keys;
 use super::postgres::Postgres;
-use super::process::{Port, Process, Scratch, command};
+use super::process::{Port, Process, Scratch, command, skip};
+use super::site::eventually;
+use crate::command::Directory;
+
+/// The budget for bodies is 256 MiB. The rest is for the program, its connections, its decoders and its allocator.
+const CAP_MIB: u64 = 512;
 
 /// A sidecar that has its address and keys, so that peers can be set up for it, but does not run yet.
 pub struct Plan {
@@ -119,6 +124,29 @@ impl Sidecar {
         Self { process: self.plan.spawn(environment), plan: self.plan }
     }
 
+    /// From then on [`Self::shift_clock`] moves its time of day. `None` if the test must be skipped.
+    pub fn restart_with_false_clock(self, environment: &[(&str, &str)]) -> Option<Self> {
+        let folders = std::fs::read_dir("/usr/lib").into_iter().flatten().flatten();
+        let mut libraries = folders.map(|it| it.path().join("faketime/libfaketimeMT.so.1"));
+        let Some(library) = libraries.find(|it| it.exists()) else {
+            skip("libfaketime is missing");
+            return None;
+        };
+        let clock = self.dir.write("clock", "+0");
+        let own = [
+            ("LD_PRELOAD", library.to_str().unwrap()),
+            ("FAKETIME_TIMESTAMP_FILE", clock.to_str().unwrap()),
+            ("FAKETIME_NO_CACHE", "1"),
+            ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
+            ("NO_FAKE_STAT", "1"),
+        ];
+        Some(self.restart_with(&[&own, environment].concat()))
+    }
+
+    pub fn shift_clock(&self, from_true_time: jiff::SignedDuration) {
+        self.dir.write("clock", format!("{:+}", from_true_time.as_secs()));
+    }
+
     /// Starts another on a port of its own, with copies of its files but not of its state. The `edits` replace
     /// more text in the configuration.
     pub fn replica(&self, edits: &[(&str, &str)]) -> Self {
@@ -141,6 +169,43 @@ impl Sidecar {
     /// The decisions in its store, the newest first.
     pub fn records(&self) -> Vec<Record> {
         self.with_store(async |store| store.recent_decisions(100_000).await.unwrap())
+    }
+
+    #[track_caller]
+    pub fn assert_log_verifies(&self) {
+        let configuration = self.dir.path().join("pactgate.toml");
+        let arguments = ["audit", "verify", "--json", "--config", configuration.to_str().unwrap()];
+        let output = Directory::with(&[]).run(&arguments);
+        assert!(output.code == Some(0) && output.json()["intact"] == true, "{output:#?}");
+    }
+
+    /// Edits the configuration and sends SIGHUP. Returns once that is in force.
+    #[track_caller]
+    pub fn reload(&self, old: &str, new: &str) {
+        let text = std::fs::read_to_string(self.dir.path().join("pactgate.toml")).unwrap();
+        assert!(text.contains(old), "{text}");
+        self.dir.write("pactgate.toml", text.replace(old, new));
+        let count = || self.process.log().matches("configuration reloaded").count();
+        let before = count();
+        self.process.signal("HUP");
+        eventually("the configuration is reloaded", || count() > before);
+    }
+
+    /// The most memory that was ever resident.
+    pub fn peak_mib(&self) -> Option<u64> {
+        let Ok(status) = std::fs::read_to_string(format!("/proc/{}/status", self.process.id()))
+        else {
+            skip("there is no /proc to read the peak memory from");
+            return None;
+        };
+        Some(super::between(&status, "VmHWM:", "kB").unwrap().trim().parse::<u64>().unwrap() >> 10)
+    }
+
+    #[track_caller]
+    pub fn assert_under_cap(&self) {
+        let Some(peak) = self.peak_mib() else { return };
+        println!("the peak was {peak} MiB");
+        assert!(peak < CAP_MIB, "the peak was {peak} MiB");
     }
 
     pub fn with_store<T>(&self, work: impl AsyncFnOnce(&Store) -> T) -> T {

@@ -6,6 +6,7 @@ mod oidc;
 mod partners;
 mod pass_through;
 mod policy_tools;
+mod refusals;
 mod saml;
 mod soak;
 mod support;
@@ -21,7 +22,7 @@ static ALLOCATOR: tikv_jemallocator::Jemalloc = tikv_jemallocator::Jemalloc;
 
 type Benchmark = fn() -> Outcome;
 
-const ALL: [(&str, Benchmark); 9] = [
+const ALL: [(&str, Benchmark); 10] = [
     ("saml", saml::run),
     ("oidc", oidc::run),
     ("decision", decision::run),
@@ -30,6 +31,7 @@ const ALL: [(&str, Benchmark); 9] = [
     ("sweep", sweep::run),
     ("console", console::run),
     ("policy_tools", policy_tools::run),
+    ("refusals", refusals::run),
     ("soak", soak::run),
 ];
 

@@ -33,6 +33,9 @@ pub async fn run() -> Outcome {
         answered += logins.latencies.len() + tokens.latencies.len() + assets.latencies.len();
         resident.push(sidecar.process.resident_megabytes()?);
     }
+    if sidecar.sweeps()? < minutes {
+        return Err("the metadata was not refreshed".into());
+    }
     println!("{answered} answers; MB resident at each half minute: {resident:.0?}");
     // The third and fourth minutes, against the last two.
     conclude(

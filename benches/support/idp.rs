@@ -1,5 +1,6 @@
 //! An IdP and OpenID provider that answer from messages made in advance, so that they take little of the machine.
 
+use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -8,6 +9,7 @@ use axum::response::{Html, IntoResponse};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use bytes::Bytes;
+use http::Response;
 use jiff::{SignedDuration, Timestamp};
 use pactgate::http::Listener;
 use pactgate::keys::{Credential, base64, from_base64};
@@ -41,6 +43,15 @@ const RELEASED: usize = 6;
 
 /// Serves `/sso`, `/token` and a style sheet, for as long as the runtime lasts. The logins go to twelve partners.
 pub async fn start(keys: &Keys) -> Outcome<SocketAddr> {
+    start_with(keys, HashMap::new()).await
+}
+
+/// The same, with more answers by their path.
+pub async fn start_with(
+    keys: &Keys,
+    more: HashMap<&'static str, Response<Bytes>>,
+) -> Outcome<SocketAddr> {
+    let more = Arc::new(more);
     let (signer, proxy) = (keys.idp.credential()?, keys.pactgate.credential()?);
     let page = |user: usize| {
         let partner = aggregate::entity_id(1 + 8 * (user % 12));
@@ -66,7 +77,10 @@ pub async fn start(keys: &Keys) -> Outcome<SocketAddr> {
             }
             "/.well-known/openid-configuration" => (json, documents[0].clone()).into_response(),
             "/jwks" => (json, documents[1].clone()).into_response(),
-            _ => ([("content-type", "text/css")], "body { margin: 0 }").into_response(),
+            path => match more.get(path) {
+                Some(answer) => answer.clone().map(Into::into),
+                None => ([("content-type", "text/css")], "body { margin: 0 }").into_response(),
+            },
         })
     };
     let listener = Listener::bind(([127, 0, 0, 1], 0).into(), None).await?;

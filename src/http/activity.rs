@@ -11,8 +11,7 @@ use tokio::time::sleep;
 
 /// In periods of patience. A busy HTTP/2 connection is never idle, and could leave other streams unread for good.
 const HTTP_2_LIFETIME: u64 = 4;
-/// A head is charged to no budget until it is whole. So only [`LONG_HEADS`] connections may read on past this.
-const SHORT_HEAD_BYTES: usize = 16 << 10;
+/// A head is charged to no budget until it is whole. So only this many connections may buffer a long one.
 pub const LONG_HEADS: usize = 512;
 
 pub struct Activity {
@@ -43,10 +42,9 @@ impl Activity {
         self.counts().0 > 0
     }
 
-    pub fn may_hold(&self, head_bytes: usize) -> bool {
+    pub fn may_hold_long_head(&self) -> bool {
         let take_place = || self.long_heads.clone().try_acquire_owned();
-        head_bytes <= SHORT_HEAD_BYTES
-            || self.long_head.get().is_some()
+        self.long_head.get().is_some()
             || take_place().is_ok_and(|place| self.long_head.set(place).is_ok())
     }
 

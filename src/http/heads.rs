@@ -1,9 +1,12 @@
-//! Tells from the bytes that a connection reads how much of an unfinished request head its buffers hold.
+//! Tells from the bytes that a connection reads whether it is buffering a long request head.
 
+/// In HTTP/2 a head of this size fits one frame, which is decoded only once it is whole.
+const SHORT_BYTES: usize = 16 << 10;
 const HTTP_2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 const FRAME_HEADER_BYTES: usize = 9;
 const HEADERS: u8 = 1;
-const CONTINUATION: u8 = 9;
+const PUSH_PROMISE: u8 = 5;
+const END_HEADERS: u8 = 4;
 
 pub enum Heads {
     /// With how much of the preface has come.
@@ -21,8 +24,8 @@ pub enum Heads {
 pub struct Frames {
     header: Vec<u8>,
     payload_left: usize,
-    /// The length of the field block that the latest frame belongs to. No other frame may come inside one.
-    block: usize,
+    /// Whether a head has gone on past its first frame. Its size says nothing then, because it is compressed.
+    has_split_head: bool,
 }
 
 impl Heads {
@@ -50,11 +53,11 @@ impl Heads {
         }
     }
 
-    pub fn unfinished_bytes(&self, (started, _): (usize, usize)) -> usize {
+    pub fn is_long(&self, (started, _): (usize, usize)) -> bool {
         match self {
-            Self::Http1 { bytes, finished } if started == *finished => *bytes,
-            Self::Http2(frames) => frames.block,
-            _ => 0,
+            Self::Unknown(_) => false,
+            Self::Http1 { bytes, finished } => started == *finished && *bytes > SHORT_BYTES,
+            Self::Http2(frames) => frames.has_split_head,
         }
     }
 }
@@ -67,13 +70,10 @@ impl Frames {
             let taken = (FRAME_HEADER_BYTES - self.header.len()).min(read.len() - skipped);
             self.header.extend_from_slice(&read[skipped..][..taken]);
             read = &read[skipped + taken..];
-            if let [high, middle, low, kind, _, _, _, _, _] = self.header[..] {
+            if let [high, middle, low, kind, flags, _, _, _, _] = self.header[..] {
                 self.payload_left = u32::from_be_bytes([0, high, middle, low]) as usize;
-                self.block = match kind {
-                    HEADERS => self.payload_left,
-                    CONTINUATION => self.block.saturating_add(self.payload_left),
-                    _ => 0,
-                };
+                self.has_split_head |=
+                    matches!(kind, HEADERS | PUSH_PROMISE) && flags & END_HEADERS == 0;
                 self.header.clear();
             }
         }
@@ -84,22 +84,20 @@ impl Frames {
 mod tests {
     use super::*;
 
-    fn frame(kind: u8, length: u16) -> Vec<u8> {
+    fn frame(kind: u8, flags: u8, length: u16) -> Vec<u8> {
         let [high, low] = length.to_be_bytes();
-        [vec![0, high, low, kind, 0, 0, 0, 0, 1], vec![HEADERS; length.into()]].concat()
+        [vec![0, high, low, kind, flags, 0, 0, 0, 1], vec![HEADERS; length.into()]].concat()
     }
 
     #[test]
-    fn in_http_2_only_the_latest_field_block_counts_however_the_reads_are_cut() {
-        let upload =
-            [HTTP_2_PREFACE, &frame(HEADERS, 70), &frame(0, 16_000), &frame(0, 0)].concat();
-        let block =
-            [frame(HEADERS, 300), frame(CONTINUATION, 0), frame(CONTINUATION, 9000)].concat();
-        for size in [1, 7, 24, 1000, 100_000] {
+    fn in_http_2_only_a_split_head_is_long_however_the_reads_are_cut() {
+        let data = [frame(0, 0, 16_000), frame(0, 0, 0), frame(0, 0, 16_000)].concat();
+        let upload = [HTTP_2_PREFACE, &frame(HEADERS, END_HEADERS, 70), &data].concat();
+        for (size, kind) in [(1, HEADERS), (7, PUSH_PROMISE), (24, HEADERS), (100_000, HEADERS)] {
             let mut heads = Heads::Unknown(0);
-            for (sent, expected) in [(&upload, 0), (&block, 9300), (&frame(HEADERS, 5), 5)] {
-                sent.chunks(size).for_each(|read| heads.follow(read, (1, 0)));
-                assert_eq!(heads.unfinished_bytes((1, 0)), expected, "reads of {size}");
+            for (sent, is_long) in [(&upload, false), (&frame(kind, 0, 3), true), (&data, true)] {
+                sent.chunks(size).for_each(|read| heads.follow(read, (0, 0)));
+                assert_eq!(heads.is_long((0, 0)), is_long, "reads of {size}");
             }
         }
     }
@@ -107,16 +105,17 @@ mod tests {
     #[test]
     fn in_http_1_a_body_does_not_count_and_each_head_starts_afresh() {
         let mut heads = Heads::Unknown(0);
-        for (read, requests, expected) in [
-            (&b"POST / "[..], (0, 0), 7),
-            (b"HTTP/1.1", (0, 0), 15),
-            (b"a body", (1, 0), 0),
-            (b"GET", (1, 1), 3),
-            (b"GET /", (2, 2), 5),
+        for (length, requests, is_long) in [
+            (SHORT_BYTES, (0, 0), false),
+            (1, (0, 0), true),
+            (2 * SHORT_BYTES, (1, 0), false),
+            (SHORT_BYTES, (1, 1), false),
+            (SHORT_BYTES, (2, 2), false),
+            (1, (2, 2), true),
         ] {
-            heads.follow(read, requests);
-            assert_eq!(heads.unfinished_bytes(requests), expected);
+            heads.follow(&vec![b'P'; length], requests);
+            assert_eq!(heads.is_long(requests), is_long, "{length} at {requests:?}");
         }
-        assert_eq!(heads.unfinished_bytes((3, 2)), 0, "the head was whole");
+        assert!(!heads.is_long((3, 2)), "the head was whole");
     }
 }

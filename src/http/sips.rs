@@ -39,7 +39,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Sips<S> {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<Result<()>> {
         let requests = self.activity.counts();
-        if !self.activity.may_hold(self.heads.unfinished_bytes(requests)) {
+        if self.heads.is_long(requests) && !self.activity.may_hold_long_head() {
             return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
         }
         let before = buffer.filled().len();

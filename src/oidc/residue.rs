@@ -1,5 +1,6 @@
 //! The last line of defence: looks for the provider's tokens in whatever the filter did not recognise.
 
+use std::collections::HashSet;
 use std::sync::LazyLock;
 
 use memchr::memmem;
@@ -10,6 +11,8 @@ use crate::jose::{Claims, decode_part, text, texts};
 
 /// How many places are tried as the start of a header, when other text runs into it.
 const MAX_STARTS: usize = 8;
+/// How many different tokens of its request an answer may repeat. Each costs a search of the whole request.
+const MAX_REPEATED: usize = 64;
 
 impl Oidc {
     /// Whether text, with its escapes undone, holds a JWT that the provider issued or signed. One that is also in
@@ -29,6 +32,7 @@ impl Oidc {
                 text(header, "kid").zip(provider.as_ref()).is_some_and(|(id, it)| it.keys.has(id));
             (has_key || text(claims, "iss") == Some(issuer)) && !is_internal
         };
+        let mut repeated = HashSet::new();
         // Text with dots may run into a token, so each two neighbouring parts are tried.
         pattern.find_iter(plain).any(|run| {
             let parts: Vec<_> = run.as_bytes().split(|byte| *byte == b'.').collect();
@@ -38,7 +42,8 @@ impl Oidc {
                 let mut starts = memmem::find_iter(header, "ey").take(MAX_STARTS);
                 let header = starts.find_map(|start| decode_part(&header[start..]));
                 is_theirs(&header.unwrap_or_default(), &claims)
-                    && memmem::find(request, payload).is_none()
+                    && repeated.insert(*payload)
+                    && (repeated.len() > MAX_REPEATED || memmem::find(request, payload).is_none())
             })
         })
     }

@@ -4,9 +4,11 @@
 use std::collections::HashSet;
 use std::sync::LazyLock;
 
+use memchr::memmem;
 use regex::bytes::Regex;
 
 use crate::keys::{base64, from_base64};
+use crate::policy::Version;
 use crate::saml::binding::Inflated;
 
 /// The ends of tags that occur in a message with personal data, and in no request for one.
@@ -20,6 +22,8 @@ const MARKERS: [&str; 5] = [
 
 /// Each inflates to as much as 256 KiB, and a page may repeat what a stranger sent.
 const MAX_DEFLATED: usize = 64;
+/// Room for more than the largest message that is inflated, even if it does not compress at all.
+const MAX_URL_BYTES: usize = 512 << 10;
 
 /// Text with the escapes of HTML, URLs and JavaScript undone, and without white space and NULs.
 pub struct Plain(Vec<u8>);
@@ -51,7 +55,7 @@ impl Plain {
 
     /// In UTF-8, or in Latin-1, which is also what an escape such as `&#252;` is undone to.
     pub fn contains(&self, text: &str) -> bool {
-        let has = |bytes: &[u8]| memchr::memmem::find(&self.0, bytes).is_some();
+        let has = |bytes: &[u8]| memmem::find(&self.0, bytes).is_some();
         let latin_1 = || text.chars().map(u8::try_from).collect::<Result<Vec<_>, _>>();
         has(text.as_bytes()) || (!text.is_ascii() && latin_1().is_ok_and(|it| has(&it)))
     }
@@ -72,31 +76,25 @@ impl Plain {
     /// Whether it holds a message of the Redirect binding that `is_wanted`, or one too large or too many to look at.
     /// That is given the message, and whether it is a request.
     pub fn may_hold_deflated(&self, is_wanted: impl Fn((Vec<u8>, bool)) -> bool) -> bool {
-        static PATTERN: LazyLock<Option<Regex>> =
-            LazyLock::new(|| Regex::new("SAMLRe(quest|sponse)=([A-Za-z0-9+/]+)").ok());
-        if !self.contains("SAMLRe") {
-            return false;
-        }
-        // A URL has escapes of its own, and may be a parameter of another URL, in HTML or in a script.
-        let plain = Self::of(&Self::of(&self.0).0);
-        let mut found = PATTERN.iter().flat_map(|pattern| pattern.captures_iter(&plain.0));
         // A page that lists ways to log in repeats one request many times.
         let mut seen = HashSet::new();
-        found.any(|found| {
-            // Words that follow a message run into it, and may leave a length that base64 cannot have.
-            let (text, is_request) = (&found[2], &found[1] == b"quest");
-            let bytes = || from_base64(text).or_else(|| from_base64(&text[..text.len() / 4 * 4]));
-            let may_be_wanted = || match Inflated::of(&bytes().unwrap_or_default()) {
-                Inflated::Message(xml) => is_wanted((xml, is_request)),
-                Inflated::TooLarge => true,
-                Inflated::Broken(start) => {
-                    memchr::memmem::find(&start, b"tc:SAML:").is_some()
-                        && is_wanted((start, is_request))
+        let may_be_wanted = |(bytes, is_request): (Vec<u8>, bool)| {
+            seen.insert((Version::of_bytes(&bytes), is_request))
+                && match Inflated::of(&bytes) {
+                    _ if seen.len() > MAX_DEFLATED => true,
+                    Inflated::Message(xml) => is_wanted((xml, is_request)),
+                    Inflated::TooLarge => true,
+                    Inflated::Broken(start) => {
+                        memmem::find(&start, b"tc:SAML:").is_some()
+                            && is_wanted((start, is_request))
+                    }
                 }
-            };
-            seen.insert(found.get(0).map(|it| it.as_bytes()))
-                && (seen.len() > MAX_DEFLATED || may_be_wanted())
-        })
+        };
+        let starts = || memmem::find_iter(&self.0, "SAMLRe");
+        let ends = starts().skip(1).chain([self.0.len()]);
+        let pieces =
+            starts().zip(ends).map(|(start, end)| &self.0[start..end.min(start + MAX_URL_BYTES)]);
+        crate::cpu::scanning(&self.0, || pieces.filter_map(parameter).any(may_be_wanted))
     }
 }
 
@@ -104,6 +102,18 @@ impl AsRef<[u8]> for Plain {
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
+}
+
+/// The decoded value of the parameter that `text` starts with, and whether it is a request.
+fn parameter(text: &[u8]) -> Option<(Vec<u8>, bool)> {
+    // A URL has escapes of its own, and may be a parameter of another URL, in HTML or in a script.
+    let Plain(text) = Plain::unescaped(&Plain::unescaped(text).0);
+    let request = text.strip_prefix(b"SAMLRequest=");
+    let value = request.or_else(|| text.strip_prefix(b"SAMLResponse="))?;
+    let value = value.split(|it| !it.is_ascii_alphanumeric() && !b"+/".contains(it)).next()?;
+    // Words that follow a message run into it, and may leave a length that base64 cannot have.
+    let bytes = from_base64(value).or_else(|| from_base64(&value[..value.len() / 4 * 4]))?;
+    Some((bytes, request.is_some()))
 }
 
 /// Copies all but white space and control characters, and returns how many that was. Every page goes through this,

@@ -181,6 +181,18 @@ fn deep_json_is_refused_in_an_answer_a_token_and_a_request() {
 }
 
 #[test]
+fn a_page_may_repeat_only_so_many_of_the_tokens_that_it_was_sent() {
+    let scripted = Scripted::start();
+    let tokens: Vec<_> = (0..65).map(|number| scripted.sign(json!({"n": number}))).collect();
+    for (count, status) in [(64, 200), (65, 502)] {
+        let text = tokens[..count].join(";");
+        let page = Html(format!("{text};{text}"));
+        let url = scripted.sidecar.url() + &scripted.provider.script(move || page.clone());
+        assert_eq!(client().build().unwrap().post(url).body(text).send().unwrap().status(), status);
+    }
+}
+
+#[test]
 fn a_feed_that_is_deep_or_an_alias_bomb_earns_nothing_until_it_is_mended() {
     let world = World::new();
     world.publish(&keeping_mail("1y"));

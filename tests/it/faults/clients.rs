@@ -88,13 +88,9 @@ fn headers_that_never_end_are_shed_and_leave_room_for_logins() {
 
 #[test]
 fn http_2_headers_that_never_end_are_shed_too() {
-    // The preface and the settings, then a field of 60,000 bytes whose last frame never comes.
-    let mut sent = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0".to_vec();
-    let mut field = b"\0\x01a\x7f\xe1\xd3\x03".to_vec();
-    field.resize(3 << 14, b'a');
-    for (payload, kind) in field.chunks(1 << 14).zip([1, 9, 9]) {
-        sent.extend([&[0, 0x40, 0, kind, 0, 0, 0, 0, 1], payload].concat());
-    }
+    // The preface and the settings, then a frame that says more follows. Each of its bytes unpacks to a whole field.
+    let start = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\0\x07\0\x01\0\0\0\0\x01";
+    let sent = [&start[..], &[0xbc; 0x700]].concat();
     shed_a_crowd(&Rig::new(), &sent);
 }
 

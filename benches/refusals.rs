@@ -33,14 +33,18 @@ pub async fn run() -> Outcome {
         slowest = slowest.max(measure(name, refuse).await?);
     }
     let aliases = (1..12).map(|n| format!("k{n}: &k{n} [{}]\n", format!("*k{},", n - 1).repeat(9)));
-    for (name, text) in [
-        ("deep YAML", format!("k: {}", "[".repeat(500_000))),
-        ("a YAML alias bomb", format!("k0: &k0 [x]\n{}", String::from_iter(aliases))),
+    for (name, text, cause) in [
+        ("deep YAML", format!("k: {}", "[".repeat(500_000)), "recursion limit"),
+        (
+            "a YAML alias bomb",
+            format!("k0: &k0 [x]\n{}", String::from_iter(aliases)),
+            "aliases are expanded",
+        ),
     ] {
         let source = Source::new("bomb.yaml", &format!("pactgate: 1\nparty: a\n{text}"));
         let refuse = async || match Policy::parse(&source) {
-            Ok(_) => Err("the policy was accepted".into()),
-            Err(_) => Ok(()),
+            Err(error) if error.one_line().contains(cause) => Ok(()),
+            _ => Err("the policy was not refused for being a bomb".into()),
         };
         slowest = slowest.max(measure(name, refuse).await?);
     }

@@ -50,8 +50,7 @@ pub enum Outcome {
 
 impl Load {
     pub fn start(rig: &Rig) -> Self {
-        let keys = rig.idp.keys.clone();
-        Self::of(client, rig.url(&new_users(rig, move || keys.clone())), login)
+        Self::of(client, rig.url(&new_users(rig)), login)
     }
 
     /// Token responses, in place of SAML logins.
@@ -152,8 +151,13 @@ pub fn client() -> ClientBuilder {
     Client::builder().no_proxy().no_gzip().tls_certs_only([]).timeout(Duration::from_secs(60))
 }
 
-/// A path at which the IdP logs in another user each time, and signs with `keys`.
-pub fn new_users(rig: &Rig, keys: impl Fn() -> Keys + Send + Sync + 'static) -> String {
+/// A path at which the IdP logs in another user each time.
+pub fn new_users(rig: &Rig) -> String {
+    let keys = rig.idp.keys.clone();
+    new_users_signed_by(rig, move || keys.clone())
+}
+
+pub fn new_users_signed_by(rig: &Rig, keys: impl Fn() -> Keys + Send + Sync + 'static) -> String {
     let count = AtomicUsize::new(0);
     // The NameID passes, and tells whose `uid` the record must have.
     rig.idp.script(move || {

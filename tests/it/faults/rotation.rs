@@ -6,7 +6,9 @@ use pactgate::xml::{Document, Trust};
 use reqwest::Certificate;
 use reqwest::blocking::Client;
 
-use super::load::{Load, Outcome, any_login, client, login, new_users, unrecorded};
+use super::load::{
+    Load, Outcome, any_login, client, login, new_users, new_users_signed_by, unrecorded,
+};
 use crate::oidc::scripted::Scripted;
 use crate::saml::real::HOME;
 use crate::saml::scripted::{RELEASED, Rig, Setup, texts, user};
@@ -17,7 +19,10 @@ use crate::support::site::eventually;
 
 /// Edits the configuration, and returns once that is in force and the logins begun before it are over.
 fn reload(sidecar: &Sidecar, load: &Load, old: &str, new: &str) -> usize {
-    sidecar.reload(old, new);
+    let count = || sidecar.process.log().matches("configuration reloaded").count();
+    let before = count();
+    sidecar.edit_configuration(old, new);
+    eventually("the configuration is reloaded", || count() > before);
     load.drain()
 }
 
@@ -40,7 +45,7 @@ fn the_idps_key_rolls_over() {
     let (rig, next) = (Rig::new(), Keys::generate("next"));
     let keys = Arc::new(Mutex::new(rig.idp.keys.clone()));
     let current = keys.clone();
-    let url = rig.url(&new_users(&rig, move || current.lock().unwrap().clone()));
+    let url = rig.url(&new_users_signed_by(&rig, move || current.lock().unwrap().clone()));
     let load = Load::of(client, url, login);
     next.write(&rig.sidecar.dir, "keys/next");
     reload(&rig.sidecar, &load, r#""keys/idp.crt""#, "'keys/idp.crt', 'keys/next.crt'");
@@ -88,8 +93,7 @@ fn the_tls_certificate_is_renewed_and_half_a_renewal_is_not_taken() {
         Client::builder().no_proxy().tls_certs_only(roots).http1_only().pool_max_idle_per_host(0)
     };
     let origin = rig.sidecar.url().replace("http:", "https:");
-    let keys = rig.idp.keys.clone();
-    let users = origin.clone() + &new_users(&rig, move || keys.clone());
+    let users = origin.clone() + &new_users(&rig);
     let load = Load::of(|| trusting(&[&old.cert, &new.cert]), users, login);
     let url = origin.clone() + &rig.idp.login(&user());
     let served = || {
@@ -129,8 +133,7 @@ fn the_key_for_tokens_rolls_over() {
 #[test]
 fn no_login_after_a_reload_is_decided_by_the_policy_before_it() {
     let rig = Rig::new();
-    let keys = rig.idp.keys.clone();
-    let load = Load::of(client, rig.url(&new_users(&rig, move || keys.clone())), any_login);
+    let load = Load::of(client, rig.url(&new_users(&rig)), any_login);
     rig.sidecar.dir.write("strict.yaml", HOME.replace("[name, mail,", "[mail,"));
     let (usual, strict) = (("home.yaml", &RELEASED[..]), ("strict.yaml", &RELEASED[1..]));
     let mut periods = Vec::new();

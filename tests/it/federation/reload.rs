@@ -12,13 +12,6 @@ fn with_contract() -> Rig {
     rig
 }
 
-fn edit_configuration(rig: &Rig, old: &str, new: &str) {
-    let text = std::fs::read_to_string(rig.sidecar.dir.path().join("pactgate.toml")).unwrap();
-    assert!(text.contains(old));
-    rig.sidecar.dir.write("pactgate.toml", text.replace(old, new));
-    rig.sidecar.process.signal("HUP");
-}
-
 #[test]
 fn a_contract_reloads_on_change_and_a_faulty_one_withholds() {
     let rig = with_contract();
@@ -79,13 +72,14 @@ fn a_folder_of_metadata_reloads_and_a_bad_file_in_it_spoils_no_other() {
 fn sighup_takes_a_good_configuration_and_keeps_the_old_one_over_a_bad_one() {
     let rig = with_contract();
     rig.sidecar.dir.write("strict.yaml", HOME.replace("2y", "30d"));
-    edit_configuration(&rig, "'home.yaml'", "'strict.yaml'\nkeys.certificate = 'missing.crt'");
+    rig.sidecar
+        .edit_configuration("'home.yaml'", "'strict.yaml'\nkeys.certificate = 'missing.crt'");
     rig.await_log("the configuration was not reloaded");
     assert_eq!(rig.login().unwrap(), BOTH);
-    edit_configuration(&rig, "keys.certificate = 'missing.crt'", "store.path = 'other.db'");
+    rig.sidecar.edit_configuration("keys.certificate = 'missing.crt'", "store.path = 'other.db'");
     rig.await_log("can be changed only by a restart");
     assert_eq!(rig.login().unwrap(), BOTH);
-    edit_configuration(&rig, "store.path = 'other.db'", "");
+    rig.sidecar.edit_configuration("store.path = 'other.db'", "");
     rig.await_log("configuration reloaded");
     assert_eq!(rig.login().unwrap(), ["sn"]);
 }
@@ -112,7 +106,7 @@ fn the_home_policy_is_built_from_layers_and_a_witness_names_its_layer() {
     rig.sidecar.dir.write("department.yaml", "pactgate: 1\nparty: physics\ndefault: dont-care\n");
     let layers = "policy.layers = {law = 'law.yaml', department = 'department.yaml', institution = 'home.yaml'}\n\
                   policy.compose = 'law and (department over institution)'";
-    edit_configuration(&rig, "policy.home = 'home.yaml'", layers);
+    rig.sidecar.edit_configuration("policy.home = 'home.yaml'", layers);
     rig.await_release(&["sn"]);
     let [message, _] = rig.last_record().attributes[0].refusal.as_ref().unwrap().explain();
     assert!(message.contains("(rule `law/no-sale`, line 5)"), "{message}");

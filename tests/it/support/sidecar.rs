@@ -8,7 +8,6 @@ use pactgate::store::{Location, Record, Store};
 use super::keys::Keys;
 use super::postgres::Postgres;
 use super::process::{Port, Process, Scratch, command, skip};
-use super::site::eventually;
 use crate::command::Directory;
 
 /// The budget for bodies is 256 MiB. The rest is for the program, its connections, its decoders and its allocator.
@@ -179,16 +178,13 @@ impl Sidecar {
         assert!(output.code == Some(0) && output.json()["intact"] == true, "{output:#?}");
     }
 
-    /// Edits the configuration and sends SIGHUP. Returns once that is in force.
+    /// Edits the configuration and sends SIGHUP.
     #[track_caller]
-    pub fn reload(&self, old: &str, new: &str) {
+    pub fn edit_configuration(&self, old: &str, new: &str) {
         let text = std::fs::read_to_string(self.dir.path().join("pactgate.toml")).unwrap();
         assert!(text.contains(old), "{text}");
         self.dir.write("pactgate.toml", text.replace(old, new));
-        let count = || self.process.log().matches("configuration reloaded").count();
-        let before = count();
         self.process.signal("HUP");
-        eventually("the configuration is reloaded", || count() > before);
     }
 
     /// The most memory that was ever resident.

@@ -62,6 +62,8 @@ enum Fault {
     BadPath,
     #[error("This endpoint is closed, because the personal data that it sends cannot be filtered.")]
     RefusedPath,
+    #[error("This page is closed to the public. Its operator can open it with `open_paths`.")]
+    LocalPath,
     #[error("This method is not supported.")]
     BadMethod,
     #[error("The request's body cannot be read.")]
@@ -102,7 +104,7 @@ impl Proxy {
             oidc: oidc.transpose()?,
             logout_client: logout_client.transpose()?.flatten(),
             upstream: Upstream::new(all, settings)?,
-            paths: PathGuard::new(&settings.refuse_paths),
+            paths: PathGuard::new(&settings.refuse_paths, &settings.open_paths),
             capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
             settings: settings.clone(),
             entrance: Entrance::load(all)?,
@@ -156,7 +158,7 @@ impl IntoResponse for Fault {
     fn into_response(self) -> Response<Body> {
         let status = match self {
             Self::BadPath | Self::BadBody => StatusCode::BAD_REQUEST,
-            Self::RefusedPath => StatusCode::FORBIDDEN,
+            Self::RefusedPath | Self::LocalPath => StatusCode::FORBIDDEN,
             Self::BadMethod => StatusCode::METHOD_NOT_ALLOWED,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Incomplete => StatusCode::REQUEST_TIMEOUT,

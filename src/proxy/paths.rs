@@ -1,4 +1,5 @@
-//! Refuses the endpoints through which data would leave unfiltered, however their path is spelt.
+//! Refuses the endpoints through which data would leave unfiltered, and the pages that an IdP keeps for its own
+//! machine, however their path is spelt.
 
 use percent_encoding::percent_decode;
 
@@ -31,6 +32,41 @@ const UNFILTERABLE: &[&str] = &[
     "samlvalidate",
 ];
 
+/// Pages for the operator, most of which a server grants to loopback, and so to whoever comes through a proxy there.
+/// One that begins with `^` counts only at the start of a path.
+const LOCAL: &[&str] = &[
+    // Shibboleth, under any context path; and the status page of CAS.
+    "profile/admin",
+    "profile/status",
+    "idp/status",
+    "^status",
+    "^*/status",
+    // SimpleSAMLphp 2 and 1.
+    "module.php/admin",
+    "module.php/cron",
+    "module.php/monitor",
+    "admin/phpinfo.php",
+    "admin/hostnames.php",
+    // Keycloak, where it has no management port.
+    "^metrics",
+    "^auth/metrics",
+    // AD FS: what the servers of a farm ask of each other.
+    "adfs/artifact",
+    "adfs/services/policystoretransfer",
+    // CAS.
+    "^actuator",
+    "^*/actuator",
+    // What they run in or behind: Tomcat, Apache with the Shibboleth SP, and nginx.
+    "^manager",
+    "^host-manager",
+    "^examples",
+    "^server-status",
+    "^server-info",
+    "^balancer-manager",
+    "shibboleth.sso/status",
+    "^nginx_status",
+];
+
 /// OpenID Connect and OAuth, as the same products offer them. Only the OIDC gate may open these.
 const OIDC: &[&str] = &[
     "profile/oidc",
@@ -46,8 +82,17 @@ const OIDC: &[&str] = &[
 const MAX_DECODINGS: usize = 4;
 
 pub struct PathGuard {
-    refused: Vec<Vec<String>>,
-    oidc: Vec<Vec<String>>,
+    refused: Vec<Pattern>,
+    local: Vec<Pattern>,
+    /// The operator's exceptions from `local`, each without a trailing slash.
+    open: Vec<String>,
+    oidc: Vec<Pattern>,
+}
+
+/// A run of segments, in lower case.
+struct Pattern {
+    segments: Vec<String>,
+    is_anchored: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -59,14 +104,16 @@ pub enum Route {
 }
 
 impl PathGuard {
-    pub fn new(more: &[String]) -> Self {
-        let patterns = UNFILTERABLE.iter().copied().chain(more.iter().map(String::as_str));
-        let split = |pattern: &str| {
-            segments(&pattern.to_lowercase()).into_iter().map(str::to_owned).collect::<Vec<_>>()
-        };
+    pub fn new(more: &[String], open: &[String]) -> Self {
+        let more = more.iter().map(|path| Pattern::anywhere(path));
+        let built_in =
+            |patterns: &[&str]| Vec::from_iter(patterns.iter().map(|it| Pattern::of(it)));
+        let refused = built_in(UNFILTERABLE).into_iter().chain(more);
         Self {
-            refused: patterns.map(split).filter(|pattern| !pattern.is_empty()).collect(),
-            oidc: OIDC.iter().copied().map(split).collect(),
+            refused: refused.filter(|pattern| !pattern.segments.is_empty()).collect(),
+            local: built_in(LOCAL),
+            open: open.iter().map(|path| path.trim().trim_end_matches('/').to_owned()).collect(),
+            oidc: built_in(OIDC),
         }
     }
 
@@ -77,10 +124,14 @@ impl PathGuard {
         if !path.starts_with('/') {
             return Err(Fault::BadPath);
         }
+        // Only the spelling that the operator gave is opened, since no server can take that for another page.
+        let is_open = self.open.iter().any(|open| {
+            path.strip_prefix(open).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        });
         // The IdP may stop decoding at any round, so the path must be harmless at each.
         let (mut spelling, mut is_oidc) = (path.to_owned(), false);
         for _ in 0..MAX_DECODINGS {
-            is_oidc |= self.check(&spelling.to_uppercase().to_lowercase())?;
+            is_oidc |= self.check(&spelling.to_uppercase().to_lowercase(), is_open)?;
             let decoded =
                 percent_decode(spelling.as_bytes()).decode_utf8().map_err(|_| Fault::BadPath)?;
             if decoded == spelling {
@@ -92,7 +143,7 @@ impl PathGuard {
     }
 
     /// Says whether the path is one of OpenID Connect's.
-    fn check(&self, path: &str) -> Result<bool, Fault> {
+    fn check(&self, path: &str, is_open: bool) -> Result<bool, Fault> {
         let segments = segments(path);
         // Browsers resolve `..` before they send. One that arrives could mean different things to different servers.
         if path.contains(char::is_control)
@@ -100,22 +151,38 @@ impl PathGuard {
         {
             return Err(Fault::BadPath);
         }
+        let occurs = |pattern: &Pattern| pattern.occurs_in(&segments);
+        if self.refused.iter().any(occurs) {
+            Err(Fault::RefusedPath)
+        } else if !is_open && self.local.iter().any(occurs) {
+            Err(Fault::LocalPath)
+        } else {
+            Ok(self.oidc.iter().any(occurs))
+        }
+    }
+}
+
+impl Pattern {
+    fn of(built_in: &str) -> Self {
+        let is_anchored = built_in.starts_with('^');
+        Self { is_anchored, ..Self::anywhere(built_in.trim_start_matches('^')) }
+    }
+
+    fn anywhere(path: &str) -> Self {
+        let segments = segments(&path.to_lowercase()).into_iter().map(str::to_owned).collect();
+        Self { segments, is_anchored: false }
+    }
+
+    fn occurs_in(&self, path: &[&str]) -> bool {
         // Apache's MultiViews and Java's suffix matching serve `name` and `name.ext` alike.
-        let same = |segment: &str, wanted: &str| {
+        let same = |(segment, wanted): (&&str, &String)| {
             wanted == "*"
                 || segment.split('.').next() == wanted.split('.').next()
                     && (segment.starts_with(wanted) || wanted.starts_with(segment))
         };
-        let occurs = |pattern: &Vec<String>| {
-            segments
-                .windows(pattern.len())
-                .any(|run| run.iter().zip(pattern).all(|(segment, wanted)| same(segment, wanted)))
-        };
-        if self.refused.iter().any(occurs) {
-            Err(Fault::RefusedPath)
-        } else {
-            Ok(self.oidc.iter().any(occurs))
-        }
+        let places = if self.is_anchored { 1 } else { path.len() };
+        let mut runs = path.windows(self.segments.len()).take(places);
+        runs.any(|run| run.iter().zip(&self.segments).all(same))
     }
 }
 
@@ -151,7 +218,7 @@ mod tests {
 
     #[test]
     fn no_spelling_reaches_an_unfilterable_endpoint() {
-        let guard = PathGuard::new(&["/Legacy/Export/".to_owned()]);
+        let guard = PathGuard::new(&["/Legacy/Export/".to_owned()], &[]);
         for path in [
             "/idp/profile/SAML1/SOAP/AttributeQuery",
             "/idp/profile/Shibboleth/SSO",
@@ -176,13 +243,60 @@ mod tests {
     }
 
     #[test]
+    fn no_spelling_reaches_a_page_that_is_kept_for_loopback() {
+        let guard = PathGuard::new(&[], &[]);
+        for path in [
+            "/idp/status",
+            "/status",
+            "/shibboleth-idp/status",
+            "//idp/./Status;jsessionid=1",
+            "/idp/%73tatus/",
+            "/idp/profile/status",
+            "/idp/profile/admin/reload-service",
+            "/idp/profile;x/%2561dmin/metrics/all",
+            "/simplesaml/module.php/admin/phpinfo",
+            "/simplesamlphp/admin/phpinfo.php/x",
+            "/metrics",
+            "/adfs/services/policystoretransfer",
+            "/cas/actuator/env",
+            "/manager/html",
+            "/server-status",
+        ] {
+            assert_eq!(guard.route(path), Err(Fault::LocalPath), "{path}");
+        }
+    }
+
+    #[test]
+    fn a_named_path_is_open_again_and_nothing_beside_it() {
+        let open = ["/idp/profile/admin/webauthn-registration/", "/idp/profile/admin/hello"];
+        let guard = PathGuard::new(&[], &open.map(str::to_owned));
+        for (rest, is_open) in [
+            ("webauthn-registration", true),
+            ("webauthn-registration/key", true),
+            ("webauthn-registration-admin", false),
+            ("webauthn-registration/%2e%2e/metrics", false),
+            ("webauthn-registration/..;/metrics", false),
+            ("metrics/idp/profile/admin/webauthn-registration", false),
+            ("hello", false),
+        ] {
+            assert_eq!(
+                guard.route(&format!("/idp/profile/admin/{rest}")).is_ok(),
+                is_open,
+                "{rest}"
+            );
+        }
+    }
+
+    #[test]
     fn ordinary_paths_pass() {
-        let guard = PathGuard::new(&[]);
+        let guard = PathGuard::new(&[], &[]);
         for path in [
             "/",
             "/idp/shibboleth",
             "/idp/profile/SAML2/Redirect/SSO;jsessionid=1",
             "/css/cascade.css",
+            "/admin/realms/staff/attack-detection/status",
+            "/simplesaml/module.php/core/loginuserpass.php",
             "/a%20b/100%25",
         ] {
             assert_eq!(guard.route(path), Ok(Route::Upstream), "{path}");

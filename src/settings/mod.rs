@@ -1,6 +1,7 @@
 //! The configuration file. `config/pactgate.toml` explains each setting.
 
 mod admin;
+mod doctor;
 mod federation;
 mod obligations;
 mod oidc;
@@ -14,6 +15,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 pub use admin::{AdminSettings, AuditSettings, Role, SignInSettings, TokenSettings};
+pub use doctor::DoctorSettings;
 pub use federation::{
     FeedSettings, MetadataSource, PartnerSettings, PolicySettings, SweepSettings,
 };
@@ -60,6 +62,7 @@ pub struct Settings {
     pub admin: Option<AdminSettings>,
     pub audit: AuditSettings,
     pub obligations: ObligationSettings,
+    pub doctor: DoctorSettings,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -195,6 +198,12 @@ impl Settings {
                 InputError::new("`max_requests` must be at least 1"),
                 "max_requests",
             ));
+        }
+        let mut open = self.proxy.iter().flat_map(|proxy| &proxy.open_paths);
+        if let Some(path) = open.find(|it| !it.trim().trim_end_matches('/').starts_with('/')) {
+            let message =
+                format!("`open_paths` needs a path such as /idp/status, and not `{path}`");
+            return Err(at_last(InputError::new(message), "open_paths"));
         }
         let mut ids = HashSet::new();
         for partner in &self.partners {

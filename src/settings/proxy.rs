@@ -25,6 +25,9 @@ pub struct ProxySettings {
     /// More paths to refuse, besides the built-in ones.
     #[serde(default)]
     pub refuse_paths: Vec<String>,
+    /// Pages of those that an IdP keeps for its own machine, which are to be public all the same.
+    #[serde(default)]
+    pub open_paths: Vec<String>,
     /// How long the IdP may take to answer, and a client to send its request.
     #[serde(default = "timeout")]
     pub timeout: Interval,

@@ -8,7 +8,6 @@ mod doctor;
 mod explain;
 mod feed;
 mod init;
-mod init_oidc;
 mod output;
 mod policy;
 mod probe;

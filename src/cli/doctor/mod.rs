@@ -2,7 +2,9 @@
 
 mod federation;
 mod idp;
+mod keycloak_plug_in;
 mod keys;
+mod oidc;
 mod store;
 
 use std::path::PathBuf;
@@ -58,6 +60,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     let own = keys::check(&mut report, &settings, global.now());
     store::check(&mut report, &settings, own.secret.as_ref()).await;
     idp::check(&mut report, &settings, &own, arguments.metadata_path.as_deref()).await;
+    keycloak_plug_in::check(&mut report, &settings).await;
     if let Some(home) = home {
         federation::check(&mut report, home, global).await?;
     }

@@ -1,0 +1,81 @@
+//! The OpenID provider behind the proxy: its issuer, endpoints and keys.
+
+use serde_json::Value;
+use url::Url;
+
+use super::idp::{Idp, SHARED_KEY};
+use crate::jose::{Algorithm, Claims, KeySet, from_base64url, text};
+use crate::oidc::{DISCOVERY_PATH, Endpoint, endpoints};
+use crate::settings::OidcSettings;
+
+impl Idp<'_> {
+    pub async fn oidc(&mut self, oidc: &OidcSettings) {
+        let (path, theirs) = match self.provider(oidc).await {
+            Ok(found) => found,
+            Err(cause) => {
+                let fix = "Set the provider's public address to `public_url`, and copy its issuer to [oidc].";
+                return self.report.finding(
+                    "provider",
+                    format!("It cannot be used: {cause}."),
+                    fix,
+                );
+            }
+        };
+        self.report.fine("provider", "Its issuer, endpoints and keys can be used.");
+        for (name, curve) in [("ES256", "P-256"), ("EdDSA", "Ed25519")] {
+            let can_sign = Algorithm::named(name).is_some_and(|it| self.own.signer.can_sign(it));
+            if !can_sign && theirs.iter().any(|key| key["crv"] == curve && key["use"] != "enc") {
+                let detail = format!("It has a key for {name}, and such tokens would be refused.");
+                self.report.note("provider", detail, &format!("Add a {curve} key under [oidc]."));
+            }
+        }
+        let ours = self.own.signer.jwks();
+        let published = self.public_side(&path, |body| shares_key(&ours, &key_list(body))).await;
+        let signing: Vec<_> = theirs.into_iter().filter(|key| key["use"] != "enc").collect();
+        if shares_key(&ours, &signing) {
+            self.report.finding("separate keys", SHARED_KEY, "Give the provider a key of its own.");
+        } else if published.is_some_and(|body| shares_key(&key_list(&body), &signing)) {
+            self.report.note(
+                "separate keys",
+                "The provider's keys are published too, so clients accept a token that gets around pactgate.",
+                "Once enforcing, set `publish_provider_keys = false`, with `logout_relays` for back-channel logout.",
+            );
+        } else {
+            self.report.fine("separate keys", "The provider does not sign with pactgate's keys.");
+        }
+    }
+
+    /// The path of its keys, and those keys.
+    async fn provider(&self, oidc: &OidcSettings) -> Result<(String, Vec<Value>), String> {
+        let issuer = Url::parse(&oidc.issuer).ok();
+        let issuer = issuer.filter(|it| it.origin() == self.proxy.public_url.origin());
+        let issuer = issuer.ok_or("`issuer` is not a URL under `public_url`")?;
+        let path = format!("{}{DISCOVERY_PATH}", issuer.path().trim_end_matches('/'));
+        let document = self.get(&path).await.and_then(|it| serde_json::from_slice(&it).ok());
+        let document: Claims = document.ok_or(format!("it has no discovery document at {path}"))?;
+        match text(&document, "issuer").unwrap_or_default() {
+            named if named == oidc.issuer => {}
+            named => return Err(format!("it calls itself `{named}`, and not `{}`", oidc.issuer)),
+        }
+        let keys = endpoints(&document, &issuer)?.into_iter().find(|it| it.0 == Endpoint::Keys);
+        let (_, path) = keys.ok_or("it has no `jwks_uri`")?;
+        let keys = key_list(&self.get(&path).await.unwrap_or_default());
+        match KeySet::new(&keys).is_empty() {
+            true => Err(format!("{path} holds no signing key that pactgate can use")),
+            false => Ok((path, keys)),
+        }
+    }
+}
+
+fn key_list(jwks: &[u8]) -> Vec<Value> {
+    let document: Value = serde_json::from_slice(jwks).unwrap_or_default();
+    document["keys"].as_array().cloned().unwrap_or_default()
+}
+
+fn shares_key(ours: &[Value], theirs: &[Value]) -> bool {
+    let number = |key: &Value| {
+        let bytes = from_base64url(key.get("n").or(key.get("x"))?.as_str()?)?;
+        Some(bytes.into_iter().skip_while(|byte| *byte == 0).collect::<Vec<_>>())
+    };
+    ours.iter().filter_map(number).any(|our| theirs.iter().filter_map(number).any(|it| it == our))
+}

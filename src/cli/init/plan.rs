@@ -1,0 +1,116 @@
+//! What `init` is about to write and to say.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use crate::cli::output::Table;
+use crate::input::{InputError, printable};
+use crate::keys::write_private;
+
+const WIDTH: usize = 110;
+
+#[derive(Default)]
+pub struct Plan {
+    pub files: Vec<File>,
+    /// What is left for the operator. A line that begins with a space is a command, and is printed as it is.
+    pub steps: Vec<String>,
+    /// How to take those steps back, in the same form.
+    pub undo: Vec<String>,
+}
+
+pub struct File {
+    /// Its path in the folder. One that ends in `.key` or `.token` is readable by its owner alone.
+    pub name: String,
+    pub purpose: String,
+    pub content: String,
+}
+
+impl File {
+    pub fn new(name: impl Into<String>, purpose: impl Into<String>, content: String) -> Self {
+        Self { name: name.into(), purpose: purpose.into(), content }
+    }
+}
+
+impl Plan {
+    pub fn write(&self, dir: &Path) -> Result<(), InputError> {
+        let mut paths = self.files.iter().map(|file| dir.join(&file.name));
+        if let Some(existing) = paths.find(|path| path.symlink_metadata().is_ok()) {
+            let help = "choose an empty folder with --dir".to_owned();
+            return Err(InputError::new("it already exists, so nothing was written")
+                .help(help)
+                .in_file(existing.display()));
+        }
+        let fault = |path: &Path, error: std::io::Error| {
+            InputError::new(format!("cannot be written: {error}")).in_file(path.display())
+        };
+        let create =
+            |folder: &Path| std::fs::create_dir_all(folder).map_err(|it| fault(folder, it));
+        create(&dir.join("partners"))?;
+        self.files.iter().try_for_each(|File { name, content, .. }| {
+            let path = dir.join(name);
+            path.parent().map_or(Ok(()), create)?;
+            match [".key", ".token"].iter().any(|end| name.ends_with(end)) {
+                true => write_private(&path, content),
+                false => std::fs::write(&path, content),
+            }
+            .map_err(|error| fault(&path, error))
+        })
+    }
+
+    pub fn report(&self, dir: &Path) -> String {
+        let mut table = Table::new(&["wrote", ""]);
+        for file in &self.files {
+            table.row(&[&file.name], std::slice::from_ref(&file.purpose));
+        }
+        let mut text = format!("{}\nNext:\n{}", table.render(), numbered(&self.all_steps(dir)));
+        if !self.undo.is_empty() {
+            text += &format!("\nTo undo:\n{}", numbered(&self.undo));
+        }
+        text
+    }
+
+    pub fn to_json(&self, dir: &Path) -> Value {
+        let files = Vec::from_iter(self.files.iter().map(|file| dir.join(&file.name)));
+        json!({"files": files, "steps": self.all_steps(dir), "undo": self.undo})
+    }
+
+    fn all_steps(&self, dir: &Path) -> Vec<String> {
+        let file = shell_word(&dir.join("pactgate.toml"));
+        let last = format!(
+            "Start pactgate, and check the whole set-up:\n pactgate serve --config {file}\n pactgate doctor --config {file}"
+        );
+        self.steps.iter().cloned().chain([last]).collect()
+    }
+}
+
+/// A path as one word of a command.
+pub fn shell_word(path: &Path) -> String {
+    let text = printable(&path.display().to_string());
+    let is_plain = |it: char| it.is_ascii_alphanumeric() || "/._-+,:@".contains(it);
+    match text.chars().all(is_plain) {
+        true => text,
+        false => format!("'{}'", text.replace('\'', r"'\''")),
+    }
+}
+
+fn numbered(steps: &[String]) -> String {
+    let mut text = String::new();
+    for (index, step) in steps.iter().enumerate() {
+        let mut lead = format!("{}. ", index + 1);
+        for line in step.lines().map(printable) {
+            let options = textwrap::Options::new(WIDTH)
+                .break_words(false)
+                .word_splitter(textwrap::WordSplitter::NoHyphenation);
+            text += &match line.strip_prefix(' ') {
+                Some(command) => format!("     {command}"),
+                None => {
+                    textwrap::fill(&line, options.initial_indent(&lead).subsequent_indent("   "))
+                }
+            };
+            text.push('\n');
+            lead = "   ".to_owned();
+        }
+    }
+    text
+}

@@ -1,0 +1,1 @@
+//! A real Keycloak behind the proxy.

@@ -1,0 +1,1 @@
+//! A real Keycloak with the plug-in.

@@ -1,0 +1,1 @@
+//! A real Shibboleth IdP, and the messages that one has sent.

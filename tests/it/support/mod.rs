@@ -9,6 +9,8 @@
 )]
 
 pub mod browser;
+pub mod keycloak;
+mod keycloak_build;
 pub mod keys;
 pub mod mock_idp;
 pub mod oidc_provider;

@@ -23,7 +23,7 @@ rules:
   - {effect: deny, priority: 1, data: [eduPersonScopedAffiliation], when: value starts_with 'student@'}
 ";
 
-/// `admin` is more lines for that section.
+/// `admin` is more lines for that section, and any sections after it.
 pub fn start(mode: &str, admin: &str) -> Sidecar {
     start_from(Plan::new(), mode, admin)
 }
@@ -158,15 +158,14 @@ fn batch(names: &[&str], semantic: &str) -> Value {
     })
 }
 
+fn decisions(answer: &Value) -> Value {
+    answer["evaluations"].as_array().unwrap().iter().map(|it| it["decision"].clone()).collect()
+}
+
 #[test]
 fn authzen_decides_a_batch_as_one_login_and_stops_early_if_asked() {
     let sidecar = start("enforce", "");
     let names = ["sn", "mail", "eduPersonEntitlement", "eduPersonScopedAffiliation"];
-    let decisions = |answer: &Value| {
-        Value::from_iter(
-            answer["evaluations"].as_array().unwrap().iter().map(|it| it["decision"].clone()),
-        )
-    };
     let (_, answer) = post(&sidecar, "/access/v1/evaluations", &batch(&names, "execute_all"));
     assert_eq!(decisions(&answer), json!([true, false, true, false]));
     assert_eq!(answer["evaluations"][3]["context"]["values"], json!(["member@x"]));
@@ -182,6 +181,101 @@ fn authzen_decides_a_batch_as_one_login_and_stops_early_if_asked() {
         );
     }
     assert_eq!(sidecar.records().len(), 4);
+}
+
+/// A value that no error may quote.
+const CANARY: &str = "kim@example.org";
+
+/// Evaluations of the surname, which may leave, each with one flaw and a part of the message about it.
+fn bad_evaluations() -> Vec<(Value, &'static str)> {
+    let sn = json!({"type": "attribute", "id": "sn"});
+    let with = |member: &str, value: Value| json!({"resource": sn, member: value});
+    let user = |attributes: Value| json!({"type": "user", "id": "kim", "properties": {"attributes": attributes}});
+    vec![
+        (json!({}), "has no `resource`"),
+        (json!(CANARY), "must be an object"),
+        (Value::Null, "must be an object"),
+        (json!({"resource": {"id": "sn"}}), "`resource` must be"),
+        (json!({"resource": ["attribute", "sn"]}), "`resource` must be"),
+        (
+            json!({"resource": {"type": "attribute", "id": "sn", "properties": {"values": [CANARY, 1]}}}),
+            "a list of strings",
+        ),
+        (with("subject", json!(CANARY)), "`subject` must be"),
+        (with("subject", user(json!(CANARY))), "`subject` must be"),
+        (with("subject", user(json!({"mail": {"work": CANARY}}))), "a list of strings"),
+        (with("action", json!({"name": 1})), "`action` must be"),
+        (with("context", json!({})), "has no `context.partner`"),
+        (with("context", json!({"partner": [CANARY]})), "`context` must be"),
+        (with("context", json!({"partner": " "})), "Name the partner"),
+        (with("context", json!({"partner": CANARY.repeat(100)})), "Name the partner"),
+        (with("context", json!({"partner": PARTNER, "protocol": CANARY})), "`saml` or `oidc`"),
+    ]
+}
+
+#[test]
+fn authzen_denies_only_the_bad_item_of_a_batch_and_says_why_without_a_value() {
+    // Monitor mode lets through all that it can read.
+    for sidecar in [start("enforce", ""), start("monitor", "")] {
+        for (bad, expected) in bad_evaluations() {
+            let mut request = batch(&["sn", "sn", "givenName"], "execute_all");
+            request["evaluations"][1] = bad.clone();
+            let (status, answer) = post(&sidecar, "/access/v1/evaluations", &request);
+            assert_eq!(status, 200, "{bad}");
+            assert_eq!(decisions(&answer), json!([true, false, true]), "{bad}");
+            let error = &answer["evaluations"][1]["context"]["error"];
+            assert_eq!(error["status"], 400, "{bad}");
+            assert!(error["message"].as_str().unwrap().contains(expected), "{bad}: {error}");
+            assert!(!answer.to_string().contains(CANARY), "{answer}");
+        }
+        assert!(!(json!(sidecar.records()).to_string() + &sidecar.process.log()).contains(CANARY));
+    }
+}
+
+#[test]
+fn authzen_takes_a_bad_item_for_a_denial_under_each_semantic() {
+    let sidecar = start("enforce", "");
+    let ask = |names: &[&str], bad: usize, semantic: &str| {
+        let mut request = batch(names, semantic);
+        request["evaluations"].as_array_mut().unwrap().insert(bad, json!({}));
+        decisions(&post(&sidecar, "/access/v1/evaluations", &request).1)
+    };
+    assert_eq!(ask(&["sn", "mail", "cn"], 1, "execute_all"), json!([true, false, false, true]));
+    let records = sidecar.records();
+    assert!(records.len() == 1 && records[0].attributes.len() == 3);
+
+    assert_eq!(ask(&["sn", "cn"], 1, "deny_on_first_deny"), json!([true, false]));
+    assert_eq!(ask(&["sn", "cn"], 0, "permit_on_first_permit"), json!([false, true]));
+    assert_eq!(ask(&["sn", "cn"], 1, "permit_on_first_permit"), json!([true]));
+    assert_eq!(sidecar.records().len(), 4);
+}
+
+#[test]
+fn authzen_refuses_a_request_that_is_bad_as_a_whole_and_quotes_no_value() {
+    let sidecar = start("enforce", "");
+    let mut good = batch(&["sn"], "execute_all");
+    good["resource"] = json!({"type": "attribute", "id": "sn"});
+    let with = |member: &str, value: Value| {
+        let mut changed = good.clone();
+        changed[member] = value;
+        changed
+    };
+    let (one, many) = ("/access/v1/evaluation", "/access/v1/evaluations");
+    for (path, bad) in [
+        (one, json!(CANARY)),
+        (one, with("subject", json!(CANARY))),
+        (one, with("context", json!({"partner": ""}))),
+        (many, json!(CANARY)),
+        (many, with("subject", json!(CANARY))),
+        (many, with("evaluations", json!(CANARY))),
+        (many, with("evaluations", json!(vec![json!({}); 1025]))),
+        (many, with("options", json!({"evaluations_semantic": CANARY}))),
+    ] {
+        let (status, answer) = post(&sidecar, path, &bad);
+        assert!(status == 400 && !answer.to_string().contains(CANARY), "{bad}: {status} {answer}");
+    }
+    assert!(sidecar.records().is_empty());
+    assert_eq!([one, many].map(|path| post(&sidecar, path, &good).0), [200, 200]);
 }
 
 #[test]

@@ -4,5 +4,7 @@ name: pactgate
 config:
   url: http://127.0.0.1:8444
   token_file: /etc/satosa/pactgate.token
-  # timeout: 3       # seconds
-  # protocol: saml   # or oidc, if the internal attribute names are claim names
+  # timeout: 3                  # seconds
+  # SATOSA's own SAML and OIDC front ends are recognised. A login at any other fails unless one of these covers it.
+  # frontends: {custom: oidc}   # saml or oidc, by the front end's name
+  # protocol: saml              # saml or oidc, for every front end that is not listed above, recognised or not

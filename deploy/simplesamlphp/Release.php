@@ -7,7 +7,9 @@ namespace SimpleSAML\Module\pactgate\Auth\Process;
 use SAML2\Constants;
 use SAML2\XML\saml\NameID;
 use SimpleSAML\Auth\ProcessingFilter;
+use SimpleSAML\Configuration;
 use SimpleSAML\Error\Exception;
+use SimpleSAML\Module\core\Auth\Process\AttributeMap;
 
 /**
  * Lets through only what pactgate releases. Without a clear answer, the login fails.
@@ -17,6 +19,7 @@ class Release extends ProcessingFilter
     private string $url;
     private string $tokenFile;
     private float $timeout;
+    private ?string $protocol;
 
     /**
      * @param array<string, mixed> $config
@@ -27,9 +30,13 @@ class Release extends ProcessingFilter
         if (!is_string($config['url'] ?? null) || !is_string($config['token_file'] ?? null)) {
             throw new Exception('pactgate:Release needs `url` and `token_file`.');
         }
+        if (!in_array($config['protocol'] ?? null, [null, 'saml', 'oidc'], true)) {
+            throw new Exception('The `protocol` of pactgate:Release must be `saml` or `oidc`.');
+        }
         $this->url = rtrim($config['url'], '/') . '/api/v1/release';
         $this->tokenFile = $config['token_file'];
         $this->timeout = (float) ($config['timeout'] ?? 3);
+        $this->protocol = $config['protocol'] ?? null;
     }
 
     /**
@@ -39,28 +46,118 @@ class Release extends ProcessingFilter
      */
     public function process(mixed &$state): void
     {
-        $offered = $state['Attributes'];
-        [$format, $subject] = self::subject($state);
-        $texts = fn (array $values): array => array_values(array_map([self::class, 'text'], $values));
-        $answer = $this->ask([
-            'partner' => $state['Destination']['entityid'],
-            'attributes' => (object) array_map($texts, $offered),
-            'subject' => $subject,
-            'subject_format' => $format,
-        ]);
-
-        $state['Attributes'] = [];
-        foreach ($answer['attributes'] as $name => $released) {
-            // The originals are kept, because a value may be a NameID. Only the user's preferences are new.
-            $passes = fn (mixed $value): bool => in_array(self::text($value), $released, true);
-            $state['Attributes'][$name] = array_values(array_filter($offered[$name] ?? $released, $passes));
+        $protocol = $this->protocol ?? self::protocol($state);
+        $partner = $state['Destination']['entityid'] ?? '';
+        if ($partner === '') {
+            throw new Exception('This login names no partner, so pactgate:Release releases nothing.');
         }
-        if (isset($answer['pseudonym'])) {
-            $pseudonym = new NameID();
-            $pseudonym->setValue($answer['pseudonym']);
-            $state['saml:NameID'] = [Constants::NAMEID_PERSISTENT => $pseudonym];
+        if ($protocol === 'oidc') {
+            $this->releaseToClient($state, $partner);
+        } else {
+            $this->releaseToService($state, $partner);
+        }
+    }
+
+    /**
+     * @param array<string, mixed> $state
+     */
+    private static function protocol(array $state): string
+    {
+        $idpKind = explode(':', $state['core:IdP'] ?? '')[0];
+        return match (true) {
+            isset($state['Oidc']['RelyingPartyMetadata']) => 'oidc',
+            // The adfs module speaks WS-Federation, whose token is a SAML assertion.
+            in_array($idpKind, ['saml2', 'saml1', 'adfs'], true) => 'saml',
+            default => throw new Exception(
+                'This login is neither SAML nor OIDC as far as pactgate:Release can tell, so nothing is released. '
+                . 'If it is one of them, set `protocol` to `saml` or `oidc`.'
+            ),
+        };
+    }
+
+    /**
+     * @param array<string, mixed> $state
+     */
+    private function releaseToService(array &$state, string $partner): void
+    {
+        [$format, $subject] = self::subject($state);
+        $login = ['partner' => $partner, 'protocol' => 'saml', 'subject' => $subject, 'subject_format' => $format];
+        $pseudonym = $this->filter($state['Attributes'], [], $login);
+        if ($pseudonym !== null) {
+            // From 2.0 on, the IdP sends a filter's NameID just as it is.
+            $nameId = new NameID();
+            $nameId->setValue($pseudonym);
+            $nameId->setFormat(Constants::NAMEID_PERSISTENT);
+            $nameId->setNameQualifier($state['Source']['entityid']);
+            $nameId->setSPNameQualifier($partner);
+            $state['saml:NameID'] = [Constants::NAMEID_PERSISTENT => $nameId];
             $state['saml:NameIDFormat'] = Constants::NAMEID_PERSISTENT;
         }
+    }
+
+    /**
+     * The oidc module makes `sub` from one attribute once the filters have run, and stops if that is gone.
+     *
+     * @param array<string, mixed> $state
+     */
+    private function releaseToClient(array &$state, string $partner): void
+    {
+        $source = Configuration::getOptionalConfig('module_oidc.php')->toArray()['useridattr'] ?? 'uid';
+        $subject = isset($state['Attributes'][$source][0]) ? self::text($state['Attributes'][$source][0]) : null;
+        $login = ['partner' => $partner, 'protocol' => 'oidc', 'subject' => $subject];
+        $pseudonym = $this->filter($state['Attributes'], self::ldapNames($state['Attributes']), $login);
+        if ($pseudonym !== null) {
+            $state['Attributes'][$source] = [$pseudonym];
+        } elseif ($subject !== null) {
+            $state['Attributes'][$source] ??= [$subject];
+        }
+    }
+
+    /**
+     * In an OIDC login pactgate knows an attribute by its LDAP name, but not by its OID or URN.
+     *
+     * @param array<string, list<mixed>> $attributes
+     * @return array<string, string>
+     */
+    private static function ldapNames(array $attributes): array
+    {
+        $maps = ['oid2name', 'urn2name'];
+        $mapper = new AttributeMap($maps, null);
+        $names = [];
+        foreach (array_keys($attributes) as $name) {
+            $alone = ['Attributes' => [$name => []]];
+            $mapper->process($alone);
+            $names[$name] = (string) array_key_first($alone['Attributes']);
+        }
+        return $names;
+    }
+
+    /**
+     * Removes each value that pactgate withholds, and returns what must stand in for the subject.
+     *
+     * @param array<string, list<mixed>> $attributes
+     * @param array<string, string> $names What to call an attribute in the question, if not by its own name.
+     * @param array<string, ?string> $login The rest of the question.
+     */
+    private function filter(array &$attributes, array $names, array $login): ?string
+    {
+        $asked = [];
+        foreach ($attributes as $name => $values) {
+            $texts = array_map([self::class, 'text'], array_values($values));
+            $askedAs = $names[$name] ?? $name;
+            $asked[$askedAs] = [...$asked[$askedAs] ?? [], ...$texts];
+        }
+        $answer = $this->ask($login + ['attributes' => (object) $asked]);
+
+        // The originals are kept, because a value may be a NameID. Only the user's preferences are new.
+        $kept = [];
+        foreach ($attributes as $name => $values) {
+            $released = $answer['attributes'][$names[$name] ?? $name] ?? [];
+            $passes = fn (mixed $value): bool => in_array(self::text($value), $released, true);
+            $kept[$name] = array_values(array_filter($values, $passes));
+        }
+        $attributes = array_filter($kept) + array_diff_key($answer['attributes'], $asked);
+        return $answer['pseudonym'] ?? null;
     }
 
     /**

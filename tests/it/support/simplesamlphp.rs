@@ -38,7 +38,8 @@ pub const USER: &[(&str, &[&str])] = &[
 
 const PHP: &str = "/usr/bin/php";
 const WWW: &str = "/usr/share/simplesamlphp/www";
-const CONFIG: [(&str, &str); 5] = [
+const CONFIG: [(&str, &str); 6] = [
+    ("run-filter.php", include_str!("../../peers/saml/idp/run-filter.php")),
     ("Release.php", include_str!("../../../deploy/simplesamlphp/Release.php")),
     ("config.php", include_str!("../../peers/saml/idp/config.php")),
     ("authsources.php", include_str!("../../peers/saml/idp/authsources.php")),
@@ -154,6 +155,26 @@ impl Idp {
         let page = Browser::new().get(&format!("{}{METADATA_PATH}", self.private_url()));
         assert!(page.body.contains("EntityDescriptor"), "no metadata: {page:#?}");
         page.body
+    }
+
+    /// Runs pactgate's filter alone on a login's state, and returns what it leaves or the message of its exception.
+    pub fn run_filter(&self, settings: &Value, state: &Value) -> Result<Value, String> {
+        let output = process::command(PHP)
+            .env("SIMPLESAMLPHP_CONFIG_DIR", self.dir.path())
+            .arg(self.dir.path().join("run-filter.php"))
+            .args([settings.to_string(), state.to_string()])
+            .output()
+            .unwrap();
+        let printed = String::from_utf8_lossy(&output.stdout);
+        match output.status.success() {
+            true => Ok(serde_json::from_str(&printed).unwrap()),
+            false => Err(printed.into_owned()),
+        }
+    }
+
+    /// Adds a file to its configuration.
+    pub fn configure(&self, name: &str, contents: &str) {
+        self.dir.write(name, contents);
     }
 
     /// Starts a login that the service provider did not ask for.

@@ -16,6 +16,7 @@ const EXTENSIONS: Name = (METADATA, "Extensions");
 
 /// SAML metadata limits an entityID to this.
 const MAX_ID_LENGTH: usize = 1024;
+const URI_FORMAT: &str = "urn:oasis:names:tc:SAML:2.0:attrname-format:uri";
 const MAX_REQUESTS: usize = 512;
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -35,6 +36,8 @@ pub struct Entity {
     pub requested: Vec<Requested>,
     /// Whether the last of `requested` comes from `subject-id:req`.
     pub requests_subject_id: bool,
+    /// The places in `requested` of those whose NameFormat is not `uri`, or whose name is no OID or OASIS name.
+    pub nonstandard_requests: Vec<usize>,
     pub keys: Vec<Key>,
     /// The locations of its AssertionConsumerServices and SingleLogoutServices.
     pub consumers: Vec<String>,
@@ -170,18 +173,21 @@ impl Entity {
         self.keys.extend(role.children((METADATA, "KeyDescriptor")).filter_map(Key::read));
         for service in role.children((METADATA, "AttributeConsumingService")) {
             self.name = self.name.take().or_else(|| localised(service, (METADATA, "ServiceName")));
-            self.requested.extend(service.children((METADATA, "RequestedAttribute")).map(
-                |request| {
-                    Requested {
-                        name: request.attribute("Name").unwrap_or_default().trim().to_owned(),
-                        required: request
-                            .attribute_in_any_case("isRequired")
-                            .map(str::trim)
-                            .is_some_and(|it| it == "1" || it.eq_ignore_ascii_case("true")),
-                        values: values(request).collect(),
-                    }
-                },
-            ));
+            for request in service.children((METADATA, "RequestedAttribute")) {
+                let name = request.attribute("Name").unwrap_or_default().trim();
+                let is_standard = request.attribute("NameFormat").map(str::trim)
+                    == Some(URI_FORMAT)
+                    && ["urn:oid:", "urn:oasis:"].iter().any(|it| name.starts_with(it));
+                self.nonstandard_requests.extend((!is_standard).then_some(self.requested.len()));
+                self.requested.push(Requested {
+                    name: name.to_owned(),
+                    required: request
+                        .attribute_in_any_case("isRequired")
+                        .map(str::trim)
+                        .is_some_and(|it| it == "1" || it.eq_ignore_ascii_case("true")),
+                    values: values(request).collect(),
+                });
+            }
         }
     }
 

@@ -1,4 +1,4 @@
-//! Signs users in to their own page, through the IdP that the proxy stands in front of.
+//! Signs users in to their own page and out of it, through the IdP that the proxy stands in front of.
 //!
 //! A login is bound to a random cookie: the request's ID, or the state, nonce and PKCE verifier, all follow from it.
 //! So nothing is stored until it succeeds, and then only that the cookie has been used.
@@ -94,6 +94,7 @@ impl Proxy {
             (&Method::POST, "/acs") | (&Method::GET, "/callback") => {
                 self.end_login(entrance, request, &face, now).await
             }
+            (&Method::GET, "/logout") => self.log_out(request, now).await,
             (&Method::GET | &Method::POST, "/question") => {
                 self.question(request, &face, now).await.map_err(Error::from)
             }
@@ -177,6 +178,23 @@ impl Proxy {
         let session = Session::begin(&self.gate, self.jar, user, entrance.session, now).await;
         let cookies = [session?, self.jar.clear(COOKIE)].map(|it| (header::SET_COOKIE, it));
         Ok((AppendHeaders(cookies), Redirect::to(ME)).into_response())
+    }
+
+    /// The IdP's single logout, or an OpenID provider's by the front channel. Both come in a frame.
+    async fn log_out(
+        &self,
+        request: &Request<Bytes>,
+        now: Timestamp,
+    ) -> Result<Response<Body>, Error> {
+        if let Some(session) = Session::resume(&self.gate, self.jar, request.headers(), now).await?
+        {
+            session.end(&self.gate, self.jar, now).await?;
+        }
+        let answer = match self.saml.own.as_ref().zip(request.uri().query()) {
+            Some((own, query)) => self.saml.own_logout(own, query, now).await?,
+            None => None,
+        };
+        Ok(answer.map_or(StatusCode::OK.into_response(), |url| Redirect::to(&url).into_response()))
     }
 
     /// It asks the provider directly: nothing is released here, so there is nothing to filter.

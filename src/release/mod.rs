@@ -95,21 +95,7 @@ impl Gate {
             _ => false,
         };
 
-        let choices = self.choices_for(&snapshot, &request, &record).await;
-        let choices = choices.map_err(|error| Blocked::unavailable(&record, &error))?;
-
-        let (gate, seen) = (self.clone(), snapshot.clone());
-        let turn = self.limits.turn(snapshot.partner(&request.partner, now)).await;
-        let is_strangers_policy = turn.is_some();
-        let work = move || {
-            let _turn = turn;
-            (decide(&seen, &gate.verdicts, &request, &choices, now), request, choices)
-        };
-        // A feed may be built to be slow, and must not hold up the queue that every login waits in.
-        let decided =
-            if is_strangers_policy { cpu::blocking(work).await } else { cpu::queued(work).await };
-        let (mut decision, request, choices) =
-            decided.map_err(|error| Blocked::unavailable(&record, &error))?;
+        let (mut decision, request, choices) = self.judge(&snapshot, request, &record).await?;
         decision.replaces_subject |= was_replaced;
         decision.describe(&snapshot, &mut record);
         let policies = decision.policies(&snapshot, now);
@@ -148,6 +134,19 @@ impl Gate {
             .map_err(|error| Blocked::unavailable(&record, &error))?;
         tracing::info!(record = record.id, partner = ?record.partner, flow = record.flow, outcome = %record.summary(), "decided");
         Ok(Permit::new(decision, pseudonym_given, record))
+    }
+
+    /// What [`Self::release`] would decide. It records nothing, and so gives no permit.
+    pub(crate) async fn preview(
+        self: &Arc<Self>,
+        snapshot: Arc<Snapshot>,
+        request: Request,
+        now: Timestamp,
+    ) -> Result<Decision, Blocked> {
+        let user = self.identify(&snapshot, &request);
+        let record =
+            Record { user, ..Record::new(now, request.protocol, request.flow, &request.partner) };
+        Ok(self.judge(&snapshot, request, &record).await?.0)
     }
 
     /// Records that a message could not be read or verified, and so was not passed on.
@@ -203,6 +202,30 @@ impl Gate {
     /// The user whose choices a login with these attributes is decided by.
     pub fn identify(&self, snapshot: &Snapshot, request: &Request) -> Option<String> {
         request.user_id(&snapshot.home).map(|it| self.user_hash(it))
+    }
+
+    /// Decides by the user's own choices, which it gives back with the request.
+    async fn judge(
+        self: &Arc<Self>,
+        snapshot: &Arc<Snapshot>,
+        request: Request,
+        record: &Record,
+    ) -> Result<(Decision, Request, Choices), Blocked> {
+        let now = record.at;
+        let choices = self.choices_for(snapshot, &request, record).await;
+        let choices = choices.map_err(|error| Blocked::unavailable(record, &error))?;
+
+        let (gate, seen) = (self.clone(), snapshot.clone());
+        let turn = self.limits.turn(snapshot.partner(&request.partner, now)).await;
+        let is_strangers_policy = turn.is_some();
+        let work = move || {
+            let _turn = turn;
+            (decide(&seen, &gate.verdicts, &request, &choices, now), request, choices)
+        };
+        // A feed may be built to be slow, and must not hold up the queue that every login waits in.
+        let decided =
+            if is_strangers_policy { cpu::blocking(work).await } else { cpu::queued(work).await };
+        decided.map_err(|error| Blocked::unavailable(record, &error))
     }
 
     async fn commit(

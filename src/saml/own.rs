@@ -22,6 +22,7 @@ use crate::xml::ns::{DSIG, METADATA, PROTOCOL, SAML};
 use crate::xml::{Document, Node, NodeId, escape, key_info};
 
 const POST: &str = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST";
+const REDIRECT: &str = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect";
 const SEALED_VOUCHER: &str = "voucher";
 const SKEW: SignedDuration = SignedDuration::from_mins(3);
 const VOUCHER_LIFETIME: SignedDuration = SignedDuration::from_mins(2);
@@ -31,6 +32,8 @@ pub struct OwnProvider {
     pub entity_id: String,
     consumer: String,
     login: String,
+    /// Its own logout endpoint, and the IdP's.
+    logout: [String; 2],
 }
 
 /// Proof that the IdP answered one request of pactgate's own.
@@ -44,10 +47,21 @@ pub struct Voucher {
 
 impl OwnProvider {
     pub fn new(settings: &Settings) -> Option<Self> {
-        let login = settings.preferences.as_ref()?.saml_login.as_ref()?.to_string();
+        let preferences = settings.preferences.as_ref()?;
+        let login = preferences.saml_login.as_ref()?.to_string();
+        let theirs = preferences
+            .saml_logout
+            .as_ref()
+            .map_or_else(|| logout_beside(&login), |it| it.to_string());
         let base =
             settings.proxy.as_ref()?.public_url.origin().ascii_serialization() + "/pactgate/me";
-        Some(Self { entity_id: format!("{base}/metadata"), consumer: format!("{base}/acs"), login })
+        let logout = [format!("{base}/logout"), theirs];
+        Some(Self {
+            entity_id: format!("{base}/metadata"),
+            consumer: format!("{base}/acs"),
+            login,
+            logout,
+        })
     }
 }
 
@@ -72,6 +86,7 @@ impl Saml {
             r#"<EntityDescriptor xmlns="{METADATA}" xmlns:ds="{DSIG}" entityID="{}">
   <SPSSODescriptor protocolSupportEnumeration="{PROTOCOL}" AuthnRequestsSigned="true">
     {}
+    <SingleLogoutService Binding="{REDIRECT}" Location="{}"/>
     <AssertionConsumerService index="0" Binding="{POST}" Location="{}"/>
     <AttributeConsumingService index="0">
       <ServiceName xml:lang="en">Privacy preferences</ServiceName>
@@ -82,6 +97,7 @@ impl Saml {
 "#,
             escape(&own.entity_id),
             keys.collect::<String>(),
+            escape(&own.logout[0]),
             escape(&own.consumer),
             requests.collect::<Vec<_>>().join("\n      "),
         )
@@ -104,7 +120,45 @@ impl Saml {
         let saml = self.clone();
         let query = cpu::queued(move || Redirect::build(FIELDS[0], &request, Some(saml.signer()?)))
             .await??;
-        Ok(format!("{}{}{query}", own.login, if own.login.contains('?') { '&' } else { '?' }))
+        Ok(with_query(&own.login, &query))
+    }
+
+    /// Where to send a browser that came with the IdP's LogoutRequest in this query. `None` if it has none.
+    ///
+    /// The request need not be signed, as some IdPs sign none. All that it can end is its own browser's session.
+    pub(crate) async fn own_logout(
+        self: &Arc<Self>,
+        own: &OwnProvider,
+        query: &str,
+        now: Timestamp,
+    ) -> Result<Option<String>, SamlError> {
+        let Some(redirect) = Redirect::parse(query).ok().flatten() else { return Ok(None) };
+        let request = redirect.message().and_then(|xml| Document::parse(&xml).ok());
+        let request =
+            request.as_ref().map(Document::root).filter(|it| it.is((PROTOCOL, "LogoutRequest")));
+        let Some(id) = request.and_then(|it| it.attribute("ID")).filter(|it| it.len() <= 256)
+        else {
+            return Ok(None);
+        };
+        let response = format!(
+            "<LogoutResponse xmlns=\"{PROTOCOL}\" ID=\"_{}\" InResponseTo=\"{}\" Version=\"2.0\" IssueInstant=\"{now:.0}\" \
+             Destination=\"{}\"><Issuer xmlns=\"{SAML}\">{}</Issuer>\
+             <Status><StatusCode Value=\"urn:oasis:names:tc:SAML:2.0:status:Success\"/></Status></LogoutResponse>",
+            hex::encode(crate::keys::random::<16>()),
+            escape(id),
+            escape(&own.logout[1]),
+            escape(&own.entity_id),
+        );
+        // The answer has the request's RelayState, and none of its other parameters.
+        let relay_state =
+            query.split('&').find(|it| it.starts_with("RelayState=")).unwrap_or_default();
+        let Some(answer) = Redirect::parse(&format!("{}=&{relay_state}", FIELDS[1]))? else {
+            return Ok(None);
+        };
+        let saml = self.clone();
+        let query =
+            cpu::queued(move || answer.with_message(&response, Some(saml.signer()?))).await??;
+        Ok(Some(with_query(&own.logout[1], &query)))
     }
 
     pub fn open_voucher(&self, sealed: &[u8], now: Timestamp) -> Option<Voucher> {
@@ -143,6 +197,22 @@ impl Saml {
         let json = serde_json::to_vec(&voucher).map_err(StoreError::from)?;
         Ok(self.gate.secret.seal(SEALED_VOUCHER, &json).map_err(StoreError::from)?)
     }
+}
+
+fn with_query(url: &str, query: &str) -> String {
+    format!("{url}{}{query}", if url.contains('?') { '&' } else { '?' })
+}
+
+/// The logout endpoint of Shibboleth, or of SimpleSAMLphp 1 or 2. Keycloak and AD FS have one endpoint for both.
+fn logout_beside(login: &str) -> String {
+    let known = [
+        ("/Redirect/SSO", "/Redirect/SLO"),
+        ("/SSOService.php", "/SingleLogoutService.php"),
+        ("/singleSignOnService", "/singleLogout"),
+    ];
+    let found =
+        known.iter().find_map(|(end, other)| Some(login.strip_suffix(end)?.to_owned() + other));
+    found.unwrap_or_else(|| login.to_owned())
 }
 
 /// The ID of the request that an assertion answers, if it is good here and now.

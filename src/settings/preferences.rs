@@ -12,6 +12,8 @@ use super::{HttpUrl, Interval};
 pub struct PreferenceSettings {
     /// The IdP's SingleSignOnService for the Redirect binding, through which users enter their page.
     pub saml_login: Option<HttpUrl>,
+    /// Its Redirect endpoint for logouts, if that is not the usual one.
+    pub saml_logout: Option<HttpUrl>,
     /// In its place, pactgate's own registration at the OpenID provider.
     pub oidc_login: Option<OwnClient>,
     pub session: Interval,
@@ -74,6 +76,7 @@ impl Default for PreferenceSettings {
     fn default() -> Self {
         Self {
             saml_login: None,
+            saml_logout: None,
             oidc_login: None,
             session: Interval::seconds(1800),
             ask: true,

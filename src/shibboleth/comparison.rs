@@ -7,10 +7,11 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::meaning::{Bounds, Meaning};
+use super::rule::Test;
 use super::{Filter, Note, names};
 use crate::analysis::Outcome;
 use crate::analysis::symbolic::{Solved, Space};
-use crate::federation::{Partner, Snapshot};
+use crate::federation::{Partner, Requested, Snapshot};
 use crate::policy::{Bindings, Condition, Context, Effect, Protocol, Value, Vocabulary};
 use crate::release::Verdicts;
 use crate::store::Refusal;
@@ -86,6 +87,8 @@ struct Comparer<'a> {
     verdicts: &'a Verdicts,
     now: Timestamp,
     clauses: BTreeMap<&'a str, Vec<Clause<'a>>>,
+    /// The names that rules look for in metadata themselves, with no decoding.
+    named_requests: BTreeSet<&'a str>,
     /// Whether the first condition can hold where the second does not.
     exceeds: HashMap<[Condition; 2], bool>,
 }
@@ -96,8 +99,13 @@ impl Comparison {
         let terms: BTreeSet<_> = rules.map(|rule| filter.names.term(&rule.attribute)).collect();
         let clauses = terms.into_iter().map(|term| (term, clauses(filter, term, None))).collect();
         let now = sweep.summary.at;
+        let named = filter.tests().filter_map(|(_, test)| match test {
+            Test::InMetadata { name, .. } => name.as_deref(),
+            _ => None,
+        });
+        let (named_requests, exceeds) = (named.collect(), HashMap::new());
         let mut comparer =
-            Comparer { filter, snapshot, verdicts, now, clauses, exceeds: HashMap::new() };
+            Comparer { filter, snapshot, verdicts, now, clauses, named_requests, exceeds };
         let partners = sweep.partners.iter().filter_map(|report| comparer.partner(report));
         let partners: Vec<_> = partners.filter(|it| !it.data.is_empty()).collect();
 
@@ -185,18 +193,21 @@ impl Comparer<'_> {
 
     /// Where the filter releases a term to a partner, and the policies that may permit it.
     fn today(&self, partner: &Partner, term: &str) -> (Bounds, Vec<String>) {
-        // The IdP sees only RequestedAttributes: not `subject-id:req`, nor what pactgate's settings add.
         let mappings = &self.snapshot.home.mappings;
-        let requested = partner.entity.iter().flat_map(|entity| entity.requested_attributes());
-        let requests: Vec<_> = requested
-            .filter(|it| mappings.term(Protocol::Saml, &it.name).is_some_and(|it| **it == *term))
-            .collect();
+        let mut requests = self.decoded_requests(partner);
+        let is_silent = Value::Boolean(requests.is_empty());
+        requests
+            .retain(|it| mappings.term(Protocol::Saml, &it.name).is_some_and(|it| **it == *term));
         let (asks, requires) = (
             Value::Boolean(!requests.is_empty()),
             Value::Boolean(requests.iter().any(|it| it.required)),
         );
-        let facts: [&dyn Bindings; 3] =
-            [&("partner.requests", &asks), &("partner.requires", &requires), &partner.facts(term)];
+        let facts: [&dyn Bindings; 4] = [
+            &("partner.requests", &asks),
+            &("partner.requires", &requires),
+            &("partner.requests_nothing", &is_silent),
+            &partner.facts(term),
+        ];
 
         let is_narrowed = !requests.is_empty() && requests.iter().all(|it| !it.values.is_empty());
         let wanted =
@@ -222,6 +233,21 @@ impl Comparer<'_> {
         }
         policies.dedup();
         (Bounds::all([Bounds::any(permits), Bounds::any(denies).negated()]), policies)
+    }
+
+    /// The IdP sees only RequestedAttributes: not `subject-id:req`, nor what pactgate's settings add. Of those, its
+    /// stock registry decodes only standard names. It is taken to know those that the operator has mapped, too.
+    fn decoded_requests<'p>(&self, partner: &'p Partner) -> Vec<&'p Requested> {
+        let (Some(entity), home) = (&partner.entity, &self.snapshot.home) else {
+            return Vec::new();
+        };
+        let is_decoded = |(place, it): &(usize, &Requested)| {
+            let is_standard = entity.nonstandard_requests.binary_search(place).is_err();
+            is_standard
+                || (it.name.contains(':') && home.settings.attributes.contains_key(&it.name))
+                || self.named_requests.contains(it.name.as_str())
+        };
+        entity.requested_attributes().iter().enumerate().filter(is_decoded).map(|it| it.1).collect()
     }
 
     fn home(

@@ -1,9 +1,10 @@
-//! The Shibboleth IdP's attribute filter: reading one, turning it into a policy, comparing it with home's, writing one.
+//! The Shibboleth IdP: reading, comparing and writing its attribute filter, and the changes to its installation.
 
 mod comparison;
 mod export;
 mod filter;
 mod import;
+pub(crate) mod installation;
 mod meaning;
 mod names;
 mod partners;

@@ -81,6 +81,11 @@ impl<'d> Node<'d> {
         self.tree.node_range(self.id).map_or(0, |range| range.start)
     }
 
+    /// Where it ends there.
+    pub(crate) fn end(self) -> usize {
+        self.tree.node_range(self.id).map_or(0, |range| range.end)
+    }
+
     pub fn parent(self) -> Option<Self> {
         self.element(self.tree.parent(self.id)?)
     }

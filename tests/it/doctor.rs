@@ -131,7 +131,7 @@ fn either_kind_of_store_is_tried() {
 fn an_openid_provider_is_checked() {
     let open = Scripted::with("", "publish_provider_keys = true");
     close_keys(&open.sidecar);
-    assert_eq!(checks(&open.sidecar, "note", AS_IT_IS, &[]), ["policy", "separate keys"]);
+    assert_eq!(checks(&open.sidecar, "note", AS_IT_IS, &[]), ["policy", "logins", "separate keys"]);
     let rig = Scripted::with("", "publish_provider_keys = false");
     let plan = &rig.sidecar;
     assert_eq!(findings(plan, AS_IT_IS), NONE);

@@ -11,17 +11,22 @@ const NOTICE: SignedDuration = SignedDuration::from_hours(48);
 const SOURCE_FIX: &str =
     "Check its [[metadata]] block, and the certificate against the federation's.";
 
-pub async fn check(report: &mut Report, home: Arc<Home>, global: &Global) -> Result<(), Failure> {
+/// Returns the partners, if they could be loaded.
+pub async fn check(
+    report: &mut Report,
+    home: Arc<Home>,
+    global: &Global,
+) -> Result<Option<Arc<Snapshot>>, Failure> {
     let fix = "Correct [sweep] webhook and its secret.";
     report.need("webhook", crate::sweep::webhook(&home.settings), fix);
     let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
     let refresher = Refresher::new(federation.clone(), &home, None, global.at);
     let refresher = report.need("feeds", refresher, "Correct `ca` under [feeds].");
     let inputs = report.need("metadata", Inputs::load(home, global.now()), "Correct that file.");
-    let (Some(refresher), Some(inputs)) = (refresher, inputs) else { return Ok(()) };
+    let (Some(refresher), Some(inputs)) = (refresher, inputs) else { return Ok(None) };
     refresher.install(inputs).await?;
     if report.need("metadata", refresher.fetch_all(|_, _| {}).await, SOURCE_FIX).is_none() {
-        return Ok(());
+        return Ok(None);
     }
     let snapshot = federation.snapshot();
     for (settings, source) in snapshot.home.settings.metadata.iter().zip(&snapshot.metadata) {
@@ -35,7 +40,7 @@ pub async fn check(report: &mut Report, home: Arc<Home>, global: &Global) -> Res
         }
     }
     partners(report, &snapshot, global.now());
-    Ok(())
+    Ok(Some(snapshot))
 }
 
 fn metadata(report: &mut Report, source: &Aggregate, now: Timestamp) {

@@ -16,6 +16,7 @@ use crate::keys::Certificate;
 use crate::proxy::Upstream;
 use crate::saml::IdpMetadata;
 use crate::settings::{ProxySettings, SamlSettings, Settings};
+use crate::shibboleth::installation::Installation;
 use crate::xml::Document;
 
 /// Partners commonly allow three minutes, but OIDC tokens may live for only one.
@@ -37,17 +38,28 @@ pub struct Idp<'a> {
     pub own: &'a Own,
 }
 
-pub async fn check(report: &mut Report, settings: &Settings, own: &Own, path: Option<&str>) {
+/// Returns a login endpoint of the SAML IdP, if it serves its metadata.
+pub async fn check(
+    report: &mut Report,
+    settings: &Settings,
+    own: &Own,
+    path: Option<&str>,
+    installation: Option<&Installation>,
+) -> Option<Url> {
     if super::is_call_out(settings) {
-        return report.fine("idp", "There is no [proxy], so the IdP must call the decision API.");
+        report.fine("idp", "There is no [proxy], so the IdP must call the decision API.");
+        return None;
     }
     let fix = "Correct [proxy].";
-    let Some(proxy) = report.need("idp", settings.proxy(), fix) else { return };
-    let Some(upstream) = report.need("idp", Upstream::new(settings, proxy), fix) else { return };
+    let proxy = report.need("idp", settings.proxy(), fix)?;
+    let upstream = report.need("idp", Upstream::new(settings, proxy), fix)?;
     let mut idp = Idp { report, settings, proxy, upstream, own };
     let answers = idp.answers().await;
+    let mut login = None;
     if let Some(saml) = &settings.saml {
-        idp.saml(saml, path, answers).await;
+        let served = if answers { idp.metadata(saml, path).await } else { None };
+        login = served.as_ref().and_then(|it| it.login.clone());
+        idp.saml(saml, served, answers, installation).await;
     }
     match &settings.oidc {
         Some(oidc) if answers => idp.oidc(oidc).await,
@@ -56,6 +68,14 @@ pub async fn check(report: &mut Report, settings: &Settings, own: &Own, path: Op
         }
         _ => {}
     }
+    login
+}
+
+/// The metadata that the IdP serves about itself.
+struct Served {
+    path: String,
+    signing: Vec<Certificate>,
+    login: Option<Url>,
 }
 
 impl Idp<'_> {
@@ -77,7 +97,13 @@ impl Idp<'_> {
         true
     }
 
-    async fn saml(&mut self, saml: &SamlSettings, path: Option<&str>, answers: bool) {
+    async fn saml(
+        &mut self,
+        saml: &SamlSettings,
+        served: Option<Served>,
+        answers: bool,
+        installation: Option<&Installation>,
+    ) {
         let read =
             saml.idp_certificates.iter().map(|it| Certificate::read_all(&self.settings.path(it)));
         let trusted = read.collect::<Result<Vec<_>, _>>().map(|all| all.concat()).and_then(|all| {
@@ -85,52 +111,70 @@ impl Idp<'_> {
         });
         let fix = "Name the IdP's signing certificate in `idp_certificates` under [saml].";
         let Some(trusted) = self.report.need("idp keys", trusted, fix) else { return };
-        let found = if answers { self.metadata(saml, path).await } else { None };
-        let theirs = found.as_ref().map_or(&[][..], |(_, certificates)| certificates);
+        // Shibboleth serves a file, which goes on showing the key that pactgate has taken over.
+        let is_static =
+            served.iter().flat_map(|it| &it.login).any(|it| it.path().contains("/profile/"));
+        let mut theirs = served.as_ref().map(|it| it.signing.clone());
+        let mut source = "in its metadata".to_owned();
+        if let Some(idp) = installation {
+            const PROPERTY: &str = "idp.signing.cert";
+            let real = idp.file_in(PROPERTY).and_then(|it| Certificate::read_all(&it));
+            theirs =
+                self.report.need("idp keys", real, "Let this user read the IdP's certificate.");
+            theirs.iter_mut().for_each(|chain| chain.truncate(1));
+            source = format!("that {} names", idp.place_of(PROPERTY));
+        }
+        let is_own = |it: &Certificate| holds(&self.own.certificates, it);
+        let is_outdated =
+            installation.is_none() && is_static && theirs.iter().flatten().any(is_own);
 
-        if trusted.iter().chain(theirs).any(|it| holds(&self.own.certificates, it)) {
-            let fix = "Give the IdP a key of its own. Put that in its metadata and in `idp_certificates`.";
+        if trusted.iter().any(is_own) || (!is_outdated && theirs.iter().flatten().any(is_own)) {
+            let fix =
+                "Give the IdP a key of its own, and name its certificate in `idp_certificates`.";
             self.report.finding("separate keys", SHARED_KEY, fix);
-        } else if !self.own.certificates.is_empty() {
+        } else if !self.own.certificates.is_empty() && !is_outdated {
             self.report.fine("separate keys", "The IdP does not sign with the published key.");
         }
-        match theirs.iter().filter(|it| holds(&trusted, it)).count() {
-            _ if !answers => {}
-            _ if found.is_none() => self.report.note(
+        match theirs.map(|theirs| (theirs.iter().filter(|it| holds(&trusted, it)).count(), theirs.len())) {
+            None if !answers || installation.is_some() => {}
+            None => self.report.note(
                 "idp keys",
                 format!("The IdP serves no metadata for {} where it was sought.", saml.entity_id),
                 "Check `entity_id` under [saml], or give --metadata-path.",
             ),
-            0 => {
-                self.report.finding("idp keys", "None of the keys in its metadata is trusted.", fix)
+            _ if is_outdated => self.report.note(
+                "idp keys",
+                "Its metadata is a file that shows the key that pactgate has taken over, and not the one that it signs with.",
+                "Set `shibboleth_home` under [doctor], so that the real key can be checked.",
+            ),
+            Some((0, _)) => self.report.finding("idp keys", format!("No key {source} is trusted."), fix),
+            Some((some, all)) if some == all => {
+                self.report.fine("idp keys", format!("Each signing key {source} is trusted."));
             }
-            all if all == theirs.len() => {
-                self.report.fine("idp keys", "Each signing key in its metadata is trusted.");
-            }
-            _ => self.report.note("idp keys", "A signing key in its metadata is not trusted.", fix),
+            _ => self.report.note("idp keys", format!("A signing key {source} is not trusted."), fix),
         }
-        if let Some((path, _)) = found {
+        if let Some(Served { path, .. }) = served {
             let ours = self.own.certificates.first();
             let shows_ours = |body: &[u8]| {
-                let published = signing_certificates(body, saml).unwrap_or_default();
+                let published =
+                    find(body, saml).map(|it| it.signing_certificates()).unwrap_or_default();
                 ours.is_some_and(|ours| holds(&published, ours))
             };
             self.public_side(&path, shows_ours).await;
         }
     }
 
-    /// Where the IdP serves its metadata, and the signing keys in it.
-    async fn metadata(
-        &self,
-        saml: &SamlSettings,
-        given: Option<&str>,
-    ) -> Option<(String, Vec<Certificate>)> {
+    async fn metadata(&self, saml: &SamlSettings, given: Option<&str>) -> Option<Served> {
         let id = Url::parse(&saml.entity_id).ok().filter(Url::has_host);
         let usual = id.iter().map(Url::path).chain(METADATA_PATHS).filter(|_| given.is_none());
         for path in given.into_iter().chain(usual) {
-            if let Some(found) = self.get(path).await.and_then(|it| signing_certificates(&it, saml))
-            {
-                return Some((path.to_owned(), found));
+            if let Some(found) = self.get(path).await.and_then(|it| find(&it, saml)) {
+                let login = found.login_url().and_then(|it| Url::parse(it.trim()).ok());
+                return Some(Served {
+                    path: path.to_owned(),
+                    signing: found.signing_certificates(),
+                    login,
+                });
             }
         }
         None
@@ -174,11 +218,11 @@ impl Idp<'_> {
     }
 }
 
-fn signing_certificates(xml: &[u8], saml: &SamlSettings) -> Option<Vec<Certificate>> {
-    Some(IdpMetadata::find(xml, Some(&saml.entity_id)).ok()??.signing_certificates())
+fn find(xml: &[u8], saml: &SamlSettings) -> Option<IdpMetadata> {
+    IdpMetadata::find(xml, Some(&saml.entity_id)).ok()?
 }
 
 /// Two certificates may carry one key.
-fn holds(all: &[Certificate], one: &Certificate) -> bool {
+pub fn holds(all: &[Certificate], one: &Certificate) -> bool {
     all.iter().any(|it| it.public_key() == one.public_key())
 }

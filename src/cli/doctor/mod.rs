@@ -4,7 +4,10 @@ mod federation;
 mod idp;
 mod keycloak_plug_in;
 mod keys;
+mod logins;
 mod oidc;
+mod shibboleth;
+mod shibboleth_live;
 mod store;
 
 use std::path::PathBuf;
@@ -58,11 +61,17 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     let mut report = Report::default();
     let home = configuration(&mut report, &settings)?;
     let own = keys::check(&mut report, &settings, global.now());
-    store::check(&mut report, &settings, own.secret.as_ref()).await;
-    idp::check(&mut report, &settings, &own, arguments.metadata_path.as_deref()).await;
+    let installation = shibboleth::check(&mut report, &settings, &own);
+    let changed = logins::last_change(&arguments.config, &settings, installation.as_ref());
+    store::check(&mut report, &settings, own.secret.as_ref(), changed).await;
+    let path = arguments.metadata_path.as_deref();
+    let login = idp::check(&mut report, &settings, &own, path, installation.as_ref()).await;
     keycloak_plug_in::check(&mut report, &settings).await;
     if let Some(home) = home {
-        federation::check(&mut report, home, global).await?;
+        let snapshot = federation::check(&mut report, home, global).await?;
+        if let Some((login, snapshot)) = login.zip(snapshot) {
+            shibboleth_live::check(&mut report, &snapshot, &login).await;
+        }
     }
 
     let findings = report.0.iter().filter(|it| it.result == Grade::Finding).count();

@@ -1,6 +1,6 @@
 //! The store: it takes a write, its clock agrees, and its log was written with this secret.
 
-use jiff::SignedDuration;
+use jiff::{SignedDuration, Timestamp};
 
 use super::Report;
 use crate::keys::Secret;
@@ -10,7 +10,12 @@ use crate::store::{Location, Store, StoreError};
 /// Leases are renewed with eight seconds to spare, and two replicas may be off in opposite directions.
 const TOLERANCE: SignedDuration = SignedDuration::from_secs(3);
 
-pub async fn check(report: &mut Report, settings: &Settings, secret: Option<&Secret>) {
+pub async fn check(
+    report: &mut Report,
+    settings: &Settings,
+    secret: Option<&Secret>,
+    changed: Option<Timestamp>,
+) {
     let fix = "Correct `url_file` under [store].";
     let Some(location) = report.need("store", settings.store_location(), fix) else { return };
     let fix = match &location {
@@ -18,7 +23,8 @@ pub async fn check(report: &mut Report, settings: &Settings, secret: Option<&Sec
         Location::File(path) if path.try_exists().is_ok_and(|exists| !exists) => {
             let fix =
                 "`pactgate serve` creates it. If there should be one, check `path` under [store].";
-            return report.note("store", format!("There is none yet at {location}."), fix);
+            report.note("store", format!("There is none yet at {location}."), fix);
+            return changed.into_iter().for_each(|it| super::logins::none_since(report, it));
         }
         Location::File(_) => {
             "Let pactgate's user write to the file and its folder, and free some space."
@@ -27,7 +33,7 @@ pub async fn check(report: &mut Report, settings: &Settings, secret: Option<&Sec
             "Check the URL, that the server runs, and that the user may create tables."
         }
     };
-    if let Err(error) = examine(report, &location, secret).await {
+    if let Err(error) = examine(report, &location, secret, changed).await {
         report.finding("store", error.to_string(), fix);
     }
 }
@@ -36,6 +42,7 @@ async fn examine(
     report: &mut Report,
     location: &Location,
     secret: Option<&Secret>,
+    changed: Option<Timestamp>,
 ) -> Result<(), StoreError> {
     let store = Store::open(location).await?;
     store.try_a_write().await?;
@@ -52,6 +59,9 @@ async fn examine(
                 "Give every replica the same `secret` under [keys], then run `pactgate audit verify`.",
             ),
         }
+    }
+    if let Some(changed) = changed {
+        super::logins::check(report, &store, changed).await?;
     }
     store.close().await;
     Ok(())

@@ -40,15 +40,15 @@ pub fn decision_api_files(
     party: &str,
     configure: impl FnOnce(Configuration) -> Configuration,
 ) -> Vec<File> {
-    let token = toml::toml! { name = "idp" role = "idp" file = IDP_TOKEN };
-    let configuration = Configuration::new(arguments).without("proxy").without("saml").set(
-        "admin",
-        "tokens",
-        vec![token],
-    );
+    let configuration =
+        Configuration::new(arguments).without("proxy").without("saml").with_idp_token();
     let mut files = files(configure(configuration), party);
-    files.push(File::new(IDP_TOKEN, "the token with which the IdP asks", Secret::generate()));
+    files.push(idp_token());
     files
+}
+
+pub fn idp_token() -> File {
+    File::new(IDP_TOKEN, "the token with which the IdP asks", Secret::generate())
 }
 
 fn files(configuration: Configuration, party: &str) -> Vec<File> {
@@ -81,6 +81,24 @@ impl Configuration {
             heading if heading.starts_with('[') => Some(heading.to_owned()),
             other => setting.take_if(|_| other.starts_with(&start)),
         })
+    }
+
+    pub fn with_idp_token(self) -> Self {
+        let token = toml::toml! { name = "idp" role = "idp" file = IDP_TOKEN };
+        self.set("admin", "tokens", vec![token])
+    }
+
+    /// Puts lines after a section's heading.
+    pub fn add(self, section: &str, lines: &str) -> Self {
+        let heading = format!("[{section}]");
+        self.edit(section, |line| {
+            (line == heading).then(|| format!("{line}\n{lines}").trim_end().to_owned())
+        })
+    }
+
+    /// Puts sections at the end.
+    pub fn append(self, sections: &str) -> Self {
+        Self(self.0 + sections)
     }
 
     /// Comments a whole section out.

@@ -5,6 +5,7 @@ mod keycloak_plug_in;
 mod oidc;
 mod plan;
 mod saml;
+mod shibboleth;
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use plan::Plan;
+pub(super) use plan::shell_word;
 
 use super::{Failure, Global, Status, output};
 use crate::input::{InputError, decode, read_limited};
@@ -43,6 +45,9 @@ pub struct Arguments {
     /// Which IdP, if the metadata holds several
     #[arg(long, value_name = "ID")]
     entity_id: Option<String>,
+    /// After a Shibboleth IdP's attributes have changed, write pactgate's files for it again, and nothing else
+    #[arg(long, conflicts_with_all = ["connect", "upstream", "listen", "admin_listen", "entity_id"])]
+    update: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -56,6 +61,9 @@ enum Connect {
 }
 
 pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+    if arguments.update {
+        return shibboleth::update(arguments, global);
+    }
     let plan = plan(arguments).await?;
     plan.write(&arguments.dir)?;
     match global.json {
@@ -66,6 +74,9 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
 }
 
 async fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
+    if Path::new(&arguments.source).is_dir() {
+        return shibboleth::plan(arguments).map_err(|error| error.in_file(&arguments.source));
+    }
     let bytes = fetch(&arguments.source).await?;
     let json = decode(&bytes).ok().filter(|text| text.trim_start().starts_with('{'));
     let plan = match json.map(|text| serde_json::from_str::<Claims>(&text)) {

@@ -1,12 +1,14 @@
 //! What `init` is about to write and to say.
 
+use std::fs::OpenOptions;
+use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use serde_json::{Value, json};
 
 use crate::cli::output::Table;
 use crate::input::{InputError, printable};
-use crate::keys::write_private;
 
 const WIDTH: usize = 110;
 
@@ -20,15 +22,20 @@ pub struct Plan {
 }
 
 pub struct File {
-    /// Its path in the folder. One that ends in `.key` or `.token` is readable by its owner alone.
+    /// Its path in the folder.
     pub name: String,
+    /// Without one, it is not listed: the folder that it lies in is explained by another file.
     pub purpose: String,
-    pub content: String,
+    pub content: Vec<u8>,
 }
 
 impl File {
-    pub fn new(name: impl Into<String>, purpose: impl Into<String>, content: String) -> Self {
-        Self { name: name.into(), purpose: purpose.into(), content }
+    pub fn new(
+        name: impl Into<String>,
+        purpose: impl Into<String>,
+        content: impl Into<Vec<u8>>,
+    ) -> Self {
+        Self { name: name.into(), purpose: purpose.into(), content: content.into() }
     }
 }
 
@@ -50,17 +57,21 @@ impl Plan {
         self.files.iter().try_for_each(|File { name, content, .. }| {
             let path = dir.join(name);
             path.parent().map_or(Ok(()), create)?;
-            match [".key", ".token"].iter().any(|end| name.ends_with(end)) {
-                true => write_private(&path, content),
-                false => std::fs::write(&path, content),
-            }
-            .map_err(|error| fault(&path, error))
+            let is_secret = [".key", ".token", ".properties"].iter().any(|end| name.ends_with(end));
+            let mode = match name.ends_with(".sh") {
+                true => 0o777,
+                false if is_secret => 0o600,
+                false => 0o666,
+            };
+            let file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&path);
+            file.and_then(|mut it| it.write_all(content).and_then(|()| it.sync_all()))
+                .map_err(|error| fault(&path, error))
         })
     }
 
     pub fn report(&self, dir: &Path) -> String {
         let mut table = Table::new(&["wrote", ""]);
-        for file in &self.files {
+        for file in self.files.iter().filter(|it| !it.purpose.is_empty()) {
             table.row(&[&file.name], std::slice::from_ref(&file.purpose));
         }
         let mut text = format!("{}\nNext:\n{}", table.render(), numbered(&self.all_steps(dir)));

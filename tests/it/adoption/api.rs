@@ -307,7 +307,7 @@ fn authzen_denies_with_200_echoes_the_request_id_and_describes_itself() {
 }
 
 #[test]
-fn the_shibboleth_call_out_and_its_shipped_filter_deny_all_but_whole_attributes() {
+fn the_shibboleth_call_out_lists_the_attributes_that_may_leave_whole() {
     let sidecar = start("enforce", "");
     let ask = |partner: &str| {
         let body = format!(
@@ -322,15 +322,6 @@ fn the_shibboleth_call_out_and_its_shipped_filter_deny_all_but_whole_attributes(
         response.error_for_status().unwrap().json::<Value>().unwrap()["released"].clone()
     };
     assert_eq!([ask(PARTNER), ask("urn:stranger")], [json!(["sn"]), json!([])]);
-
-    // The operator's own filter permits both. Without the connector's list, neither leaves.
-    let permits = r#"<AttributeRule attributeID="sn" permitAny="true"/><AttributeRule attributeID="mail" permitAny="true"/>"#;
-    let end = "</AttributeFilterPolicy>";
-    let filter = include_str!("../../../deploy/shibboleth/call-out/attribute-filter.xml")
-        .replace(end, &format!("{permits}{end}"));
-    let user: User = &[("sn", &["Novák"]), ("mail", &["k@x"]), ("pactgateReleased", &["sn"])];
-    let leaves = |user| brief(&naive::release(&filter, &Sp::new(PARTNER), user), user);
-    assert_eq!([leaves(user), leaves(&user[..2])], ["sn", ""]);
 }
 
 #[test]

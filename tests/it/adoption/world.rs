@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use pactgate::federation::{Aggregate, Home, Inputs, Snapshot};
 use pactgate::input::Source;
-use pactgate::policy::{Policy, Protocol};
+use pactgate::policy::{Mappings, Policy, Protocol, Vocabulary};
 use pactgate::release::{Attribute, Request, Verdicts, decide};
 use pactgate::settings::Settings;
 use pactgate::xml::escape;
@@ -57,7 +57,8 @@ impl<'a> Sp<'a> {
             .chain(self.requires.iter().map(|it| (it, true)));
         let asked: String = asked
             .map(|(name, must)| {
-                format!(r#"<RequestedAttribute Name="{name}" isRequired="{must}"/>"#)
+                let (name, format) = (standard_name(name), "urn:oasis:names:tc:SAML:2.0:attrname-format:uri");
+                format!(r#"<RequestedAttribute Name="{name}" NameFormat="{format}" isRequired="{must}"/>"#)
             })
             .collect();
         let entity = format!(
@@ -174,3 +175,11 @@ pub fn policy(requirement: &str, rules: &[(&str, &str, &str)]) -> String {
 }
 
 pub const ANY: &str = "<Rule xsi:type='ANY'/>";
+
+/// The one name by which a Shibboleth IdP understands a request for this attribute.
+fn standard_name(id: &str) -> String {
+    let none = BTreeMap::new();
+    let mappings = Mappings::new(Vocabulary::built_in(), &none, &none).unwrap();
+    let term = mappings.term(Protocol::Saml, id);
+    term.map_or(id, |term| &mappings.names(Protocol::Saml, term)[0]).to_owned()
+}

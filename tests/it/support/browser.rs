@@ -47,11 +47,17 @@ pub struct Form {
 
 impl Browser {
     pub fn new() -> Self {
+        Self::trusting(&[])
+    }
+
+    /// It also speaks HTTPS to those who have these certificates.
+    pub fn trusting(certificates: &[&str]) -> Self {
+        let parse = |pem: &&str| reqwest::Certificate::from_pem(pem.as_bytes()).unwrap();
         let client = Client::builder()
             .cookie_store(true)
             .redirect(Policy::none())
             .no_proxy()
-            .tls_certs_only([])
+            .tls_certs_only(certificates.iter().map(parse))
             .timeout(Duration::from_secs(60))
             .build()
             .unwrap();
@@ -89,6 +95,19 @@ impl Browser {
                     logged_in = true;
                     form.set("username", USERNAME);
                     form.set("password", PASSWORD);
+                    self.post(&form)
+                }
+                // A Shibboleth IdP's login page, and those that would use the browser's storage.
+                (_, Some(mut form)) if form.get("j_password").is_some() && !logged_in => {
+                    logged_in = true;
+                    form.set("j_username", USERNAME);
+                    form.set("j_password", PASSWORD);
+                    form.set("_eventId_proceed", "");
+                    self.post(&form)
+                }
+                (_, Some(form))
+                    if form.fields.iter().any(|it| it.0.starts_with("shib_idp_ls_")) =>
+                {
                     self.post(&form)
                 }
                 _ => return page,

@@ -18,6 +18,7 @@ pub mod postgres;
 pub mod process;
 pub mod satosa;
 pub mod shibboleth;
+pub mod shibboleth_idp;
 pub mod sidecar;
 pub mod simplesamlphp;
 pub mod site;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Deref;
 
+use regex::Regex;
 use reqwest::Method;
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use serde_json::Value;
@@ -44,6 +45,7 @@ pub struct ReservedSp {
     request_binding: Binding,
     logout_binding: Binding,
     encrypt_logout: bool,
+    has_default_security: bool,
     attributes: String,
     port: Port,
 }
@@ -83,6 +85,11 @@ impl ReservedSp {
     /// Whether logout requests encrypt the NameID to the key in the IdP's metadata. Off by default.
     pub fn encrypt_logout(self, encrypt_logout: bool) -> Self {
         Self { encrypt_logout, ..self }
+    }
+
+    /// Signs, encrypts and logs out as the package's own `shibboleth2.xml` does, and generates its metadata.
+    pub fn at_defaults(self) -> Self {
+        Self { has_default_security: true, ..self }
     }
 
     /// Decodes one more attribute, whose SAML `name` shows in the session as `id`.
@@ -167,7 +174,8 @@ impl ReservedSp {
             ("attributes", &self.attributes),
         ];
         for (name, template) in CONFIG {
-            dir.write(name, fill(template, &values));
+            let text = fill(template, &values);
+            dir.write(name, if self.has_default_security { without_settings(&text) } else { text });
         }
         dir.write("idp-metadata.xml", idp_metadata);
         dir.write("www/protected", PROTECTED_PAGE);
@@ -185,6 +193,7 @@ impl Sp {
             request_binding: Binding::Redirect,
             logout_binding: Binding::Redirect,
             encrypt_logout: false,
+            has_default_security: false,
             attributes: String::new(),
             port: Port::reserve(),
         }
@@ -259,6 +268,14 @@ impl Session {
     pub fn names(&self) -> Vec<&str> {
         self.attributes.keys().map(String::as_str).collect()
     }
+}
+
+fn without_settings(configuration: &str) -> String {
+    let settings = r#"\s(signing|encryption|requireConfidentiality|requireTransportAuth|outgoingBindings)="[^"]*""#;
+    let logout =
+        r#"<Logout>SAML2 Local</Logout><Handler type="MetadataGenerator" Location="/Metadata"/>"#;
+    let text = Regex::new(r"(?s)<Logout .*</Logout>").unwrap().replace(configuration, logout);
+    Regex::new(settings).unwrap().replace_all(&text, "").into_owned()
 }
 
 /// Replaces the contents of an envelope's header as text, which leaves the signed body untouched.

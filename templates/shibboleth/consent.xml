@@ -6,7 +6,8 @@
     <bean id="pactgate.Leaving" parent="shibboleth.ContextFunctions.Scripted" factory-method="resourceScript"
           c:_0="javascript" c:_1="%{idp.home}/conf/pactgate/consent.js" p:customObject-ref="pactgate.Client"/>
 
-    <bean class="org.springframework.beans.factory.config.PropertyOverrideConfigurer">
+    <!-- Other flows import this file too, and have no such bean. -->
+    <bean class="org.springframework.beans.factory.config.PropertyOverrideConfigurer" p:ignoreInvalidKeys="true">
         <property name="properties">
             <props>
                 <prop key="PopulateAttributeConsentContext.attributeContextLookupStrategy">#{ '#' + '{ getObject("pactgate.Leaving") }' }</prop>

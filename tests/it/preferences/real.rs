@@ -28,6 +28,34 @@ fn keep_for(browser: &Browser, plan: &Plan, time: &str) {
 }
 
 #[test]
+fn a_logout_at_a_real_idp_ends_the_session_on_the_page() {
+    if !crate::support::saml_available() {
+        return;
+    }
+    let plan = plan();
+    let mut idp = Idp::builder().public_url(&plan.url()).start();
+    let configuration = format!(
+        "policy.home = 'home.yaml'\n{}{}[release]\nuser_id = ['uid']\n[preferences]\nsaml_login = '{}'\n",
+        plan.proxy_section(&idp.private_url()),
+        plan.saml_section(ENTITY_ID, &idp.keys),
+        idp.public_url(SSO_PATH),
+    );
+    let (sidecar, browser, other) = (plan.start(&configuration), Browser::new(), Browser::new());
+    let me = sidecar.url() + "/pactgate/me";
+    idp.register_metadata(&browser.get(&format!("{me}/metadata")).body);
+    let is_signed_in = |browser: &Browser| browser.get(&me).body.contains("Who has your data");
+    [&browser, &other].iter().for_each(|it| drop(it.visit(&me)));
+    assert!(is_signed_in(&browser));
+    let page = browser.visit(&idp.logout_url());
+    assert!(page.body.contains("logged out"), "{page:#?}");
+    assert!(!is_signed_in(&browser) && is_signed_in(&other));
+
+    // An OpenID provider's frame carries no message.
+    assert_eq!(other.get(&format!("{me}/logout?iss=x&sid=y")).status, 200);
+    assert!(!is_signed_in(&other));
+}
+
+#[test]
 fn a_real_service_provider_takes_an_answered_login_and_a_cancelled_one() {
     if !crate::support::saml_available() {
         return;

@@ -128,6 +128,19 @@ fn an_unfilterable_endpoint_never_reaches_the_idp() {
 }
 
 #[test]
+fn a_page_for_the_operator_is_closed_in_every_mode_until_it_is_named() {
+    for top in ["mode = 'enforce'", "mode = 'monitor'"] {
+        let rig = Setup { top, proxy: "open_paths = ['/idp/profile/admin/keys']", ..Setup::default() }.start();
+        for target in ["/idp/status", "/idp/profile/%61dmin;x/metrics", "/idp/profile/admin/keys2", "/server-status"] {
+            assert_eq!(raw_status(&rig, target), 403, "{target}");
+        }
+        assert!(rig.idp.requests().is_empty());
+        rig.idp.at("/idp/profile/admin/keys", || "open");
+        assert_eq!(raw_status(&rig, "/idp/profile/admin/keys?execution=e1s1"), 200);
+    }
+}
+
+#[test]
 fn both_sides_speak_tls_and_http_2() {
     let plan = Plan::new();
     let pair = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();

@@ -191,7 +191,11 @@ fn doctor_finds_each_fault_of_an_idp_behind_the_proxy() {
         ("\nstandby = ", "\n# standby = "),
         &["lacks the IdP's encryption key", "standby = [{ key = "],
     );
-    rig.in_idp(CONSENT, ("pactgate/consent.xml", "other.xml"), &["consent page lists", "Add <import resource="]);
+    rig.in_idp(
+        CONSENT,
+        ("pactgate/consent.xml", "other.xml"),
+        &["consent page lists", "Add <import resource="],
+    );
     let query = format!("{}/idp/profile/SAML2/SOAP/AttributeQuery", rig.public.url());
     let elsewhere = "https://127.0.0.1:8443/idp/profile/SAML2/SOAP/AttributeQuery";
     rig.in_idp(

@@ -346,7 +346,7 @@ isMemberOf:
   oidc: [groups]
 role:
   saml: ["http://schemas.microsoft.com/ws/2008/06/identity/claims/role", roles]
-  oidc: [roles, realm_access.roles]
+  oidc: [roles, realm_access.roles, "resource_access.*.roles"]
 eduCourseOffering:
   saml: ["urn:oid:1.3.6.1.4.1.5923.1.6.1.1"]
   oidc: []

@@ -123,6 +123,10 @@ impl Call {
         if names.len() > 1 { Err(AMBIGUOUS) } else { Ok(names.pop()) }
     }
 
+    pub(crate) fn has_bearer(&self) -> bool {
+        self.authorization.as_ref().is_some_and(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+    }
+
     /// Whether it offers the provider more proof than a name. An empty secret is none (RFC 6749, section 3.2).
     pub fn has_credentials(&self) -> bool {
         let pair =

@@ -20,8 +20,15 @@ pub const ALIASES: &[&str] = &["preferred_username", "username", "upn"];
 const PROTOCOL: &[&str] = &[
     "iss", "aud", "exp", "nbf", "iat", "jti", "auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash",
     "s_hash", "sid", "session_state", "typ", "scope", "scp", "client_id", "cnf", "events", "active", "token_type",
-    "token_use", "expires_in", "refresh_expires_in", "issued_token_type", "not-before-policy",
+    "token_use", "expires_in", "refresh_expires_in", "issued_token_type", "not-before-policy", "upgraded",
 ];
+
+/// The claims that list what UMA has granted, and the members of a permission that, like `scope`, only say what that is.
+const PERMISSIONS: [&str; 2] = ["authorization.permissions", "permissions"];
+const GRANTED: [&str; 5] = ["rsid", "rsname", "scopes", "resource_id", "resource_scopes"];
+
+/// The name of Keycloak's roles at any one client.
+const CLIENT_ROLES: &str = "resource_access.*.roles";
 
 /// Flags, each with the claim that it goes with.
 const COMPANIONS: [(&str, &str); 2] =
@@ -104,13 +111,20 @@ impl Pool {
             let name = format!("{prefix}{key}");
             let value = match value {
                 _ if self.is_protocol(&name) => value.clone(),
-                Value::Object(members)
-                    if !members.is_empty()
-                        && self.home.mappings.term(Protocol::Oidc, &name).is_none() =>
-                {
+                Value::Object(members) if !members.is_empty() && !self.is_mapped(&name) => {
                     let members = self.map(&(name + "."), members, keep);
                     (!members.is_empty()).then_some(members)?.into()
                 }
+                Value::Array(items)
+                    if PERMISSIONS.contains(&name.as_str())
+                        && !self.is_mapped(&name)
+                        && items.iter().any(|it| it.get("rsid").is_some()) =>
+                {
+                    let prefix = name + ".";
+                    let each = items.iter().filter_map(Value::as_object);
+                    each.map(|permission| self.map(&prefix, permission, keep)).collect()
+                }
+                _ if is_client_roles(&name) && !self.is_mapped(&name) => keep(CLIENT_ROLES, value)?,
                 _ => keep(&name, value)?,
             };
             Some((key.clone(), value))
@@ -120,7 +134,14 @@ impl Pool {
 
     fn is_protocol(&self, name: &str) -> bool {
         let mut own = self.home.settings.oidc.iter().flat_map(|oidc| &oidc.protocol_claims);
-        PROTOCOL.contains(&name) || own.any(|it| it == name)
+        let is_granted = name
+            .rsplit_once('.')
+            .is_some_and(|(list, member)| PERMISSIONS.contains(&list) && GRANTED.contains(&member));
+        PROTOCOL.contains(&name) || is_granted || own.any(|it| it == name)
+    }
+
+    fn is_mapped(&self, name: &str) -> bool {
+        self.home.mappings.term(Protocol::Oidc, name).is_some()
     }
 
     fn is_subject(&self, name: &str, value: &Value) -> bool {
@@ -181,6 +202,10 @@ impl Sieve {
             _ => passes(value).then(|| value.clone()),
         }
     }
+}
+
+fn is_client_roles(name: &str) -> bool {
+    name.strip_prefix("resource_access.").is_some_and(|rest| rest.ends_with(".roles"))
 }
 
 fn companion_of(name: &str) -> Option<&'static str> {

@@ -56,7 +56,7 @@ impl Oidc {
             subject = Some(Subject {
                 name: "sub",
                 value: sub.to_owned(),
-                format: self.settings.subject_is.clone(),
+                format: self.term_of(sub),
                 original: sub.to_owned(),
                 is_transient: false,
                 continues_session: matches!(given, Some(SubjectLink::Replaced { .. })),
@@ -70,7 +70,7 @@ impl Oidc {
         let request = Request {
             protocol: Protocol::Oidc,
             flow: question.flow,
-            partner: question.client.to_owned(),
+            partner: self.gate.qualified(question.client).into_owned(),
             attributes,
             subject,
             is_interactive: question.is_interactive,
@@ -79,13 +79,21 @@ impl Oidc {
         Ok(Sieve { pool, permit, gate: self.gate.clone() })
     }
 
+    /// The data term that a `sub` carries. For a user who is kept in a directory, Keycloak writes `f:SOURCE:NAME`.
+    fn term_of(&self, sub: &str) -> Option<String> {
+        let is_federated =
+            self.realm.is_some() && sub.strip_prefix("f:").is_some_and(|it| it.contains(':'));
+        self.settings.subject_is.clone().or_else(|| is_federated.then(|| "uid".to_owned()))
+    }
+
     /// What a client was last given for a `sub`.
     pub(super) async fn given(
         &self,
         client: &str,
         sub: &str,
     ) -> Result<Option<SubjectLink>, OidcError> {
-        Ok(self.gate.store.subject(client, &self.gate.pseudonym(client, sub)).await?)
+        let partner = self.gate.qualified(client);
+        Ok(self.gate.store.subject(&partner, &self.gate.pseudonym(&partner, sub)).await?)
     }
 
     /// The token with other claims. If they are the same and clients trust the provider's keys, it goes as it came.

@@ -12,7 +12,7 @@ use crate::store::Statement;
 pub const TOKEN_FIELDS: [&str; 3] = ["id_token", "access_token", "refresh_token"];
 
 /// Clocks differ, and the provider has the last word on expiry. So a token is remembered this much longer.
-const GRACE_SECONDS: u64 = 300;
+pub(super) const GRACE_SECONDS: u64 = 300;
 
 /// What is known of a response, besides what it says.
 pub struct Issue<'a> {
@@ -224,6 +224,6 @@ impl Tokens<'_> {
 }
 
 /// A number of seconds, which the front channel and some providers write as a string.
-fn seconds(value: &Value) -> Option<u64> {
+pub(super) fn seconds(value: &Value) -> Option<u64> {
     value.as_u64().or_else(|| value.as_str()?.parse().ok())
 }

@@ -26,23 +26,22 @@ impl Oidc {
         if claims.get("events").and_then(|events| events.get(EVENT)).is_none() {
             return Err(OidcError::BadRequest("it is no logout token"));
         }
-        let relay = match texts(&claims, "aud")[..] {
-            [client] => self.settings.logout_relays.get_key_value(client),
-            _ => None,
-        };
-        let (client, url) = relay.ok_or(OidcError::BadRequest("its client has no logout relay"))?;
+        const NO_RELAY: OidcError = OidcError::BadRequest("its client has no logout relay");
+        let [client] = texts(&verified.claims, "aud")[..] else { return Err(NO_RELAY) };
+        let partner = self.gate.qualified(client);
+        let url = self.settings.logout_relays.get(&*partner).ok_or(NO_RELAY)?;
 
         claims.retain(|name, _| KEPT.contains(&name.as_str()));
         if let Some(sub) = text(&claims, "sub") {
             let snapshot = self.gate.federation.snapshot();
-            let mode = snapshot.mode_of(snapshot.partner(client, now).map(AsRef::as_ref));
+            let mode = snapshot.mode_of(snapshot.partner(&partner, now).map(AsRef::as_ref));
             // The provider also logs out of clients whose login was blocked. They never saw the `sub`.
             let is_replaced = match self.given(client, sub).await? {
                 Some(link) => link != SubjectLink::Original,
                 None => mode == Mode::Enforce,
             };
             if is_replaced {
-                claims.insert("sub".into(), self.gate.pseudonym(client, sub).into());
+                claims.insert("sub".into(), self.gate.pseudonym(&partner, sub).into());
             }
         }
         Ok((url, self.resign(token, verified, claims).await?))

@@ -4,6 +4,7 @@ mod answers;
 mod call;
 mod claims;
 pub(crate) mod client;
+mod consoles;
 mod decide;
 mod discovery;
 mod issue;
@@ -12,6 +13,7 @@ mod own;
 mod person;
 mod provider;
 mod residue;
+mod uma;
 mod vault;
 
 use std::sync::Arc;
@@ -19,11 +21,13 @@ use std::sync::Arc;
 pub use answers::Answer;
 pub use call::Call;
 pub use claims::{ALIASES, Pool, Sieve};
+pub(crate) use consoles::is_below;
 pub use discovery::{DISCOVERY_PATH, Endpoint, endpoints};
 pub use issue::{Issue, TOKEN_FIELDS};
 use jiff::Timestamp;
 use provider::Directory;
 pub use provider::{Fetch, Provider};
+pub(crate) use uma::{ResourceServer, UMA_GRANT};
 pub use vault::Grant;
 use vault::Vault;
 
@@ -33,11 +37,13 @@ use crate::jose::{JoseError, KeySet, PrivateKey, Signer};
 use crate::keys::CryptoError;
 use crate::policy::{Dimension, Protocol};
 use crate::release::{Blocked, Gate};
-use crate::settings::{HttpUrl, OidcSettings, Settings};
+use crate::settings::{HttpUrl, OidcSettings, RealmUrl, Settings};
 use crate::store::{Record, StoreError};
 
 pub struct Oidc {
     pub settings: OidcSettings,
+    /// Present if the provider is Keycloak.
+    pub(crate) realm: Option<RealmUrl>,
     gate: Arc<Gate>,
     directory: Directory,
     signer: Arc<Signer>,
@@ -105,6 +111,7 @@ impl Oidc {
         let signer = Arc::new(Signer::new(keys));
         Ok(Self {
             settings: settings.clone(),
+            realm: RealmUrl::of(&settings.issuer),
             directory: Directory::new(settings.issuer.clone(), issuer, fetch),
             vault: Vault::new(gate.clone(), KeySet::new(&signer.jwks())),
             signer,
@@ -120,7 +127,8 @@ impl Oidc {
         client: &str,
         now: Timestamp,
     ) -> Blocked {
-        let client = crate::input::abridge(client, 300);
+        let client = if client.is_empty() { client.into() } else { self.gate.qualified(client) };
+        let client = crate::input::abridge(&client, 300);
         match error {
             OidcError::Blocked(blocked) => *blocked,
             OidcError::Unreachable

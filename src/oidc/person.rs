@@ -36,7 +36,7 @@ impl Oidc {
         present: &[Attribute],
         now: Timestamp,
     ) -> Result<(Vec<Attribute>, Option<Statement>), OidcError> {
-        let hash = self.gate.secret.hash("person", &[sub]);
+        let hash = self.gate.secret.hash("person", &[&self.gate.qualified(sub)]);
         let memory: Option<Memory> = self.vault.read(&hash, now).await?;
         let term = |it: &Attribute| home.mappings.term(Protocol::Oidc, &it.name);
         let rank = |it: &Attribute| it.rank_as_user_id(home, Protocol::Oidc);

@@ -160,7 +160,9 @@ impl Oidc {
             keys: KeySet::new(keys.ok_or("its `jwks_uri` serves no JWK Set")?),
             sends_logouts,
         })));
-        let is_news = sends_logouts && earlier.is_none_or(|it| !it.sends_logouts);
+        let is_news = sends_logouts
+            && !self.gate.is_for_further_realm()
+            && earlier.is_none_or(|it| !it.sends_logouts);
         if is_news && self.settings.publish_provider_keys.is_none() {
             tracing::warn!("{LOGOUT_WARNING}");
         }

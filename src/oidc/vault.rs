@@ -113,8 +113,9 @@ impl Vault {
         self.gate.secret.hash("token reference", &[original])
     }
 
+    /// A token of one realm is unknown in every other.
     fn row(&self, reference: &str) -> String {
-        self.gate.secret.hash("token", &[reference])
+        self.gate.secret.hash("token", &[&self.gate.qualified(reference)])
     }
 }
 

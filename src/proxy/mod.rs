@@ -5,14 +5,17 @@ mod budget;
 mod content;
 mod entrance;
 mod headers;
+mod keycloak;
 mod oidc;
 mod oidc_browser;
 mod oidc_errors;
 mod oidc_fetch;
 mod oidc_logout;
+mod oidc_token;
 pub mod page;
 mod paths;
 mod question;
+mod realms;
 pub mod residue;
 mod saml;
 mod upstream;
@@ -26,6 +29,7 @@ use bytes::Bytes;
 use entrance::Entrance;
 use http::{Method, Request, Response, StatusCode};
 use jiff::Timestamp;
+pub(crate) use oidc_logout::PATH as LOGOUT_RELAY_PATH;
 use paths::{PathGuard, Route};
 use tokio::sync::Semaphore;
 use tower_service::Service;
@@ -53,6 +57,8 @@ pub struct Proxy {
     look: Arc<Look>,
     jar: Jar,
     capacity: Semaphore,
+    /// Keycloak's further realms, each of which serves the requests for its own paths.
+    realms: Vec<Proxy>,
 }
 
 /// A failure of HTTP itself, before any personal data is in play.
@@ -87,6 +93,16 @@ impl Proxy {
         gate: Arc<Gate>,
         own: Router,
     ) -> Result<Self, InputError> {
+        let first = Self::for_issuer(all, settings, gate, own)?;
+        Ok(Self { realms: Self::further_realms(all, settings, &first.gate)?, ..first })
+    }
+
+    fn for_issuer(
+        all: &Settings,
+        settings: &ProxySettings,
+        gate: Arc<Gate>,
+        own: Router,
+    ) -> Result<Self, InputError> {
         let saml = match (&all.saml, &all.oidc) {
             (Some(saml), _) => Saml::load(all, saml, gate.clone())?,
             (None, Some(_)) => Saml::closed(gate.clone()),
@@ -110,6 +126,7 @@ impl Proxy {
             entrance: Entrance::load(all)?,
             look: Look::load(all)?,
             jar: Jar::new(all),
+            realms: Vec::new(),
             gate,
             own,
         })
@@ -128,7 +145,7 @@ impl Proxy {
         let (request, _charge) = body::read_request(request, self.settings.timeout.0).await?;
         let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         let method = request.method().clone();
-        let response = self.dispatch(route, request).await?;
+        let response = self.realm_of(&request).dispatch(route, request).await?;
         let streams = content::is_asset(&method, response.headers());
         body::hold_until_read(response, streams)
     }

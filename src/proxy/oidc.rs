@@ -9,10 +9,11 @@ use jiff::Timestamp;
 
 use super::Proxy;
 use super::content::wants_page;
+use super::keycloak::Extra;
 use super::oidc_errors::{Failure, OAuthError};
 use super::paths::{self, Route};
 use crate::jose::{Claims, text};
-use crate::oidc::{Answer, Call, Endpoint, Issue, Oidc, OidcError, Provider};
+use crate::oidc::{Answer, Call, Endpoint, Oidc, OidcError, Provider};
 
 /// The last segments of the discovery documents' paths, or in RFC 8414 the second.
 const DISCOVERY: [&str; 2] = ["openid-configuration", "oauth-authorization-server"];
@@ -24,9 +25,9 @@ pub(super) struct Purpose {
 }
 
 /// An answer of the provider with status 200.
-struct Success {
-    headers: HeaderMap,
-    body: Bytes,
+pub(super) struct Success {
+    pub headers: HeaderMap,
+    pub body: Bytes,
 }
 
 impl Proxy {
@@ -46,6 +47,9 @@ impl Proxy {
                 }
                 provider => provider?,
             };
+            if let Some(extra) = Extra::of(oidc, &request) {
+                return self.serve_extra(oidc, extra, request, &mut purpose, now).await;
+            }
             let endpoint = recognise(&provider, &mut request)?;
             match endpoint {
                 None if route == Route::Oidc => Err(super::Fault::RefusedPath.into()),
@@ -90,42 +94,6 @@ impl Proxy {
         let briefly = HeaderValue::from_static("max-age=300");
         response.headers_mut().insert(header::CACHE_CONTROL, briefly);
         Ok(response)
-    }
-
-    async fn token(
-        &self,
-        oidc: &Oidc,
-        mut request: Request<Bytes>,
-        purpose: &mut Purpose,
-        now: Timestamp,
-    ) -> Result<Response<Body>, Failure> {
-        let mut call = Call::read(&request)?;
-        let client = call.client()?;
-        purpose.client = client.clone().unwrap_or_default();
-        purpose.flow = match call.get("grant_type").unwrap_or_default() {
-            "authorization_code" => "login",
-            "refresh_token" => "refresh",
-            "client_credentials" => "client-credentials",
-            "urn:ietf:params:oauth:grant-type:device_code" => "device",
-            "urn:ietf:params:oauth:grant-type:token-exchange" => "token-exchange",
-            _ => "token",
-        };
-        let presented = call.get("refresh_token").map(str::to_owned);
-        let earlier = oidc.restore(&mut call, "refresh_token", now).await?;
-        for name in ["subject_token", "actor_token", "assertion"] {
-            oidc.restore(&mut call, name, now).await?;
-        }
-        call.write(&mut request)?;
-        let success = self.ask(request).await?;
-        let issue = Issue {
-            flow: purpose.flow,
-            client: client.as_deref(),
-            // In another grant the provider has not checked it, so it says nothing about the user.
-            refreshed: presented.as_deref().zip(earlier).filter(|_| purpose.flow == "refresh"),
-            is_interactive: false,
-        };
-        let filtered = oidc.issue(&success.json()?, issue, now).await?;
-        Ok(success.respond(Answer::Json(filtered)))
     }
 
     async fn userinfo(
@@ -178,7 +146,7 @@ impl Proxy {
     }
 
     /// Any answer but a success is reduced to its error code, since a description may speak of the user.
-    async fn ask(&self, mut request: Request<Bytes>) -> Result<Success, Failure> {
+    pub(super) async fn ask(&self, mut request: Request<Bytes>) -> Result<Success, Failure> {
         for name in [header::RANGE, header::IF_NONE_MATCH, header::IF_MODIFIED_SINCE] {
             request.headers_mut().remove(name);
         }
@@ -191,7 +159,7 @@ impl Proxy {
 }
 
 impl Success {
-    fn json(&self) -> Result<Claims, Failure> {
+    pub fn json(&self) -> Result<Claims, Failure> {
         let document = serde_json::from_slice(&self.body)
             .map_err(|_| OidcError::Refused("the provider's answer is not a JSON object"))?;
         if text(&document, "error").is_some() {
@@ -201,7 +169,7 @@ impl Success {
         Ok(document)
     }
 
-    fn respond(&self, answer: Answer) -> Response<Body> {
+    pub fn respond(&self, answer: Answer) -> Response<Body> {
         let mut headers = passed_on(&self.headers);
         match answer {
             Answer::Json(claims) => (headers, Json(claims)).into_response(),

@@ -17,13 +17,14 @@ use crate::release::BlockKind;
 
 /// The codes of OAuth, its extensions and OpenID Connect. Any other text from the provider is not passed on.
 #[rustfmt::skip]
-const CODES: [&str; 26] = [
+const CODES: [&str; 33] = [
     "invalid_request_object", "invalid_request_uri", "invalid_request", "invalid_client", "invalid_grant",
     "invalid_scope", "invalid_token", "invalid_target", "invalid_dpop_proof", "invalid_authorization_details",
     "unauthorized_client", "unsupported_grant_type", "unsupported_token_type", "insufficient_scope",
     "insufficient_user_authentication", "use_dpop_nonce", "authorization_pending", "slow_down", "expired_token",
     "access_denied", "login_required", "consent_required", "interaction_required", "transaction_failed",
-    "server_error", "temporarily_unavailable",
+    "server_error", "temporarily_unavailable", "unknown_user_id", "invalid_binding_message", "invalid_user_code",
+    "missing_user_code", "invalid_resource_id", "invalid_resource", "invalid_ticket",
 ];
 
 pub(super) enum Failure {
@@ -71,7 +72,7 @@ impl OAuthError {
     pub const CLOSED_TO_TOKENS: Self = Self::fixed(
         StatusCode::FORBIDDEN,
         "access_denied",
-        "an access token is good only at userinfo, because the provider's other APIs cannot be filtered",
+        "a client's access token is good only at userinfo, because the provider's other APIs cannot be filtered",
     );
 
     pub fn from_provider(status: StatusCode, theirs: &HeaderMap, body: &[u8]) -> Self {

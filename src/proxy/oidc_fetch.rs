@@ -22,7 +22,15 @@ impl Upstream {
 
     /// One GET, for `doctor`. `None` if there is no readable answer.
     pub async fn look_at(&self, path: &str) -> Option<(StatusCode, HeaderMap, Bytes)> {
-        self.fetch(Request::get(path).body(Bytes::new()).ok()?).await.ok()
+        self.call(Request::get(path).body(Bytes::new()).ok()?).await
+    }
+
+    /// The same for any request.
+    pub(crate) async fn call(
+        &self,
+        request: Request<Bytes>,
+    ) -> Option<(StatusCode, HeaderMap, Bytes)> {
+        self.fetch(request).await.ok()
     }
 }
 

@@ -16,7 +16,7 @@ use crate::oidc::{Call, Oidc, OidcError};
 use crate::settings::OidcSettings;
 
 /// What the provider is given as a client's `backchannel_logout_uri`.
-pub(super) const PATH: &str = "/pactgate/oidc/logout";
+pub(crate) const PATH: &str = "/pactgate/oidc/logout";
 
 impl Proxy {
     pub(super) async fn relay_logout(

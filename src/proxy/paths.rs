@@ -19,10 +19,9 @@ const UNFILTERABLE: &[&str] = &[
     "module.php/adfs",
     "module.php/core/authenticate.php",
     "module.php/admin/test",
-    // Keycloak's other protocols, and its account API.
+    // Keycloak's other protocols.
     "protocol/cas",
     "protocol/docker-v2",
-    "realms/*/account",
     // AD FS: WS-Trust.
     "adfs/services/trust",
     // CAS under any prefix.
@@ -74,6 +73,7 @@ const OIDC: &[&str] = &[
     "module.php/oidc",
     "protocol/openid-connect",
     "realms/*/clients-registrations",
+    "realms/*/account",
     "adfs/oauth2",
     "adfs/userinfo",
 ];
@@ -235,7 +235,6 @@ mod tests {
             "/idp/profile/cas%00/login",
             "/idp/profile/%c1%a3as/login",
             "/simplesaml/module/casserver/login",
-            "/realms/staff/account",
             "/legacy/export",
         ] {
             assert!(guard.route(path).is_err(), "{path}");

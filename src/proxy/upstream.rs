@@ -21,6 +21,7 @@ use crate::settings::{ProxySettings, Settings};
 /// How much of a response is taken from the IdP ahead of its reader.
 const UNREAD_BYTES: u32 = 128 << 10;
 
+#[derive(Clone)]
 pub struct Upstream {
     client: Client<Dialler, Full<Bytes>>,
     /// The IdP is addressed by its public name, also in HTTP/2, so that the URLs it writes are the public ones.

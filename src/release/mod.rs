@@ -8,6 +8,7 @@ mod duties;
 mod exceptions;
 mod limits;
 mod permit;
+mod realm;
 mod request;
 mod sample;
 mod subject;
@@ -43,6 +44,8 @@ pub struct Gate {
     pub secret: Secret,
     memory: choices::Memory,
     limits: limits::Limits,
+    /// `None` for the first, or only, one.
+    realm: Option<String>,
 }
 
 impl Gate {
@@ -54,6 +57,7 @@ impl Gate {
             secret,
             memory: Default::default(),
             limits: Default::default(),
+            realm: None,
         }
     }
 
@@ -79,7 +83,8 @@ impl Gate {
     ) -> Result<Permit, Blocked> {
         let _timer = METRICS.decision_seconds.start_timer();
         let mut record = Record::new(now, request.protocol, request.flow, &request.partner);
-        record.user = identifier(&snapshot.home, &request).map(|it| self.user_hash(it));
+        record.user = identifier(&snapshot.home, &request)
+            .map(|it| self.user_hash(&self.qualified(it.trim())));
         let pseudonym = request
             .subject
             .as_ref()
@@ -115,7 +120,7 @@ impl Gate {
             let link = match pseudonym_given {
                 Some(_) => self
                     .secret
-                    .seal(SEALED_SUBJECT, subject.original.as_bytes())
+                    .seal(&self.qualified(SEALED_SUBJECT), subject.original.as_bytes())
                     .map(|sealed| SubjectLink::Replaced { sealed }),
                 None => Ok(SubjectLink::Original),
             };
@@ -175,7 +180,7 @@ impl Gate {
 
     /// The identifier that stands in for a user's at one partner. It is stable, and differs between partners.
     pub fn pseudonym(&self, partner: &str, subject: &str) -> String {
-        self.secret.hash("pseudonym", &[partner, subject.trim()])
+        self.secret.hash("pseudonym", &[partner, &self.qualified(subject.trim())])
     }
 
     /// The [`Subject::original`] behind a pseudonym that this partner was given.
@@ -187,7 +192,7 @@ impl Gate {
         Ok(match self.store.subject(partner, pseudonym).await? {
             Some(SubjectLink::Replaced { sealed }) => self
                 .secret
-                .open(SEALED_SUBJECT, &sealed)
+                .open(&self.qualified(SEALED_SUBJECT), &sealed)
                 .ok()
                 .and_then(|bytes| String::from_utf8(bytes).ok()),
             _ => None,
@@ -201,7 +206,7 @@ impl Gate {
 
     /// The user whose choices a login with these attributes is decided by.
     pub fn identify(&self, snapshot: &Snapshot, request: &Request) -> Option<String> {
-        request.user_id(&snapshot.home).map(|it| self.user_hash(it))
+        request.user_id(&snapshot.home).map(|it| self.user_hash(&self.qualified(it.trim())))
     }
 
     /// Decides by the user's own choices, which it gives back with the request.

@@ -2,8 +2,9 @@
 
 use super::Saml;
 use crate::federation::Key;
+use crate::input::{InputError, read_limited};
 use crate::keys::Certificate;
-use crate::settings::LogoutNameId;
+use crate::settings::{LogoutNameId, SamlSettings, Settings};
 use crate::xml::ns::{DSIG, METADATA, PROTOCOL};
 use crate::xml::{Cipher, Document, Node, NodeId, XmlError, key_info};
 
@@ -158,6 +159,28 @@ impl IdpMetadata {
         }
         Ok(())
     }
+}
+
+/// The keys under `idp_certificates`. A file of XML is the IdP's own metadata.
+pub(crate) fn idp_certificates(
+    settings: &Settings,
+    saml: &SamlSettings,
+) -> Result<Vec<Certificate>, InputError> {
+    let mut certificates = Vec::new();
+    for path in saml.idp_certificates.iter().map(|it| settings.path(it)) {
+        let content = read_limited(&path, Document::MAX_BYTES);
+        let xml = content.ok().filter(|it| it.trim_ascii_start().starts_with(b"<"));
+        let Some(xml) = xml else {
+            certificates.extend(Certificate::read_all(&path)?);
+            continue;
+        };
+        let found = IdpMetadata::find(&xml, Some(&saml.entity_id)).map_err(InputError::from);
+        let missing = || InputError::new(format!("it does not describe {}", saml.entity_id));
+        let metadata = found.and_then(|it| it.ok_or_else(missing));
+        certificates
+            .extend(metadata.map_err(|it| it.in_file(path.display()))?.signing_certificates());
+    }
+    Ok(certificates)
 }
 
 impl Saml {

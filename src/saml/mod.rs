@@ -3,6 +3,7 @@
 mod asking;
 mod assertion;
 pub mod binding;
+mod broker;
 mod inbound;
 mod logout;
 mod message;
@@ -14,15 +15,18 @@ mod response;
 use std::sync::Arc;
 
 pub use asking::Turn;
+pub(crate) use broker::upstream_logout_urls;
 pub use inbound::Inbound;
 use jiff::Timestamp;
 use message::{Kind, Message};
 pub use metadata::IdpMetadata;
+pub(crate) use metadata::idp_certificates;
+pub(crate) use name_id::UNSPECIFIED;
 pub use own::OwnProvider;
 
 use crate::cpu::{self, Interrupted};
 use crate::input::InputError;
-use crate::keys::{Certificate, Credential};
+use crate::keys::Credential;
 use crate::policy::Protocol;
 use crate::release::{Asking, Blocked, Gate};
 use crate::settings::{LogoutNameId, SamlSettings, Settings};
@@ -93,10 +97,7 @@ impl Saml {
         saml: &SamlSettings,
         gate: Arc<Gate>,
     ) -> Result<Self, InputError> {
-        let mut certificates = Vec::new();
-        for path in &saml.idp_certificates {
-            certificates.extend(Certificate::read_all(&settings.path(path))?);
-        }
+        let certificates = idp_certificates(settings, saml)?;
         if certificates.is_empty() {
             return Err(InputError::new(
                 "`idp_certificates` is empty, so no response could be verified",
@@ -145,6 +146,9 @@ impl Saml {
             return Err(SamlError::Refused(
                 "the IdP's answer repeats an identifier that is withheld",
             ));
+        }
+        if self.is_for_upstream(&message) {
+            return Ok(Filtered { xml: None, record: None });
         }
         match message.kind {
             Kind::Assertions(_) => self.filter_response(message, channel, now).await,

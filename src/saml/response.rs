@@ -12,6 +12,7 @@ use crate::federation::{Partner, Snapshot};
 use crate::keys::KeyKind;
 use crate::policy::Protocol;
 use crate::release::{Blocked, Request, Subject};
+use crate::settings::PartnerSettings;
 use crate::xml::{Recipient, XmlError};
 
 /// How many of an assertion's audiences an MDQ service may be asked about.
@@ -46,6 +47,10 @@ impl Saml {
         }
         let partner =
             channel.partner.clone().map_or_else(|| addressee(&contents, &snapshot, now), Ok)?;
+        // Only metadata or a URI says that two realms mean the same service. A bare name is each realm's own.
+        let is_global = PartnerSettings::is_uri(&partner)
+            || snapshot.known(&partner).is_some_and(|it| it.entity.is_some());
+        let partner = if is_global { partner } else { self.gate.qualified(&partner).into_owned() };
         if channel.turn == Turn::Cancelled {
             return self.cancel(message.document, &partner, now).await;
         }

@@ -7,6 +7,7 @@ mod obligations;
 mod oidc;
 mod preferences;
 mod proxy;
+mod realms;
 mod saml;
 mod store;
 mod types;
@@ -23,6 +24,8 @@ pub use obligations::{HookSettings, Means, ObligationSettings, SmtpSecurity, Smt
 pub use oidc::OidcSettings;
 pub use preferences::{OwnClient, PageSettings, PreferenceSettings, PresetSettings, Unidentified};
 pub use proxy::{ProxySettings, TlsSettings};
+pub use realms::RealmSettings;
+pub(crate) use realms::{MASTER, RealmUrl};
 pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
 use serde::Deserialize;
 pub use store::StoreSettings;
@@ -46,6 +49,7 @@ pub struct Settings {
     pub keys: KeySettings,
     pub saml: Option<SamlSettings>,
     pub oidc: Option<OidcSettings>,
+    pub realms: Vec<RealmSettings>,
     pub policy: PolicySettings,
     pub release: ReleaseSettings,
     pub preferences: Option<PreferenceSettings>,
@@ -192,6 +196,7 @@ impl Settings {
         let admin = self.admin.as_ref().map_or(Ok(()), AdminSettings::validate);
         admin.and(self.audit.validate()).map_err(|(error, near)| at_last(error, near))?;
         self.store.validate().map_err(|(error, near)| at_last(error, near))?;
+        self.validate_realms().map_err(|error| at_last(error, "[[realms]]"))?;
         self.policy.validate().map_err(|error| at_last(error, "[policy]"))?;
         if self.proxy.as_ref().is_some_and(|proxy| proxy.max_requests == 0) {
             return Err(at_last(

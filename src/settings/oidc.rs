@@ -34,10 +34,17 @@ pub struct OidcSettings {
     /// Each client whose logout tokens pactgate relays, with the client's own `backchannel_logout_uri`.
     #[serde(default)]
     pub logout_relays: BTreeMap<String, HttpUrl>,
+    /// Keycloak's clients that are the operator's own tools. Their tokens are not filtered, and open its admin API.
+    #[serde(default = "admin_clients")]
+    pub admin_clients: Vec<String>,
 }
 
 fn yes() -> bool {
     true
+}
+
+fn admin_clients() -> Vec<String> {
+    vec!["master/admin-cli".to_owned()]
 }
 
 fn keep_id_tokens() -> Interval {

@@ -11,7 +11,7 @@ use crate::xml::Cipher;
 pub struct SamlSettings {
     #[serde(deserialize_with = "super::types::trimmed")]
     pub entity_id: String,
-    /// The certificates of the keys that the IdP itself signs with.
+    /// The keys that the IdP itself signs with, as certificates in PEM or as its metadata.
     pub idp_certificates: Vec<PathBuf>,
     #[serde(default)]
     pub allow_sha1: bool,
@@ -23,6 +23,9 @@ pub struct SamlSettings {
     pub default_cipher: Cipher,
     #[serde(default)]
     pub logout_name_id: LogoutNameId,
+    /// The logout endpoints of the IdPs at which this one lets its users log in.
+    #[serde(default)]
+    pub upstream_logout_urls: Vec<String>,
 }
 
 #[derive(Debug, Clone, Deserialize)]

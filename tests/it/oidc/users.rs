@@ -26,6 +26,28 @@ fn a_user_name_that_is_a_withheld_address_becomes_the_same_pseudonym_as_sub() {
 }
 
 #[test]
+fn keycloaks_sub_for_a_user_from_a_directory_is_their_user_name() {
+    let claims = json!({"sub": "f:7c1e:canary-name"});
+    let scripted = Scripted::start();
+    assert_eq!(id_token(&scripted, claims.clone())["sub"], claims["sub"]);
+    let contract = CONTRACT.replace("uid, ", "");
+    let scripted = scripted.restart(|plan| drop(plan.dir.write("contract.yaml", contract)));
+    assert!(!id_token(&scripted, claims).to_string().contains(CANARY));
+}
+
+#[test]
+fn roles_at_a_client_are_decided_one_by_one_and_a_permission_keeps_only_what_it_grants() {
+    let roles =
+        json!({"wiki": {"roles": ["editor", "canary-role"]}, "hr.app": {"roles": ["canary-role"]}});
+    let permission = json!({"rsid": "1", "scopes": ["view"], "claims": {"mail": [ADDRESS]}});
+    let claims =
+        json!({"resource_access": roles, "authorization": {"permissions": [permission, ADDRESS]}});
+    let token = id_token(&Scripted::start(), claims);
+    assert_eq!(token["resource_access"], json!({"wiki": {"roles": ["editor"]}}));
+    assert_eq!(token["authorization"], json!({"permissions": [{"rsid": "1", "scopes": ["view"]}]}));
+}
+
+#[test]
 fn with_block_such_a_name_stops_the_login() {
     let scripted = Scripted::with("release.withheld_subject = 'block'", "");
     for name in ["sub", "preferred_username"] {

@@ -1,0 +1,110 @@
+//! Keycloak's own consoles, and the operator's tools. They are no partners: their tokens go as they came, and only
+//! those tokens open the account API or the admin API.
+
+use jiff::Timestamp;
+use url::Url;
+
+use super::issue::{GRACE_SECONDS, seconds};
+use super::vault::after;
+use super::{Call, Oidc, OidcError};
+use crate::jose::{Claims, Jwt, text};
+
+/// A client that is no partner, in a request that only it can have made.
+pub(crate) struct Console {
+    client: String,
+    /// The path below which its access tokens are good.
+    api: String,
+}
+
+impl Oidc {
+    /// `None` if the client is a partner.
+    pub(crate) async fn console(
+        &self,
+        call: &Call,
+        client: &str,
+        now: Timestamp,
+    ) -> Result<Option<Console>, OidcError> {
+        let Some(realm) = &self.realm else { return Ok(None) };
+        let (account, admin) = (realm.path() + "/account", format!("{}/admin", realm.base));
+        let console = |api| Ok(Some(Console { client: client.to_owned(), api }));
+        if self.settings.admin_clients.iter().any(|it| *it == self.gate.qualified(client)) {
+            return console(admin);
+        }
+        let (page, api) = match client {
+            "account-console" => (account.clone(), account),
+            "security-admin-console" => (format!("{admin}/{}/console", realm.segment), admin),
+            _ => return Ok(None),
+        };
+        // Anyone can give a console's name. But a code that was sent to its page has been only in the user's browser.
+        let is_own = match (call.get("grant_type"), call.get("refresh_token")) {
+            (Some("authorization_code"), _) => {
+                call.get("redirect_uri").is_some_and(|uri| self.is_page(uri, &page))
+            }
+            (Some("refresh_token"), Some(token)) => {
+                self.vault.read(&self.refresh_row(client, token), now).await? == Some(api.clone())
+            }
+            _ => false,
+        };
+        if !is_own {
+            return Err(OidcError::BadRequest("a console gets tokens only on its own page"));
+        }
+        console(api)
+    }
+
+    /// Remembers the tokens in the provider's answer to a console.
+    pub(crate) async fn admit(
+        &self,
+        console: &Console,
+        response: &Claims,
+        now: Timestamp,
+    ) -> Result<(), OidcError> {
+        let access = text(response, "access_token");
+        let access = access.ok_or(OidcError::Refused("the response has no token"))?;
+        if text(&Jwt::parse(access)?.unverified_claims, "azp") != Some(&console.client) {
+            return Err(OidcError::Refused("the tokens are for another client than asked"));
+        }
+        let keep = |row, lifetime| {
+            let stated = response.get(lifetime).and_then(seconds).filter(|it| *it > 0);
+            let lifetime = stated.unwrap_or(self.settings.keep_refresh_tokens.0.as_secs());
+            self.vault.save(row, &console.api, after(now, lifetime.saturating_add(GRACE_SECONDS)))
+        };
+        let mut rows = vec![keep(self.access_row(access), "expires_in")?];
+        if let Some(token) = text(response, "refresh_token") {
+            rows.push(keep(self.refresh_row(&console.client, token), "refresh_expires_in")?);
+        }
+        Ok(self.gate.store.write(rows).await?)
+    }
+
+    /// Whether a token was issued to a console, of any realm, whose API has this path.
+    pub(crate) async fn opens(
+        &self,
+        token: &str,
+        path: &str,
+        now: Timestamp,
+    ) -> Result<bool, OidcError> {
+        let api: Option<String> = self.vault.read(&self.access_row(token), now).await?;
+        Ok(api.is_some_and(|api| is_below(path, &api)))
+    }
+
+    fn is_page(&self, uri: &str, page: &str) -> bool {
+        let (Ok(url), Ok(issuer)) = (Url::parse(uri), Url::parse(&self.settings.issuer)) else {
+            return false;
+        };
+        // A server in front of a partner on the same host might read an escape as a way out of the page.
+        let is_plain = url.path().strip_prefix(page).is_some_and(|it| !it.contains(['%', ';']));
+        url.origin() == issuer.origin() && is_plain && is_below(url.path(), page)
+    }
+
+    fn access_row(&self, token: &str) -> String {
+        self.gate.secret.hash("console access token", &[token])
+    }
+
+    fn refresh_row(&self, client: &str, token: &str) -> String {
+        self.gate.secret.hash("console refresh token", &[&self.gate.qualified(client), token])
+    }
+}
+
+/// Whether a path is `folder`, or lies in it.
+pub(crate) fn is_below(path: &str, folder: &str) -> bool {
+    path.strip_prefix(folder).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}

@@ -1,0 +1,104 @@
+//! User-Managed Access, as Keycloak has it: answers that are no tokens, and the owners of resources.
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::decide::{Question, Session};
+use super::vault::Kind;
+use super::{Grant, Oidc, OidcError};
+use crate::jose::Claims;
+use crate::store::SubjectLink;
+
+pub(crate) const UMA_GRANT: &str = "urn:ietf:params:oauth:grant-type:uma-ticket";
+
+/// A client that calls the protection API, where it registers its resources and gets tickets.
+pub(crate) struct ResourceServer {
+    pub client: String,
+    /// Its access token, as the provider issued it.
+    pub token: String,
+    /// Whether that token is a user's, whose `sub` the client must not learn.
+    pub hides_sub: bool,
+}
+
+impl Oidc {
+    /// Filters the answer to `response_mode=decision` or `permissions`. `about` is the token that names the user.
+    pub(crate) async fn permissions(
+        &self,
+        answer: Value,
+        client: &str,
+        about: Option<&Grant>,
+        now: Timestamp,
+    ) -> Result<Value, OidcError> {
+        let result = answer["result"].as_bool();
+        let listed = answer.is_array().then(|| ("permissions".to_owned(), answer));
+        if result.is_none() && listed.is_none() {
+            return Err(OidcError::Refused("the answer is no decision and no list of permissions"));
+        }
+        let claims = Claims::from_iter(listed);
+        let is_own = about.is_some_and(|it| it.client == client);
+        let question = Question {
+            flow: "uma",
+            client,
+            sub: about.and_then(|it| it.sub.as_deref()),
+            documents: vec![&claims],
+            session: if is_own { Session::Continued } else { Session::Observed },
+            access_token: None,
+            is_interactive: false,
+            with: Vec::new(),
+        };
+        let mut kept = self.decide(question, now).await?.filter(&claims);
+        Ok(match result {
+            Some(result) => json!({"result": result}),
+            None => kept.remove("permissions").unwrap_or_else(|| json!([])),
+        })
+    }
+
+    pub(crate) async fn resource_server(
+        &self,
+        token: &str,
+        now: Timestamp,
+    ) -> Result<ResourceServer, OidcError> {
+        let grant = self.vault.find(token, now).await?.filter(|it| it.kind == Kind::Access);
+        let Grant { client, sub, original, .. } = grant.ok_or(OidcError::UnknownToken)?;
+        let hides_sub = match sub {
+            Some(sub) => self.given(&client, &sub).await? != Some(SubjectLink::Original),
+            None => false,
+        };
+        Ok(ResourceServer {
+            client,
+            hides_sub,
+            token: original.unwrap_or_else(|| token.to_owned()),
+        })
+    }
+
+    /// The provider's name for an owner. It would also take a user name, with which a client could test its guesses.
+    pub(crate) async fn restore_owner(
+        &self,
+        server: &ResourceServer,
+        owner: &str,
+    ) -> Result<String, OidcError> {
+        let client = &server.client;
+        if owner == client || self.given(client, owner).await? == Some(SubjectLink::Original) {
+            return Ok(owner.to_owned());
+        }
+        let original = self.gate.original_subject(&self.gate.qualified(client), owner).await?;
+        original.ok_or(OidcError::BadRequest("`owner` must be a `sub` that this client was given"))
+    }
+
+    /// Leaves of a resource's owner only the `sub` by which the client knows them, if it does.
+    pub(crate) async fn hide_owner(
+        &self,
+        server: &ResourceServer,
+        resource: &mut Value,
+    ) -> Result<(), OidcError> {
+        let owner = resource.as_object_mut().and_then(|it| it.remove("owner"));
+        let Some(sub) = owner.as_ref().and_then(|it| it["id"].as_str()) else { return Ok(()) };
+        let known_as = match self.given(&server.client, sub).await? {
+            Some(SubjectLink::Original) => sub.to_owned(),
+            Some(_) => self.gate.pseudonym(&self.gate.qualified(&server.client), sub),
+            None => return Ok(()),
+        };
+        resource["owner"] = json!({"id": known_as});
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! Keycloak's further realms. Each has gates of its own, so that only its own keys can vouch for it.
+
+use std::sync::Arc;
+
+use axum::Router;
+use bytes::Bytes;
+use http::Request;
+
+use super::{Proxy, oidc_logout};
+use crate::input::InputError;
+use crate::jose::{Jwt, text};
+use crate::oidc::{Call, Oidc, is_below};
+use crate::release::Gate;
+use crate::settings::{ProxySettings, Settings};
+
+impl Proxy {
+    pub(super) fn further_realms(
+        all: &Settings,
+        settings: &ProxySettings,
+        gate: &Gate,
+    ) -> Result<Vec<Self>, InputError> {
+        let names = all.further_realms().into_iter();
+        let each = names.filter_map(|name| Some((all.for_realm(name)?, gate.for_realm(name))));
+        each.map(|(all, gate)| Self::for_issuer(&all, settings, Arc::new(gate), Router::new()))
+            .collect()
+    }
+
+    /// The realm that a request is for. Any other spelling of its path goes to the first, which trusts none of its keys.
+    pub(super) fn realm_of(&self, request: &Request<Bytes>) -> &Self {
+        let path = request.uri().path();
+        let issuer = (path == oidc_logout::PATH).then(|| claimed_issuer(request)).flatten();
+        let serves = |oidc: &Oidc| match &issuer {
+            Some(issuer) => oidc.settings.issuer == *issuer,
+            None => oidc.realm.as_ref().is_some_and(|realm| is_below(path, &realm.path())),
+        };
+        self.realms.iter().find(|realm| realm.oidc.as_ref().is_some_and(serves)).unwrap_or(self)
+    }
+}
+
+/// It only chooses the keys that a logout token is checked against.
+fn claimed_issuer(request: &Request<Bytes>) -> Option<String> {
+    let call = Call::read(request).ok()?;
+    text(&Jwt::parse(call.get("logout_token")?).ok()?.unverified_claims, "iss").map(str::to_owned)
+}

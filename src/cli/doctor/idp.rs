@@ -14,7 +14,7 @@ use crate::http::{Fetcher, Validators};
 use crate::input::InputError;
 use crate::keys::Certificate;
 use crate::proxy::Upstream;
-use crate::saml::IdpMetadata;
+use crate::saml::{IdpMetadata, idp_certificates};
 use crate::settings::{ProxySettings, SamlSettings, Settings};
 use crate::shibboleth::installation::Installation;
 use crate::xml::Document;
@@ -55,6 +55,9 @@ pub async fn check(
     let upstream = report.need("idp", Upstream::new(settings, proxy), fix)?;
     let mut idp = Idp { report, settings, proxy, upstream, own };
     let answers = idp.answers().await;
+    if answers && idp.keycloak().await {
+        return None;
+    }
     let mut login = None;
     if let Some(saml) = &settings.saml {
         let served = if answers { idp.metadata(saml, path).await } else { None };
@@ -104,9 +107,7 @@ impl Idp<'_> {
         answers: bool,
         installation: Option<&Installation>,
     ) {
-        let read =
-            saml.idp_certificates.iter().map(|it| Certificate::read_all(&self.settings.path(it)));
-        let trusted = read.collect::<Result<Vec<_>, _>>().map(|all| all.concat()).and_then(|all| {
+        let trusted = idp_certificates(self.settings, saml).and_then(|all| {
             (!all.is_empty()).then_some(all).ok_or_else(|| InputError::new("no key is trusted"))
         });
         let fix = "Name the IdP's signing certificate in `idp_certificates` under [saml].";
@@ -218,7 +219,7 @@ impl Idp<'_> {
     }
 }
 
-fn find(xml: &[u8], saml: &SamlSettings) -> Option<IdpMetadata> {
+pub fn find(xml: &[u8], saml: &SamlSettings) -> Option<IdpMetadata> {
     IdpMetadata::find(xml, Some(&saml.entity_id)).ok()?
 }
 

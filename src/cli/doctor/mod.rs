@@ -2,6 +2,7 @@
 
 mod federation;
 mod idp;
+mod keycloak;
 mod keycloak_plug_in;
 mod keys;
 mod logins;

@@ -1,6 +1,7 @@
 //! `pactgate init`: writes a configuration, keys and a home policy for an existing IdP.
 
 mod basics;
+mod keycloak;
 mod keycloak_plug_in;
 mod oidc;
 mod plan;

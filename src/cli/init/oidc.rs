@@ -2,9 +2,9 @@
 
 use rcgen::{KeyPair, PKCS_ECDSA_P256_SHA256, PKCS_ED25519};
 
-use super::Arguments;
-use super::basics::proxy_files;
+use super::basics::{Configuration, proxy_files};
 use super::plan::{File, Plan};
+use super::{Arguments, keycloak};
 use crate::input::InputError;
 use crate::jose::{Claims, text};
 use crate::keys::PemPair;
@@ -25,13 +25,27 @@ pub fn issuer(discovery: &Claims) -> Result<&str, InputError> {
 }
 
 pub async fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, InputError> {
+    if let Some(realm) = keycloak::realm(discovery) {
+        return keycloak::plan(arguments, &realm).await;
+    }
     let issuer = issuer(discovery)?;
     let url = HttpUrl::try_from(issuer.to_owned()).map_err(InputError::new)?;
+    let files = files(arguments, &url, issuer, |configuration| configuration.without("saml"))?;
+    Ok(Plan { files, steps: STEPS.map(str::to_owned).into(), ..Plan::default() })
+}
+
+/// What every provider needs. `configure` says what this one needs besides.
+pub fn files(
+    arguments: &Arguments,
+    public: &HttpUrl,
+    issuer: &str,
+    configure: impl FnOnce(Configuration) -> Configuration,
+) -> Result<Vec<File>, InputError> {
     let fault = |error: rcgen::Error| InputError::new(error.to_string());
-    let pair = PemPair::generate(url.host_str().unwrap_or("pactgate"), false).map_err(fault)?;
-    let mut files = proxy_files(arguments, &url, issuer, pair, |configuration| {
+    let pair = PemPair::generate(public.host_str().unwrap_or("pactgate"), false).map_err(fault)?;
+    let mut files = proxy_files(arguments, public, issuer, pair, |configuration| {
         let keys = vec!["keys/es256.key", "keys/eddsa.key"];
-        configuration.without("saml").set("oidc", "issuer", issuer).set("oidc", "keys", keys)
+        configure(configuration.set("oidc", "issuer", issuer).set("oidc", "keys", keys))
     });
     for (name, purpose, kind) in [
         ("keys/es256.key", "a new signing key for ES256", &PKCS_ECDSA_P256_SHA256),
@@ -40,5 +54,5 @@ pub async fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, Inp
         let content = KeyPair::generate_for(kind).map_err(fault)?.serialize_pem();
         files.push(File::new(name, purpose, content));
     }
-    Ok(Plan { files, steps: STEPS.map(str::to_owned).into(), ..Plan::default() })
+    Ok(files)
 }

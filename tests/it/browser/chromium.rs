@@ -88,6 +88,14 @@ impl Chromium {
         self.post("/execute/sync", json!({"script": format!("return {expression}"), "args": []}))
     }
 
+    /// Saves the window as `NAME.png` in Cargo's folder for the tests' files, for a person to look at.
+    pub fn screenshot(&self, name: &str) {
+        let command = json!({"cmd": "Page.captureScreenshot", "params": {}});
+        let image = self.post("/goog/cdp/execute", command)["data"].take();
+        let image = pactgate::keys::from_base64(image.as_str().unwrap()).unwrap();
+        std::fs::write(format!("{}/{name}.png", env!("CARGO_TARGET_TMPDIR")), image).unwrap();
+    }
+
     /// What the browser has complained of, such as a breach of the content security policy.
     pub fn errors(&self) -> Value {
         self.post("/se/log", json!({"type": "browser"}))

@@ -130,8 +130,15 @@ fn an_unfilterable_endpoint_never_reaches_the_idp() {
 #[test]
 fn a_page_for_the_operator_is_closed_in_every_mode_until_it_is_named() {
     for top in ["mode = 'enforce'", "mode = 'monitor'"] {
-        let rig = Setup { top, proxy: "open_paths = ['/idp/profile/admin/keys']", ..Setup::default() }.start();
-        for target in ["/idp/status", "/idp/profile/%61dmin;x/metrics", "/idp/profile/admin/keys2", "/server-status"] {
+        let rig =
+            Setup { top, proxy: "open_paths = ['/idp/profile/admin/keys']", ..Setup::default() }
+                .start();
+        for target in [
+            "/idp/status",
+            "/idp/profile/%61dmin;x/metrics",
+            "/idp/profile/admin/keys2",
+            "/server-status",
+        ] {
             assert_eq!(raw_status(&rig, target), 403, "{target}");
         }
         assert!(rig.idp.requests().is_empty());

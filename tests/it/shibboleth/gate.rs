@@ -57,7 +57,7 @@ impl Gate {
     pub fn serve(&mut self, last: Option<&Port>) {
         self.stop();
         let mut serve = command(env!("CARGO_BIN_EXE_pactgate"));
-        serve.arg("serve").env("PACTGATE_LOG", "debug").current_dir(self.dir.path());
+        serve.arg("serve").env("PACTGATE_LOG", "pactgate=debug").current_dir(self.dir.path());
         let mut process = Process::spawn("pactgate", &mut serve, &self.dir);
         process.wait_until(|| last.unwrap_or(&self.admin).is_listening());
         self.running = Some(process);

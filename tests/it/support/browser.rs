@@ -97,7 +97,7 @@ impl Browser {
                     form.set("password", PASSWORD);
                     self.post(&form)
                 }
-                // A Shibboleth IdP's login page, and those that would use the browser's storage.
+                // A Shibboleth IdP's login page, and those that use the browser's storage, which is empty at first.
                 (_, Some(mut form)) if form.get("j_password").is_some() && !logged_in => {
                     logged_in = true;
                     form.set("j_username", USERNAME);
@@ -105,9 +105,15 @@ impl Browser {
                     form.set("_eventId_proceed", "");
                     self.post(&form)
                 }
-                (_, Some(form))
+                (_, Some(mut form))
                     if form.fields.iter().any(|it| it.0.starts_with("shib_idp_ls_")) =>
                 {
+                    let is_flag =
+                        |name: &str| name.contains("_success") || name.ends_with("_supported");
+                    form.fields
+                        .iter_mut()
+                        .filter(|it| is_flag(&it.0))
+                        .for_each(|it| it.1 = "true".into());
                     self.post(&form)
                 }
                 _ => return page,

@@ -126,7 +126,8 @@ impl Idp {
         let part = |start, end| super::between(xml, start, end).unwrap();
         let entry = json!({
             "certData": part("X509Certificate>", "<"),
-            "AssertionConsumerService": part("Location=\"", "\""),
+            "AssertionConsumerService": part("HTTP-POST\" Location=\"", "\""),
+            "SingleLogoutService": part("HTTP-Redirect\" Location=\"", "\""),
             "validate.authnrequest": true,
             "assertion.encryption": true,
         });

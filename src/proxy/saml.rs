@@ -269,7 +269,7 @@ impl Proxy {
             Some(Inflated::Broken(_)) | None => bytes,
         };
         if xml.is_empty() || !self.saml.may_concern_a_user(&xml, is_request) {
-            return Ok(None);
+            return Ok(self.saml.sign_posted_request(&xml).await?.map(base64));
         }
         Ok(self.saml.outbound(xml, channel, now).await?.xml.map(base64))
     }

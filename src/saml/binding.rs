@@ -132,7 +132,13 @@ impl Saml {
         let Some((base, query)) = address.split_once('?') else { return Ok(None) };
         let Some(redirect) = Redirect::parse(query)? else { return Ok(None) };
         let xml = match redirect.message() {
-            Some(xml) if !self.may_concern_a_user(&xml, redirect.is_request()) => return Ok(None),
+            Some(xml) if !self.may_concern_a_user(&xml, redirect.is_request()) => {
+                let own =
+                    self.request_to_sign(&xml).filter(|_| redirect.verify(&self.trust) == Ok(true));
+                let Some(request) = own else { return Ok(None) };
+                let query = self.encode_redirect(redirect, request.to_xml(), true).await?;
+                return Ok(Some(format!("{base}?{query}{fragment}")));
+            }
             Some(xml) => xml,
             None if redirect.is_request() => return Ok(None),
             None => return Err(SamlError::Refused("the SAMLResponse in a URL cannot be decoded")),

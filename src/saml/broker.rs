@@ -1,11 +1,42 @@
 //! An IdP that lets its users log in at another one, upstream, is a service there. It writes to that IdP under its own
 //! entityID, with its own key, and names the user as that IdP did. Such a message tells upstream nothing new.
 
-use super::Saml;
-use super::message::{Kind, Message};
+use std::sync::Arc;
+
+use super::message::{Kind, Message, issuer};
+use super::{Saml, SamlError};
+use crate::cpu;
 use crate::settings::Settings;
+use crate::xml::Document;
+use crate::xml::ns::PROTOCOL;
 
 impl Saml {
+    /// The IdP's own AuthnRequest, if it is to get pactgate's signature. The caller still has to verify the IdP's.
+    pub(super) fn request_to_sign(&self, xml: &[u8]) -> Option<Document> {
+        let snapshot = self.gate.federation.snapshot();
+        snapshot.home.settings.saml.as_ref().filter(|it| it.sign_requests)?;
+        let document = Document::parse(xml).ok()?;
+        let is_own = issuer(document.root()).is_some_and(|it| Some(&it) == self.issuer.as_ref());
+        (is_own && document.root().is((PROTOCOL, "AuthnRequest"))).then_some(document)
+    }
+
+    /// The same for the POST binding. `None` for any other request, which goes as it came.
+    pub(crate) async fn sign_posted_request(
+        self: &Arc<Self>,
+        xml: &[u8],
+    ) -> Result<Option<String>, SamlError> {
+        let Some(mut document) = self.request_to_sign(xml) else { return Ok(None) };
+        let saml = self.clone();
+        cpu::queued(move || {
+            let Ok(Some(verified)) = document.verify(document.root().id, &saml.trust) else {
+                return Ok(None);
+            };
+            document.sign_again(&verified, saml.signer()?)?;
+            Ok(Some(document.to_xml()))
+        })
+        .await?
+    }
+
     /// Whether a logout message is addressed to an upstream IdP, and to no partner.
     pub(super) fn is_for_upstream(&self, message: &Message) -> bool {
         let root = message.document.root();

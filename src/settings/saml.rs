@@ -23,6 +23,9 @@ pub struct SamlSettings {
     pub default_cipher: Cipher,
     #[serde(default)]
     pub logout_name_id: LogoutNameId,
+    /// Whether the IdP's login requests to upstream IdPs get pactgate's signature in place of its own.
+    #[serde(default)]
+    pub sign_requests: bool,
     /// The logout endpoints of the IdPs at which this one lets its users log in.
     #[serde(default)]
     pub upstream_logout_urls: Vec<String>,

@@ -149,6 +149,15 @@ impl Examination<'_> {
                 "It is not the key that pactgate signs with, so the IdP refuses partners' logouts.";
             self.report.finding(CHECK, format!("{}: {detail}", trusted.display()), &fix);
         }
+        let flows = self.idp.property("idp.authn.flows").unwrap_or_default();
+        let delegates = flows.split('|').any(|it| it.trim() == "SAML");
+        if delegates && self.settings.saml.as_ref().is_some_and(|it| !it.sign_requests) {
+            let place = self.idp.place_of("idp.authn.flows");
+            let detail = format!(
+                "{place}: The IdP signs its login requests with a key that an upstream IdP may not know."
+            );
+            self.report.finding(CHECK, detail, "Set sign_requests = true under [saml].");
+        }
         let signing = self.idp.file_in("idp.signing.cert")?;
         if let Ok(certificate) = self.idp.file_in("idp.encryption.cert")
             && certificate != signing

@@ -10,6 +10,7 @@ use super::Report;
 use crate::federation::Snapshot;
 use crate::keys::Credential;
 use crate::proxy::Upstream;
+use crate::saml::OwnProvider;
 use crate::saml::binding::{FIELDS, Redirect};
 use crate::settings::{ProxySettings, Settings};
 use crate::xml::escape;
@@ -33,6 +34,9 @@ pub async fn check(report: &mut Report, snapshot: &Snapshot, login: &Url) {
     }
     let idp = Login { upstream, proxy, path: format!("{context}/profile/SAML2/Redirect/SSO") };
     let entities = snapshot.partners().filter_map(|it| it.entity.as_ref());
+    // The users' own page has pactgate's key anyway, and so would prove nothing.
+    let own = OwnProvider::new(settings).map(|it| it.entity_id);
+    let entities = entities.filter(|it| Some(&it.id) != own.as_ref());
     let mut partners: Vec<_> =
         entities.filter(|it| !it.consumers.is_empty()).map(|it| &it.id).collect();
     partners.sort_unstable();

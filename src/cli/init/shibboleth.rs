@@ -118,6 +118,7 @@ impl Writer<'_> {
         let (common, asks) = (self.common()?, self.idp.asks_consent());
         self.plan.files = proxy_files(self.arguments, &public, &self.entity_id, signing, |it| {
             let it = common(it).set("saml", "entity_id", self.entity_id.as_str());
+            let it = it.set("saml", "sign_requests", true);
             let it = if asks { it.with_idp_token() } else { it };
             let standby =
                 toml::toml! { key = "keys/encryption.key" certificate = "keys/encryption.crt" };

@@ -8,13 +8,36 @@ use pactgate::keys::base64;
 use pactgate::saml::binding::Redirect;
 use pactgate::xml::Trust;
 
-use super::scripted::{Rig, assert_filtered, message_of, user};
-use crate::support::mock_idp::{CONSUMER, ENTITY_ID, message, post_page};
+use super::scripted::{PARTNER, Rig, Setup, assert_filtered, message_of, user};
+use crate::support::mock_idp::{CONSUMER, ENTITY_ID, message, post_page, sign};
 
 fn read_all(mut reader: impl Read) -> Vec<u8> {
     let mut bytes = Vec::new();
     reader.read_to_end(&mut bytes).unwrap();
     bytes
+}
+
+#[test]
+fn only_a_login_request_that_the_idp_signed_gets_pactgates_signature() {
+    for (saml, is_on) in [("sign_requests = true", true), ("", false)] {
+        let rig = Setup { saml, ..Default::default() }.start();
+        let ours = rig.sidecar.keys.credential().certificate;
+        let trust = Trust { certificates: vec![ours], allow_sha1: false };
+        for (issuer, keys, is_own) in [
+            (ENTITY_ID, &rig.idp.keys, true),
+            (ENTITY_ID, &rig.partner_keys, false),
+            (PARTNER, &rig.idp.keys, false),
+        ] {
+            let request = message("AuthnRequest", issuer, "");
+            let posted =
+                rig.fetch(Html(post_page("SAMLRequest", &sign(&request, &["AuthnRequest"], keys))));
+            let is_ours = message_of(&posted).contains(&rig.sidecar.keys.certificate_base64());
+            let query = Redirect::build("SAMLRequest", &request, Some(&keys.credential())).unwrap();
+            let sent = rig.fetch(Found::to(&format!("https://upstream.example.org/sso?{query}")));
+            let sent = Redirect::parse(sent.location().unwrap().query().unwrap()).unwrap().unwrap();
+            assert_eq!([is_ours, sent.verify(&trust) == Ok(true)], [is_on && is_own; 2]);
+        }
+    }
 }
 
 #[test]

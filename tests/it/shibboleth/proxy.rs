@@ -4,19 +4,23 @@ use std::os::unix::fs::PermissionsExt;
 
 use regex::Regex;
 use reqwest::Method;
+use serde_json::json;
 
 use super::gate::{Gate, assert_says};
 use super::site::{
-    ASKS, MAIL, PERMITTED, SHOP, SILENT, Site, WIKI, WITHHELD, assert_filtered, enforce,
+    ASKS, MAIL, PERMITTED, SHOP, SILENT, Site, WIKI, WITHHELD, assert_filtered, enforce, entity,
 };
 use crate::saml::scripted::texts;
 use crate::support::browser::{Browser, Page};
 use crate::support::mock_idp::sign;
 use crate::support::process::Port;
 use crate::support::shibboleth::{PROTECTED_PAGE, Sp};
+use crate::support::{shibboleth_idp, simplesamlphp};
 
 const VALVE: &str = "conf/Catalina/localhost/context.xml.default";
 const BLOG: &str = "https://blog.example.org/sp";
+/// An override has its users log in at an upstream IdP.
+const DELEGATED: &str = "https://delegated.example.org/sp";
 const ME: &str = "/pactgate/me";
 
 struct Proxied {
@@ -35,6 +39,7 @@ fn behind_the_proxy() {
         site.add_partner(Browser::new().get(&sp.handler_url("Metadata")).body);
         sp
     });
+    let _upstream = add_upstream(&mut site);
     site.start_in_public();
     let before = site.assert_nothing_is_withheld();
     assert_eq!(defaults[1].login(&site.browser()).name_id.unwrap().value, MAIL);
@@ -60,6 +65,7 @@ fn behind_the_proxy() {
     proxied.the_pages_for_loopback_are_closed();
     proxied.consent_is_asked_only_for_what_leaves();
     proxied.logout_works_from_each_side();
+    proxied.an_upstream_idp_sees_the_key_that_it_knows();
     proxied.doctor_finds_what_the_running_idp_lacks();
 
     let Proxied { gate, site, .. } = &mut proxied;
@@ -191,6 +197,24 @@ impl Proxied {
         }
     }
 
+    fn an_upstream_idp_sees_the_key_that_it_knows(&mut self) {
+        let Self { gate, site, .. } = self;
+        let is_asked_upstream = || {
+            let (browser, path) =
+                (site.browser(), "/idp/profile/SAML2/Unsolicited/SSO?providerId=");
+            let asks = |page: &Page| page.form().is_some_and(|it| it.get("password").is_some());
+            let page = browser.follow(browser.get(&site.url(&format!("{path}{DELEGATED}"))), asks);
+            assert_ne!(page.url.port(), Some(site.public.number()), "{page:#?}");
+            asks(&page)
+        };
+        assert!(is_asked_upstream());
+        gate.configure("sign_requests = true", "sign_requests = false");
+        gate.serve(Some(&site.public));
+        assert!(!is_asked_upstream());
+        assert_says(&gate.doctor("finding"), &[&["upstream IdP", "sign_requests = true"]]);
+        gate.configure("sign_requests = false", "sign_requests = true");
+    }
+
     fn doctor_finds_what_the_running_idp_lacks(&mut self) {
         let Self { gate, site, private, .. } = self;
         site.home.set("idp.trust.signatures", "shibboleth.ExplicitKeySignatureTrustEngine");
@@ -209,6 +233,23 @@ impl Proxied {
             [&["each login gets a 400", "RemoteIpValve"], &["every client for the proxy"]];
         assert_says(&gate.doctor("finding"), &findings);
     }
+}
+
+/// SimpleSAMLphp, which knows the IdP's present key and demands its signature.
+fn add_upstream(site: &mut Site) -> simplesamlphp::Idp {
+    let mut upstream = simplesamlphp::Idp::builder().start();
+    let entry = json!({
+        "certData": site.home.signing.certificate_base64(),
+        "AssertionConsumerService": site.url("/idp/profile/Authn/SAML2/POST/SSO"),
+        "validate.authnrequest": true,
+    });
+    upstream.register_entry(shibboleth_idp::ENTITY_ID, entry);
+    site.add_partner(upstream.metadata().split_once("?>").unwrap().1.to_owned());
+    site.add_partner(entity(DELEGATED, ""));
+    site.home.set("idp.authn.flows", "Password|SAML");
+    site.home.set("idp.authn.SAML.order", "2000");
+    site.home.set("idp.authn.SAML.proxyEntityID", simplesamlphp::ENTITY_ID);
+    upstream
 }
 
 /// Chooses to log out everywhere, and loads each frame as the page's script would. Returns how each ended.

@@ -9,7 +9,8 @@
   <bean id="shibboleth.DefaultRelyingParty" parent="RelyingParty">
     <property name="profileConfigurations">
       <list>
-        <bean parent="SAML2.SSO" p:nameIDFormatPrecedence="urn:oasis:names:tc:SAML:2.0:nameid-format:persistent"/>
+        <bean parent="SAML2.SSO" p:signRequests="true"
+            p:nameIDFormatPrecedence="urn:oasis:names:tc:SAML:2.0:nameid-format:persistent"/>
         <ref bean="SAML2.ECP"/>
         <ref bean="SAML2.Logout"/>
         <ref bean="SAML2.ArtifactResolution"/>

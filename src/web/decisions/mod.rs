@@ -4,6 +4,7 @@
 
 mod authzen;
 mod hydra;
+mod keycloak;
 mod release;
 mod shibboleth;
 
@@ -18,10 +19,16 @@ const MAX_ATTRIBUTES: usize = 1024;
 const MAX_PARTNER_BYTES: usize = 1024;
 
 pub fn routes() -> Vec<Route> {
-    [release::routes(), authzen::routes(), shibboleth::routes(), hydra::routes()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        release::routes(),
+        authzen::routes(),
+        shibboleth::routes(),
+        hydra::routes(),
+        keycloak::routes(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 /// Attributes by name, each with a text or a list of texts.
@@ -78,11 +85,6 @@ impl Question {
         {
             known.push(Attribute { name: term.clone(), values: vec![user] });
         }
-        // What is known rides on the subject. One that is random, transient and nameless leaves no trace.
-        let nobody = || Subject {
-            is_transient: true,
-            ..named("", &hex::encode(crate::keys::random::<16>()))
-        };
         let subject = Some(Subject { known, ..subject.unwrap_or_else(nobody) });
         let request =
             Request { protocol, flow, partner, attributes, subject, is_interactive: false };
@@ -124,6 +126,11 @@ fn named(name: &'static str, value: &str) -> Subject {
         known: Vec::new(),
         aliases: &[],
     }
+}
+
+/// What is known rides on the subject. One that is random, transient and nameless leaves no trace.
+fn nobody() -> Subject {
+    Subject { is_transient: true, ..named("", &hex::encode(crate::keys::random::<16>())) }
 }
 
 /// The values that may leave, of the attribute at this place in the question.

@@ -1,15 +1,23 @@
 //! One login's attributes in, and those that may leave out. The SimpleSAMLphp and SATOSA plug-ins call this.
 
 use axum::Json;
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::{Map, json};
 
 use super::{Attributes, Question, named, passing, refusal};
 use crate::policy::Protocol;
-use crate::release::{Permit, Subject};
+use crate::release::{Attribute, Permit, Subject};
 use crate::settings::Role;
+use crate::web::route::Fields;
 use crate::web::{Answer, Input, Route, Visit};
+
+pub(super) const ANSWER: Fields = &[
+    ("attributes!", "object", "All that may be sent"),
+    ("pseudonym", "string", "What must be sent in place of the subject"),
+    ("mode!", "string", "`enforce` or `monitor`"),
+    ("record!", "string", "The id of the decision"),
+];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -38,35 +46,36 @@ pub fn routes() -> Vec<Route> {
                 ("subject", "string", "The NameID or `sub` that is about to leave"),
                 ("subject_format", "string", "Its NameID format"),
             ])
-            .gives(&[
-                ("attributes!", "object", "All that may be sent"),
-                ("pseudonym", "string", "What must be sent in place of the subject"),
-                ("mode!", "string", "`enforce` or `monitor`"),
-                ("record!", "string", "The id of the decision"),
-            ]),
+            .gives(ANSWER),
     ]
 }
 
 async fn release(visit: Visit, Input(login): Input<Login>) -> Answer {
     let (protocol, attributes) =
         (login.protocol.unwrap_or(Protocol::Saml), login.attributes.read()?);
-    let subject = login.subject.map(|value| Subject {
-        is_transient: login.subject_format.as_ref().is_some_and(|it| it.ends_with(":transient")),
-        format: login.subject_format,
-        ..named(if protocol == Protocol::Saml { "NameID" } else { "sub" }, &value)
-    });
+    let subject = login.subject.map(|value| subject(protocol, &value, login.subject_format));
     let question = Question {
         user: login.user,
         subject,
         ..Question::new("call-out", protocol, &login.partner, attributes.clone())
     };
-    let permit = question.ask(&visit).await?.map_err(refusal)?;
+    Ok(answer(&question.ask(&visit).await?.map_err(refusal)?, &attributes))
+}
 
+pub(super) fn subject(protocol: Protocol, value: &str, format: Option<String>) -> Subject {
+    Subject {
+        is_transient: format.as_ref().is_some_and(|it| it.ends_with(":transient")),
+        format,
+        ..named(if protocol == Protocol::Saml { "NameID" } else { "sub" }, value)
+    }
+}
+
+pub(super) fn answer(permit: &Permit, attributes: &[Attribute]) -> Response {
     let preferences = permit.preferences();
     let kept = attributes
         .iter()
         .enumerate()
-        .map(|(place, it)| (it.name.as_str(), passing(&permit, place, it)));
+        .map(|(place, it)| (it.name.as_str(), passing(permit, place, it)));
     let sent =
         kept.chain([(Permit::PREFERENCES, preferences.iter().map(String::as_str).collect())]);
     let sent: Map<_, _> = sent
@@ -74,5 +83,5 @@ async fn release(visit: Visit, Input(login): Input<Login>) -> Answer {
         .map(|(name, values)| (name.to_owned(), json!(values)))
         .collect();
     let record = permit.record();
-    Ok(Json(json!({"attributes": sent, "pseudonym": permit.pseudonym(), "mode": record.mode, "record": record.id})).into_response())
+    Json(json!({"attributes": sent, "pseudonym": permit.pseudonym(), "mode": record.mode, "record": record.id})).into_response()
 }

@@ -2,14 +2,12 @@
 
 use std::net::Ipv4Addr;
 
-use percent_encoding::percent_decode_str;
-
 use super::Arguments;
 use super::basics::{IDP_TOKEN, decision_api_files};
 use super::plan::{File, Plan, shell_word};
 use crate::input::InputError;
 use crate::jose::Claims;
-use crate::settings::HttpUrl;
+use crate::settings::RealmUrl;
 
 const LINES: &str = "keycloak/keycloak.conf";
 const JAR: &str = "pactgate-keycloak.jar";
@@ -37,10 +35,8 @@ pub fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, InputErro
 
 /// The realm's name, if this is the issuer of one.
 fn realm(issuer: &str) -> Result<Option<String>, InputError> {
-    let url = HttpUrl::try_from(issuer.to_owned()).map_err(InputError::new)?;
-    let name = url.path().rsplit_once("/realms/").map(|(_, name)| name);
-    let Some(name) = name.filter(|it| !it.is_empty() && !it.contains('/')) else { return Ok(None) };
-    let name = percent_decode_str(name).decode_utf8_lossy();
+    let Some(url) = RealmUrl::of(issuer) else { return Ok(None) };
+    let name = url.name();
     if name.contains([',', '$']) {
         return Err(InputError::new(
             "keycloak.conf cannot list a realm with `,` or `$` in its name",

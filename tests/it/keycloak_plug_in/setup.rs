@@ -59,6 +59,7 @@ pub fn install_step_by_step() -> Site {
 
     written.run("install", server.dir.path());
     finding(&written.plan, &["no usable URL", "spi-pactgate--url"]);
+    assert!(doctor(&written.plan, "note")[0].contains("Other realms are covered"));
     assert_eq!(realm.client("wiki").login(&Browser::new(), ""), stopped);
 
     let lines = server.dir.write("conf/keycloak.conf", "");

@@ -1,9 +1,12 @@
 //! What the plug-in says of one realm, and what is wrong with that.
 
+use std::path::Path;
+
 use serde::Deserialize;
 
-use super::{CHECK, Fault, quoted};
+use super::{CHECK, Fault};
 use crate::cli::doctor::Report;
+use crate::cli::init::shell_word;
 use crate::cli::output::count;
 use crate::settings::HttpUrl;
 use crate::store::Mode;
@@ -68,6 +71,16 @@ impl Coverage {
                 CHECK,
                 format!("No client of the realm {realm} is covered."),
                 &fix,
+            );
+        }
+        if self.realms.len() != 1 {
+            let detail = format!(
+                "Other realms are covered beside {realm}, and users or clients that share a name count as one."
+            );
+            report.note(
+                CHECK,
+                detail,
+                "If names can repeat, run a Keycloak and a pactgate for each realm.",
             );
         }
         if let Some(Fault(detail, fix)) = self.fault.as_deref().map(|it| self.explain(it)) {
@@ -196,6 +209,10 @@ impl Coverage {
             report.finding(CHECK, detail, &fix);
         }
     }
+}
+
+fn quoted(text: &str) -> String {
+    shell_word(Path::new(text))
 }
 
 impl Client {

@@ -10,6 +10,7 @@ use coverage::Coverage;
 use http::StatusCode;
 
 use super::Report;
+use crate::cli::init::shell_word;
 use crate::input::Source;
 use crate::settings::{HttpUrl, Role, Settings};
 
@@ -59,7 +60,7 @@ async fn fetch_with(realm: &HttpUrl, file: &Path) -> Result<Coverage, Fault> {
     let answer: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
     let install = format!(
         "install -m 400 -o \"$KEYCLOAK_USER\" {} \"$KEYCLOAK_HOME/conf/pactgate.token\"",
-        quoted(&file.display().to_string())
+        shell_word(file)
     );
     Err(match answer["fault"].as_str() {
         Some("WRONG_TOKEN") => Fault::new(
@@ -110,11 +111,6 @@ async fn get(
     exchange.await.map_err(|error: reqwest::Error| {
         unreachable(crate::http::FetchError::from(error).to_string())
     })
-}
-
-/// Text as one word of a command.
-fn quoted(text: &str) -> String {
-    format!("'{}'", text.replace('\'', r"'\''"))
 }
 
 impl Fault {

@@ -20,7 +20,7 @@ use crate::web::{Answer, Input, Problem, Route, Visit};
 /// What Keycloak writes for itself and for resource servers. It needs them back, and they describe the grant.
 #[rustfmt::skip]
 const KEYCLOAKS_OWN: &[&str] = &[
-    "allowed-origins", "authorization", "authorization_details", "aud_x", "prov", "req-aud", "resource", "reuse_id",
+    "allowed-origins", "authorization_details", "aud_x", "prov", "req-aud", "resource", "reuse_id",
 ];
 
 /// Keycloak's clients whose roles open the user's account, all accounts, and the tokens of the provider behind a

@@ -10,6 +10,7 @@ mod message;
 mod metadata;
 mod name_id;
 mod own;
+mod recipient;
 mod response;
 
 use std::sync::Arc;

@@ -70,6 +70,8 @@ enum Fault {
     RefusedPath,
     #[error("This page is closed to the public. Its operator can open it with `open_paths`.")]
     LocalPath,
+    #[error("This realm is closed. Its operator can list it under [[realms]].")]
+    UnlistedRealm,
     #[error("This method is not supported.")]
     BadMethod,
     #[error("The request's body cannot be read.")]
@@ -145,7 +147,7 @@ impl Proxy {
         let (request, _charge) = body::read_request(request, self.settings.timeout.0).await?;
         let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         let method = request.method().clone();
-        let response = self.realm_of(&request).dispatch(route, request).await?;
+        let response = self.realm_of(&request)?.dispatch(route, request).await?;
         let streams = content::is_asset(&method, response.headers());
         body::hold_until_read(response, streams)
     }
@@ -175,7 +177,7 @@ impl IntoResponse for Fault {
     fn into_response(self) -> Response<Body> {
         let status = match self {
             Self::BadPath | Self::BadBody => StatusCode::BAD_REQUEST,
-            Self::RefusedPath | Self::LocalPath => StatusCode::FORBIDDEN,
+            Self::RefusedPath | Self::LocalPath | Self::UnlistedRealm => StatusCode::FORBIDDEN,
             Self::BadMethod => StatusCode::METHOD_NOT_ALLOWED,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Incomplete => StatusCode::REQUEST_TIMEOUT,

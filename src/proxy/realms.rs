@@ -6,12 +6,13 @@ use axum::Router;
 use bytes::Bytes;
 use http::Request;
 
-use super::{Proxy, oidc_logout};
+use super::paths::canonical;
+use super::{Fault, Proxy, oidc_logout};
 use crate::input::InputError;
 use crate::jose::{Jwt, text};
 use crate::oidc::{Call, Oidc, is_below};
 use crate::release::Gate;
-use crate::settings::{ProxySettings, Settings};
+use crate::settings::{ProxySettings, RealmUrl, Settings};
 
 impl Proxy {
     pub(super) fn further_realms(
@@ -25,15 +26,30 @@ impl Proxy {
             .collect()
     }
 
-    /// The realm that a request is for. Any other spelling of its path goes to the first, which trusts none of its keys.
-    pub(super) fn realm_of(&self, request: &Request<Bytes>) -> &Self {
+    /// The realm that a request is for. The first also serves whatever belongs to none, such as the admin console.
+    pub(super) fn realm_of(&self, request: &Request<Bytes>) -> Result<&Self, Fault> {
         let path = request.uri().path();
         let issuer = (path == oidc_logout::PATH).then(|| claimed_issuer(request)).flatten();
         let serves = |oidc: &Oidc| match &issuer {
             Some(issuer) => oidc.settings.issuer == *issuer,
             None => oidc.realm.as_ref().is_some_and(|realm| is_below(path, &realm.path())),
         };
-        self.realms.iter().find(|realm| realm.oidc.as_ref().is_some_and(serves)).unwrap_or(self)
+        match self.realms.iter().find(|realm| realm.oidc.as_ref().is_some_and(serves)) {
+            Some(realm) => Ok(realm),
+            None if self.is_in_other_realm(path) => Err(Fault::UnlistedRealm),
+            None => Ok(self),
+        }
+    }
+
+    /// Even a login that is blocked leaves a session in Keycloak, whose logout would name the user to the client.
+    fn is_in_other_realm(&self, path: &str) -> bool {
+        let Some(first) = self.oidc.as_ref().and_then(|it| it.realm.as_ref()) else { return false };
+        let asked = canonical(path);
+        let folder = canonical(&format!("{}/realms", first.base));
+        // [saml] may name another realm than [oidc] does.
+        let by_saml = self.saml.issuer.as_deref().and_then(RealmUrl::of);
+        asked.starts_with(&folder)
+            && !by_saml.iter().chain([first]).any(|it| asked.starts_with(&canonical(&it.path())))
     }
 }
 

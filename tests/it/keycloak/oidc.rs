@@ -57,8 +57,10 @@ fn every_flow_is_filtered_in_each_realm_and_the_realms_stay_apart() {
     a_token_is_good_only_in_its_realm(&deployment, &port);
     a_ticket_does_not_give_away_a_replaced_sub(&deployment, &port, &guests.uma["resource"]["_id"]);
     the_protection_api_names_no_user(&deployment, staff.uma["own"].as_str().unwrap());
-    let token_endpoint = deployment.issuer("unlisted") + "/protocol/openid-connect/token";
-    assert_eq!(post(&token_endpoint, &[]).status, 403);
+    for realm in ["unlisted", "%67uests"] {
+        let page = Browser::new().get(&(deployment.issuer(realm) + "/protocol/saml/descriptor"));
+        assert!(page.status == 403 && page.body.contains("[[realms]]"), "{page:#?}");
+    }
     let kept = decoded(&(deployment.sidecar.stored_text() + &deployment.sidecar.process.log()));
     assert!(WITHHELD.iter().all(|it| !kept.contains(it)));
 }

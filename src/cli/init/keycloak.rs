@@ -105,8 +105,8 @@ fn steps(arguments: &Arguments, public: &HttpUrl, issuer: &str, has_saml: bool) 
         }
         "https" => format!(
             "Send the traffic for {address} to pactgate, at {listen}. Either your load balancer ends TLS, and you name \
-             it in `trusted_proxies` under [proxy], or you move Keycloak's certificate to `tls` there, and remove \
-             Keycloak's https-* lines. Nothing else may reach Keycloak."
+             it in `trusted_proxies` under [proxy], or you move Keycloak's certificate to `tls` there, set `listen`, \
+             and remove Keycloak's https-* lines. Nothing else may reach Keycloak."
         ),
         _ => format!(
             "Send the traffic for {address} to pactgate, at {listen}. Nothing else may reach Keycloak."

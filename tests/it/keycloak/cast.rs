@@ -53,11 +53,16 @@ pub fn register(keycloak: &Keycloak, realm: &str, metadata: &str) -> String {
         ("firstName", "urn:oid:2.5.4.42"),
         ("lastName", "urn:oid:2.5.4.4"),
     ] {
-        let config = json!({"user.attribute": property, "attribute.name": name, "attribute.nameformat": "URI Reference"});
-        let mapper = json!({"name": property, "protocol": "saml", "protocolMapper": "saml-user-property-mapper", "config": config});
-        keycloak.create(&format!("{client}/protocol-mappers/models"), &mapper);
+        send(keycloak, &client, property, name);
     }
     client
+}
+
+/// Adds a mapper that sends a property of the user as a SAML attribute.
+pub fn send(keycloak: &Keycloak, client: &str, property: &str, name: &str) {
+    let config = json!({"user.attribute": property, "attribute.name": name, "attribute.nameformat": "URI Reference"});
+    let mapper = json!({"name": property, "protocol": "saml", "protocolMapper": "saml-user-property-mapper", "config": config});
+    keycloak.create(&format!("{client}/protocol-mappers/models"), &mapper);
 }
 
 /// A Shibboleth SP that also decodes Keycloak's roles.

@@ -12,6 +12,7 @@ use crate::support::process::Port;
 use crate::support::shibboleth::{PROTECTED_PAGE, ReservedSp, Session, Sp};
 use crate::support::site::eventually;
 
+const UID: &str = "urn:oid:0.9.2342.19200300.100.1.1";
 const PERSISTENT: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 
 #[test]
@@ -61,6 +62,7 @@ fn logins_are_filtered_and_one_logout_ends_both_protocols_in_each_realm() {
     one_person_is_one_user_in_both_protocols(&deployment, &library);
     an_artifact_is_filtered(&library, &session);
     a_namesake_in_another_realm_has_another_pseudonym(&deployment, &library, &session);
+    let deployment = a_user_enters_their_own_page_and_logs_out(deployment.stop(), &library);
     a_realm_is_verified_only_by_its_own_keys(&deployment, &library);
 }
 
@@ -132,6 +134,26 @@ fn a_namesake_in_another_realm_has_another_pseudonym(
     let response = || Browser::new().visit_until_response(&url).saml().unwrap();
     eventually("it was sent in plain text", || response().contains(PERSISTENT));
     assert!(!response().contains(&at_staff.name_id.as_ref().unwrap().value));
+}
+
+fn a_user_enters_their_own_page_and_logs_out(mut draft: Draft, sp: &Sp) -> Deployment {
+    let (public, browser) = (draft.plan.url(), Browser::new());
+    draft.configuration +=
+        &format!("\n[preferences]\nsaml_login = \"{public}/realms/staff/protocol/saml\"\n");
+    let deployment = draft.start();
+    let metadata = browser.get(&format!("{public}/pactgate/me/metadata")).body;
+    let plain = json!({"saml.encrypt": "false"});
+    let client = deployment.keycloak.import_saml_client("staff", &metadata, &plain);
+    cast::send(&deployment.keycloak, &client, "username", UID);
+
+    let is_signed_in =
+        || browser.get(&format!("{public}/pactgate/me")).body.contains(&sp.entity_id);
+    let page = browser.visit(&format!("{public}/pactgate/me/login"));
+    assert!(is_signed_in(), "{page:#?}");
+    sp.login(&browser);
+    let page = browser.visit(&sp.logout_url());
+    assert!(page.body.contains("Logout completed successfully") && !is_signed_in(), "{page:#?}");
+    deployment
 }
 
 fn a_realm_is_verified_only_by_its_own_keys(deployment: &Deployment, sp: &Sp) {

@@ -68,10 +68,12 @@ impl OwnProvider {
 impl Saml {
     /// What the operator registers with the IdP. It asks for the attribute that identifies users.
     pub fn own_metadata(&self, own: &OwnProvider, snapshot: &Snapshot) -> String {
-        let keys = self
-            .credentials
-            .iter()
-            .map(|it| format!("<KeyDescriptor>{}</KeyDescriptor>", key_info(&it.certificate)));
+        // Keycloak passes over a key that states no use.
+        let keys = self.credentials.iter().flat_map(|it| {
+            let key = key_info(&it.certificate);
+            ["signing", "encryption"]
+                .map(|it| format!("<KeyDescriptor use=\"{it}\">{key}</KeyDescriptor>"))
+        });
         let home = &snapshot.home;
         let names = home
             .settings

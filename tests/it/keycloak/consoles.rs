@@ -104,10 +104,9 @@ fn an_administrator_edits_a_user(
     eventually("the name was saved", || saved().contains(realm));
     chromium.screenshot(&format!("keycloak-admin-{realm}"));
 
-    // This page shows a client's tokens before they are filtered.
     let client = deployment.keycloak.client("staff", "wiki");
     chromium.open(&format!("{console}#{client}/clientScopes/evaluate"));
-    eventually("the mappers were listed", || shows(chromium, "given name"));
+    eventually("the mappers were listed", || shows(chromium, "Parent client scope"));
     sign_out(chromium);
 }
 

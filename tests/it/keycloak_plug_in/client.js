@@ -17,6 +17,7 @@ const calls = {
     await oidc.implicitAuthentication(config, new URL(callback), nonce);
     return Object.fromEntries(new URLSearchParams(new URL(callback).hash.slice(1)));
   },
+  device: (request) => oidc.initiateDeviceAuthorization(config, request),
   grant: ({ grant_type: type, ...rest }) => oidc.genericGrantRequest(config, type, rest),
   refresh: ({ token }) => oidc.refreshTokenGrant(config, token),
   userinfo: ({ token, sub }) => oidc.fetchUserInfo(config, token, sub),

@@ -51,6 +51,16 @@ impl Client {
         self.call("implicit", json!({"callback": callback, "nonce": NONCE}))
     }
 
+    pub fn device_login(&self) -> Value {
+        let (device, browser) = (self.call("device", json!({"scope": "openid"})), Browser::new());
+        let mut consent =
+            browser.visit(device["verification_uri_complete"].as_str().unwrap()).form().unwrap();
+        consent.fields.retain(|(name, _)| name != "cancel");
+        browser.submit(&consent);
+        let grant = "urn:ietf:params:oauth:grant-type:device_code";
+        self.call("grant", json!({"grant_type": grant, "device_code": device["device_code"]}))
+    }
+
     pub fn refresh(&self, tokens: &Value) -> Value {
         self.call("refresh", json!({"token": tokens["refresh_token"]}))
     }

@@ -75,6 +75,16 @@ pub fn nothing_leaves_without_a_permit(site: Site) -> Site {
     Site { server, realm, sidecar }
 }
 
+pub fn a_revealing_subject_can_stop_the_login_instead(site: Site) -> Site {
+    let (usual, block) = ("# withheld_subject = \"pseudonym\"", "withheld_subject = 'block'");
+    let site = site.reconfigured(usual, block);
+    let refused = site.realm.client("legacy").login(&Browser::new(), "");
+    assert_eq!(refused, json!({"error": "unauthorized_client"}));
+    saml_stops(&site.realm);
+    assert!(site.last_record().blocked.is_some());
+    site.reconfigured(block, usual)
+}
+
 pub fn no_value_or_token_is_logged(site: &Site) {
     let token = fs::read_to_string(site.server.dir.path().join(THEIR_TOKEN)).unwrap();
     let theirs = site.server.process.log();

@@ -17,6 +17,7 @@ mod saml;
 mod setup;
 mod site;
 
+use crate::support::browser::Browser;
 use crate::support::{keycloak, oidc_provider, shibboleth};
 
 fn available() -> bool {
@@ -30,7 +31,7 @@ fn keycloak_with_the_plug_in_sends_only_what_pactgate_permits() {
     }
     let site = setup::install_step_by_step();
     control::monitor_mode_withholds_nothing(&site);
-    let before = site.realm.client("legacy").login(&crate::support::browser::Browser::new(), "");
+    let before = site.realm.client("legacy").login(&Browser::new(), "");
 
     let site = site.reconfigured("\nmode = \"monitor\"", "\nmode = \"enforce\"");
     oidc::a_session_ends_if_its_sub_is_now_withheld(&site, &before);
@@ -43,6 +44,7 @@ fn keycloak_with_the_plug_in_sends_only_what_pactgate_permits() {
     oidc::a_lightweight_token_is_filtered_at_introspection(&site);
     saml::an_assertion_is_filtered(&site);
     saml::logout_works_both_ways_with_a_pseudonym(&site);
+    let site = faults::a_revealing_subject_can_stop_the_login_instead(site);
     saml::each_format_of_name_id_is_judged(&site);
 
     setup::doctor_finds_each_client_that_is_not_covered(&site);

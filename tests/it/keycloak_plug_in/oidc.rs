@@ -71,8 +71,10 @@ pub fn every_other_grant_is_filtered(site: &Site) {
         uma["claims"]["access_token"]["authorization"]["permissions"][0]["rsname"], "pages",
         "{uma:#}"
     );
+    let device = wiki.device_login();
+    assert_eq!(site.last_record().flow, "device");
     let offline = wiki.refresh(&wiki.login(&Browser::new(), "offline_access"));
-    for tokens in [password, exchange, uma, offline, wiki.implicit_login()] {
+    for tokens in [password, exchange, uma, device, offline, wiki.implicit_login()] {
         assert!(
             tokens["claims"]["access_token"]["given_name"] == "Alice" && !reveals(&tokens),
             "{tokens:#}"

@@ -103,7 +103,7 @@ fn oidc_clients(logouts: &str) -> [Value; 4] {
         "authorizationServicesEnabled": true,
         "authorizationSettings": {"policyEnforcementMode": "DISABLED", "resources": [{"name": "pages"}]},
         "webOrigins": ["https://wiki.example.org"],
-        "attributes": {"standard.token.exchange.enabled": "true"},
+        "attributes": {"standard.token.exchange.enabled": "true", "oauth2.device.authorization.grant.enabled": "true"},
         "protocolMappers": [
             audience("wiki"),
             audience("api"),

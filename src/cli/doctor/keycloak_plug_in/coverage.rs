@@ -128,7 +128,8 @@ impl Coverage {
             ),
             "UNTRUSTED" => Fault::new(
                 format!("The plug-in cannot make a trusted TLS connection to {url}."),
-                "Copy the certificate of `tls` under [admin], or its authority's, to conf/truststores, and restart Keycloak.",
+                "Copy the certificate of `tls` under [admin], or its authority's, to conf/truststores, and restart Keycloak. \
+                 If there is no `tls`, `spi-pactgate--url` must start with http://.",
             ),
             "WRONG_TOKEN" | "REFUSED" => Fault::new(
                 format!("The pactgate at {url} does not take the plug-in's token."),

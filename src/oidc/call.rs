@@ -14,7 +14,7 @@ use crate::jose::{Jwt, text, texts};
 use crate::keys::from_base64;
 
 const FORM: &str = "application/x-www-form-urlencoded";
-const REPEATABLE: [&str; 2] = ["resource", "audience"];
+const REPEATABLE: [&str; 3] = ["resource", "audience", "permission"];
 const AMBIGUOUS: OidcError = OidcError::BadRequest("the request names more than one client");
 
 pub struct Call {

@@ -27,7 +27,10 @@ impl Oidc {
         let Some(realm) = &self.realm else { return Ok(None) };
         let (account, admin) = (realm.path() + "/account", format!("{}/admin", realm.base));
         let console = |api| Ok(Some(Console { client: client.to_owned(), api }));
-        if self.settings.admin_clients.iter().any(|it| *it == self.gate.qualified(client)) {
+        // The first realm's clients can be named with it too, as `master/admin-cli` is where that is the first.
+        let names =
+            [self.gate.qualified(client).into_owned(), format!("{}/{client}", realm.segment)];
+        if self.settings.admin_clients.iter().any(|it| names.contains(it)) {
             return console(admin);
         }
         let (page, api) = match client {

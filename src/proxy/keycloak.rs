@@ -70,6 +70,9 @@ impl Proxy {
                 Ok(self.upstream.send(request).await?)
             }
             Extra::Api => Err(OAuthError::CLOSED_TO_TOKENS.into()),
+            Extra::AccountPage if request.headers().contains_key(header::AUTHORIZATION) => {
+                Err(OAuthError::CLOSED_TO_TOKENS.into())
+            }
             Extra::AccountPage => self.browse(oidc, request, None, now).await,
             // Keycloak gave the device that token itself, and only the status goes back.
             Extra::CibaCallback => {

@@ -281,7 +281,8 @@ fn response(fields: impl Iterator<Item = (String, String)>) -> Result<Option<Cla
 /// A token is all that a client has with which to get at a user's data, so only userinfo may be given one.
 fn has_access_token(request: &Request<Bytes>, parameters: &Plain) -> bool {
     let is_token = |value: &HeaderValue| {
-        let value = value.as_bytes().to_ascii_lowercase();
+        // HTTP/2 lets a value begin with white space, which the provider would drop.
+        let value = value.as_bytes().trim_ascii_start().to_ascii_lowercase();
         [&b"bearer"[..], b"dpop"].iter().any(|scheme| value.starts_with(scheme))
     };
     // PHP reads `access.token` as `access_token`, and ASP.NET ignores case.

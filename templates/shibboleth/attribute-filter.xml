@@ -16,7 +16,9 @@
 
     <!-- Its script also denies the attributes that the IdP has gained since this file was made. -->
     <AttributeFilterPolicy id="pactgate-others">
-        <PolicyRequirementRule xsi:type="Script"><ScriptFile>%{idp.home}/conf/pactgate/others.js</ScriptFile></PolicyRequirementRule>
+        <PolicyRequirementRule xsi:type="Script" customObjectRef="pactgate.Client">
+            <ScriptFile>%{idp.home}/conf/pactgate/others.js</ScriptFile>
+        </PolicyRequirementRule>
         <AttributeRule attributeID="pactgatePreferences" permitAny="true"/>
     </AttributeFilterPolicy>
 </AttributeFilterPolicyGroup>

@@ -37,6 +37,7 @@ for file in "${files[@]}"; do
       [[ -d $(dirname "$target") ]] || install -d -m "$(stat -c %a "$home/conf")" -o "$(stat -c %u "$home/conf")" \
         -g "$(stat -c %g "$home/conf")" "$(dirname "$target")"
       cp --attributes-only --preserve=mode,ownership "$model" "$target"
+      [[ $file != credentials/* || -f $home/credentials/secrets.properties ]] || chmod o= "$target"
     fi
     cat "$file" >"$target"
     echo "wrote $target"

@@ -1,4 +1,4 @@
-/* global filterContext, EXEMPT, OFFERED */
+/* global filterContext, samlNames, EXEMPT, OFFERED */
 
 // Denies every attribute that pactgate is not asked about.
 (function () {
@@ -7,7 +7,9 @@
     }
     var work = filterContext.getSubcontext(
         Java.type("net.shibboleth.idp.attribute.filter.context.AttributeFilterWorkContext").class);
-    var handled = OFFERED.concat(EXEMPT, ["pactgatePreferences"]);
+    // An id that only feeds a NameID may pass, for as long as it has no name under which it could leave itself.
+    var nameless = EXEMPT.filter(function (id) { return samlNames(id).length === 0; });
+    var handled = OFFERED.concat(nameless, ["pactgatePreferences"]);
     Java.from(filterContext.getPrefilteredIdPAttributes().values()).forEach(function (attribute) {
         if (handled.indexOf(String(attribute.getId())) < 0) {
             work.addDeniedIdPAttributeValues(attribute.getId(), attribute.getValues());

@@ -60,6 +60,13 @@ fn other_endpoints_are_closed_and_no_access_token_reaches_another_path() {
     let url = scripted.sidecar.url() + &api;
     let page = Browser::new().send(Method::GET, &url, |it| it.header("authorization", "bEARER x"));
     assert_eq!(error(&page), (403, "access_denied".into()));
+    // Only HTTP/2 carries a value that begins with white space.
+    let client =
+        reqwest::blocking::Client::builder().no_proxy().http2_prior_knowledge().build().unwrap();
+    for url in [url, format!("{}{REALM}/account/", scripted.sidecar.url())] {
+        let request = client.get(url).header("accept", "text/html, application/json");
+        assert_eq!(request.header("authorization", " Bearer x").send().unwrap().status(), 403);
+    }
     assert_eq!(scripted.provider.requests().len(), asked);
 }
 

@@ -4,6 +4,7 @@ import java.lang.reflect.InvocationHandler;
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Proxy;
 import java.util.Objects;
+import java.util.UUID;
 import org.keycloak.models.AuthenticatedClientSessionModel;
 import org.keycloak.models.ClientSessionContext;
 import org.keycloak.models.KeycloakSession;
@@ -19,10 +20,12 @@ final class LogoutSubject {
 
   private LogoutSubject() {}
 
-  static void remember(KeycloakSession session, ClientSessionContext scope, String pseudonym) {
+  static void remember(KeycloakSession session, ClientSessionContext scope, String replacement) {
     AuthenticatedClientSessionModel clientSession = scope.getClientSession();
-    note(clientSession, pseudonym);
-    if (pseudonym != null && scope.isOfflineTokenRequested()) {
+    UserModel user = clientSession.getUserSession().getUser();
+    String given = replacement == null && holdsName(user) ? user.getId() : replacement;
+    note(clientSession, given);
+    if (given != null && scope.isOfflineTokenRequested()) {
       // Keycloak has already copied the notes to the offline session.
       String id = clientSession.getUserSession().getId();
       UserSessionModel offline =
@@ -30,7 +33,7 @@ final class LogoutSubject {
       if (offline != null) {
         note(
             offline.getAuthenticatedClientSessionByClient(clientSession.getClient().getId()),
-            pseudonym);
+            given);
       }
     }
   }
@@ -38,16 +41,25 @@ final class LogoutSubject {
   /** The same session, except that its user's id is what the client was given. */
   static AuthenticatedClientSessionModel asKnownToClient(AuthenticatedClientSessionModel real) {
     String pseudonym = real.getNote(NOTE);
-    if (pseudonym == null) {
-      return real;
-    }
     UserSessionModel login = real.getUserSession();
+    if (pseudonym == null) {
+      // Keycloak also logs out of a client that never got a token, and so never saw the name.
+      if (!holdsName(login.getUser()) || !Settings.applies(real.getClient(), login.getUser())) {
+        return real;
+      }
+      pseudonym = UUID.randomUUID().toString();
+    }
     UserModel user = except(UserModel.class, login.getUser(), "getId", pseudonym);
     return except(
         AuthenticatedClientSessionModel.class,
         real,
         "getUserSession",
         except(UserSessionModel.class, login, "getUser", user));
+  }
+
+  /** The id of a user who is kept in a directory ends in their name there. */
+  private static boolean holdsName(UserModel user) {
+    return user != null && user.getId().startsWith("f:");
   }
 
   private static void note(AuthenticatedClientSessionModel clientSession, String pseudonym) {

@@ -6,6 +6,7 @@ use serde_json::Value;
 use super::decide::{Question, Session};
 use super::{Grant, Oidc, OidcError};
 use crate::jose::{Claims, JoseError, Verified, text, texts};
+use crate::release::Occasion;
 
 /// Where a JWT holds the result of an introspection (RFC 9701, section 5).
 const INTROSPECTION: &str = "token_introspection";
@@ -94,7 +95,10 @@ impl Oidc {
             session: if grant.client == partner { Session::Continued } else { Session::Observed },
             access_token: None,
             is_interactive: false,
-            with: Vec::new(),
+            occasion: Occasion {
+                began: grant.given.filter(|_| grant.client == partner),
+                ..Occasion::default()
+            },
         };
         Ok(self.decide(question, now).await?.filter_with_preferences(claims))
     }

@@ -68,7 +68,7 @@ impl Pool {
             }
             pool.map("", claims, &mut |name, value| {
                 if !pool.is_subject(name, value) {
-                    found.push((name.to_owned(), values(value).iter().map(wording).collect()));
+                    found.push((name.to_owned(), parts(value)));
                 }
                 None
             });
@@ -169,14 +169,16 @@ impl Sieve {
     }
 
     fn keep(&self, name: &str, value: &Value) -> Option<Value> {
-        if self.only_monitors() {
-            return Some(value.clone());
-        }
         if self.pool.is_subject(name, value) {
             return Some(self.permit.pseudonym().map_or_else(|| value.clone(), Value::from));
         }
-        let stand_in =
-            || Some(self.gate.pseudonym(&self.permit.record().partner, value.as_str()?).into());
+        if self.only_monitors() {
+            return Some(value.clone());
+        }
+        let stand_in = || {
+            let name = value.as_str().filter(|it| !it.trim().is_empty())?;
+            Some(self.gate.pseudonym(&self.permit.record().partner, name).into())
+        };
         // Another name for the user, or for whoever acts for them. To drop it would change what the token means.
         if matches!(name, "sub" | "act.sub") {
             return stand_in();
@@ -187,16 +189,24 @@ impl Sieve {
             return (is_flag && passes).then(|| value.clone());
         }
         let (place, known) = self.pool.places.get(name)?;
-        let passes = |value: &Value| {
-            known.get(&wording(value)).is_some_and(|index| self.permit.allows(*place, *index))
-        };
+        let allows =
+            |part: &str| known.get(part).is_some_and(|index| self.permit.allows(*place, *index));
+        let passes = |value: &Value| parts(value).iter().all(|part| allows(part));
         match value {
             _ if self.permit.replaces(*place) => stand_in(),
-            _ if values(value).is_empty() || known.is_empty() => {
+            _ if parts(value).is_empty() || known.is_empty() => {
                 self.permit.allows(*place, 0).then(|| value.clone())
             }
             Value::Array(items) => {
                 let kept: Vec<_> = items.iter().filter(|it| passes(it)).cloned().collect();
+                (!kept.is_empty()).then(|| kept.into())
+            }
+            // Its keys are the values, as in a map from roles to where they hold. Any other object is one value.
+            Value::Object(members)
+                if members.values().all(|it| !it.is_string() && !it.is_number()) =>
+            {
+                let mut kept = members.clone();
+                kept.retain(|key, member| allows(key) && passes(member));
                 (!kept.is_empty()).then(|| kept.into())
             }
             _ => passes(value).then(|| value.clone()),
@@ -212,11 +222,16 @@ fn companion_of(name: &str) -> Option<&'static str> {
     COMPANIONS.iter().find(|(flag, _)| name.eq_ignore_ascii_case(flag)).map(|(_, claim)| *claim)
 }
 
-fn values(claim: &Value) -> &[Value] {
+/// All that a rule on `value` is asked about: each item, and each key and member of an object, however deep.
+fn parts(claim: &Value) -> Vec<String> {
     match claim {
-        Value::Array(items) => items,
-        Value::Null => &[],
-        one => std::slice::from_ref(one),
+        Value::Null => Vec::new(),
+        Value::Array(items) => items.iter().flat_map(parts).collect(),
+        Value::Object(members) => members
+            .iter()
+            .flat_map(|(key, member)| [key.clone()].into_iter().chain(parts(member)))
+            .collect(),
+        one => vec![wording(one)],
     }
 }
 

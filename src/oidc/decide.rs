@@ -5,10 +5,13 @@ use jiff::Timestamp;
 use super::claims::{ALIASES, Pool, Sieve};
 use super::{Oidc, OidcError};
 use crate::cpu;
-use crate::jose::{Claims, Verified};
+use crate::jose::{Claims, Verified, text};
 use crate::policy::Protocol;
-use crate::release::{Request, Subject};
-use crate::store::{Statement, SubjectLink};
+use crate::release::{Attribute, Given, Occasion, Request, Subject};
+use crate::store::SubjectLink;
+
+/// The protocol claims that the provider fills as it likes. The client chooses the others, or they are constants.
+const UNFILTERED: [&str; 3] = ["sid", "session_state", "jti"];
 
 pub(super) struct Question<'a> {
     pub flow: &'static str,
@@ -20,8 +23,7 @@ pub(super) struct Question<'a> {
     /// A token with which pactgate could ask for the user's other claims.
     pub access_token: Option<&'a str>,
     pub is_interactive: bool,
-    /// What must be stored with the record.
-    pub with: Vec<Statement>,
+    pub occasion: Occasion,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,10 +50,11 @@ impl Oidc {
         if let Some(sub) = question.sub.or_else(|| Some(alias?.values.first()?)) {
             let (known, memory) =
                 self.person(&snapshot.home, &question, sub, &attributes, now).await?;
-            question.with.extend(memory);
-            let given = match question.session {
-                Session::New => None,
-                Session::Continued | Session::Observed => self.given(question.client, sub).await?,
+            question.occasion.with.extend(memory);
+            let given = match (question.session, question.occasion.began) {
+                (Session::New, _) => None,
+                (_, Some(began)) => Some(began),
+                (_, None) => self.given(question.client, sub).await?,
             };
             subject = Some(Subject {
                 name: "sub",
@@ -59,10 +62,10 @@ impl Oidc {
                 format: self.term_of(sub),
                 original: sub.to_owned(),
                 is_transient: false,
-                continues_session: matches!(given, Some(SubjectLink::Replaced { .. })),
+                continues_session: given == Some(Given::Pseudonym),
                 // A session cannot change its `sub`. It ends, and the next login gets the pseudonym.
                 may_be_replaced: question.session != Session::Continued
-                    || given != Some(SubjectLink::Original),
+                    || given != Some(Given::Original),
                 known,
                 aliases: ALIASES,
             });
@@ -75,7 +78,17 @@ impl Oidc {
             subject,
             is_interactive: question.is_interactive,
         };
-        let permit = self.gate.release(snapshot, request, question.with, now).await?;
+        let mut occasion = question.occasion;
+        for name in UNFILTERED {
+            let values = question.documents.iter().filter_map(|claims| text(claims, name));
+            occasion.fields.push(Attribute {
+                name: name.to_owned(),
+                values: values.map(str::to_owned).collect(),
+            });
+        }
+        let session = question.documents.iter().find_map(|claims| text(claims, "sid"));
+        occasion.session = session.filter(|_| question.session == Session::New).map(str::to_owned);
+        let permit = self.gate.release_on(snapshot, request, occasion, now).await?;
         Ok(Sieve { pool, permit, gate: self.gate.clone() })
     }
 
@@ -87,13 +100,11 @@ impl Oidc {
     }
 
     /// What a client was last given for a `sub`.
-    pub(super) async fn given(
-        &self,
-        client: &str,
-        sub: &str,
-    ) -> Result<Option<SubjectLink>, OidcError> {
+    pub(super) async fn given(&self, client: &str, sub: &str) -> Result<Option<Given>, OidcError> {
         let partner = self.gate.qualified(client);
-        Ok(self.gate.store.subject(&partner, &self.gate.pseudonym(&partner, sub)).await?)
+        let link = self.gate.store.subject(&partner, &self.gate.pseudonym(&partner, sub)).await?;
+        Ok(link
+            .map(|it| if it == SubjectLink::Original { Given::Original } else { Given::Pseudonym }))
     }
 
     /// The token with other claims. If they are the same and clients trust the provider's keys, it goes as it came.

@@ -7,6 +7,7 @@ use super::decide::{Question, Session};
 use super::vault::{Grant, Kind, after};
 use super::{Oidc, OidcError};
 use crate::jose::{Claims, Jwt, Verified, decode_part, text, texts};
+use crate::release::{Attribute, Given, Occasion};
 use crate::store::Statement;
 
 pub const TOKEN_FIELDS: [&str; 3] = ["id_token", "access_token", "refresh_token"];
@@ -48,19 +49,39 @@ impl Oidc {
         let sub = tokens.signed().find_map(|claims| text(claims, "sub")).or(earlier);
         // A bound token works only for its holder, and a client's own token has no user to ask about.
         let opens_userinfo = !tokens.is_dpop() && sub != Some(&client);
+        // A refresh token that pactgate does not know is from before it, when the client got the provider's `sub`.
+        let is_refresh = issue.refreshed.is_some() || issue.flow == "refresh";
+        let began =
+            issue.refreshed.as_ref().map_or(is_refresh.then_some(Given::Original), |it| it.1.given);
+        let remember = |given| self.remember(&tokens, &issue, (&client, sub, given), now);
+        let access = tokens.access.as_ref().map(|it| it.0);
+        let opaque =
+            [("access_token", access), ("refresh_token", tokens.refresh)].map(|(name, token)| {
+                Attribute {
+                    name: name.to_owned(),
+                    values: token
+                        .filter(|it| self.is_opaque(it))
+                        .map(str::to_owned)
+                        .into_iter()
+                        .collect(),
+                }
+            });
+        let occasion = Occasion {
+            with: remember(Given::Original)?,
+            with_pseudonym: remember(Given::Pseudonym)?,
+            began,
+            fields: opaque.into(),
+            ..Occasion::default()
+        };
         let question = Question {
             flow: issue.flow,
             client: &client,
             sub,
             documents: tokens.signed().chain([&tokens.rest]).collect(),
-            session: if issue.refreshed.is_some() { Session::Continued } else { Session::New },
-            access_token: tokens
-                .access
-                .as_ref()
-                .map(|(token, _)| *token)
-                .filter(|_| opens_userinfo),
+            session: if is_refresh { Session::Continued } else { Session::New },
+            access_token: access.filter(|_| opens_userinfo),
             is_interactive: issue.is_interactive,
-            with: self.remember(&tokens, &issue, &client, sub, now)?,
+            occasion,
         };
         let sieve = self.decide(question, now).await?;
 
@@ -81,7 +102,8 @@ impl Oidc {
         }
         filtered.extend(access.map(|token| ("access_token".to_owned(), token.into())));
         if let Some(token) = tokens.refresh {
-            let token = if sieve.only_monitors() || self.is_opaque(token) {
+            let is_unchanged = sieve.only_monitors() && sieve.permit.pseudonym().is_none();
+            let token = if is_unchanged || self.is_opaque(token) {
                 token.to_owned()
             } else {
                 let claims = Jwt::parse(token).map(|it| it.unverified_claims).unwrap_or_default();
@@ -132,14 +154,18 @@ impl Oidc {
         &self,
         tokens: &Tokens<'_>,
         issue: &Issue<'_>,
-        client: &str,
-        sub: Option<&str>,
+        (client, sub, given): (&str, Option<&str>, Given),
         now: Timestamp,
     ) -> Result<Vec<Statement>, OidcError> {
         let keep = |kind, token: &str, lifetime: u64| {
             let original = (!self.is_opaque(token)).then(|| token.to_owned());
-            let grant =
-                Grant { kind, client: client.to_owned(), sub: sub.map(str::to_owned), original };
+            let grant = Grant {
+                kind,
+                client: client.to_owned(),
+                sub: sub.map(str::to_owned),
+                original,
+                given: sub.map(|_| given),
+            };
             self.vault.keep(token, &grant, after(now, lifetime.saturating_add(GRACE_SECONDS)))
         };
         let stated = |name| seconds(tokens.rest.get(name)?).filter(|it| *it > 0);

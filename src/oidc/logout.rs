@@ -1,11 +1,13 @@
 //! A logout token must name the user as the client knows them, and reveal nothing more.
 
 use jiff::Timestamp;
+use serde_json::Value;
 
 use super::{Oidc, OidcError};
 use crate::jose::{JoseError, text, texts};
+use crate::release::Given;
 use crate::settings::HttpUrl;
-use crate::store::{Mode, SubjectLink};
+use crate::store::Mode;
 
 const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
 const KEPT: [&str; 8] = ["iss", "sub", "aud", "iat", "exp", "jti", "events", "sid"];
@@ -32,12 +34,19 @@ impl Oidc {
         let url = self.settings.logout_relays.get(&*partner).ok_or(NO_RELAY)?;
 
         claims.retain(|name, _| KEPT.contains(&name.as_str()));
-        if let Some(sub) = text(&claims, "sub") {
+        let session = match text(&claims, "sid") {
+            Some(session) => self.gate.given_in(&partner, session, now).await?,
+            None => None,
+        };
+        if let Some((Given::Nothing, Value::String(name))) = session.zip(claims.get_mut("sid")) {
+            *name = self.gate.pseudonym(&partner, name);
+        }
+        if let Some(sub) = text(&claims, "sub").filter(|it| !it.trim().is_empty()) {
             let snapshot = self.gate.federation.snapshot();
             let mode = snapshot.mode_of(snapshot.partner(&partner, now).map(AsRef::as_ref));
             // The provider also logs out of clients whose login was blocked. They never saw the `sub`.
-            let is_replaced = match self.given(client, sub).await? {
-                Some(link) => link != SubjectLink::Original,
+            let is_replaced = match session.or(self.given(client, sub).await?) {
+                Some(given) => given != Given::Original,
                 None => mode == Mode::Enforce,
             };
             if is_replaced {

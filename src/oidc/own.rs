@@ -41,7 +41,7 @@ impl Oidc {
             session: Session::New,
             access_token: text(response, "access_token"),
             is_interactive: true,
-            with: Vec::new(),
+            occasion: Default::default(),
         };
         let (known, memory) = self.person(&snapshot.home, &question, sub, &attributes, now).await?;
         // What is learnt here lets the user be recognised at a client that asks for fewer claims.
@@ -55,6 +55,6 @@ impl Oidc {
             subject: None,
             is_interactive: true,
         };
-        Ok(self.gate.identify(&snapshot, &evidence))
+        Ok(self.gate.user_of(&snapshot, &evidence).await?)
     }
 }

@@ -15,13 +15,13 @@ use super::{Endpoint, Oidc, OidcError};
 use crate::federation::Home;
 use crate::jose::text;
 use crate::policy::Protocol;
-use crate::release::Attribute;
+use crate::release::{Attribute, Readings};
 use crate::store::Statement;
 
 /// It is serialised only to be sealed in the store.
 #[derive(Serialize, Deserialize)]
 struct Memory {
-    /// The claim that identifies the user best, and those that have the same value as `sub`.
+    /// The claim that identifies the user best, and those whose value `sub` holds.
     claims: Vec<(String, Vec<String>)>,
     saved: Timestamp,
 }
@@ -72,7 +72,9 @@ impl Oidc {
 
         let all = || present.iter().chain(&known);
         let best = all().filter_map(rank).min();
-        let is_sub = |value: &String| value.trim().to_lowercase() == sub.trim().to_lowercase();
+        let readings = Readings::of(sub);
+        let is_sub =
+            |value: &String| readings.hold(value.rsplit_once('@').map_or(value, |it| it.0));
         let mut claims: Vec<_> = all()
             .filter(|it| (best.is_some() && rank(it) == best) || it.values.iter().any(is_sub))
             .map(|it| (it.name.clone(), it.values.clone()))

@@ -7,7 +7,7 @@ use super::decide::{Question, Session};
 use super::vault::Kind;
 use super::{Grant, Oidc, OidcError};
 use crate::jose::Claims;
-use crate::store::SubjectLink;
+use crate::release::Given;
 
 pub(crate) const UMA_GRANT: &str = "urn:ietf:params:oauth:grant-type:uma-ticket";
 
@@ -34,8 +34,13 @@ impl Oidc {
         if result.is_none() && listed.is_none() {
             return Err(OidcError::Refused("the answer is no decision and no list of permissions"));
         }
-        let claims = Claims::from_iter(listed);
+        let mut claims = Claims::from_iter(listed);
         let is_own = about.is_some_and(|it| it.client == client);
+        // Keycloak does not check that the token is the named client's, so its holder could borrow that one's policy.
+        if about.is_some() && !is_own {
+            let permissions = claims.values_mut().filter_map(Value::as_array_mut).flatten();
+            permissions.filter_map(Value::as_object_mut).for_each(|it| drop(it.remove("claims")));
+        }
         let question = Question {
             flow: "uma",
             client,
@@ -44,7 +49,7 @@ impl Oidc {
             session: if is_own { Session::Continued } else { Session::Observed },
             access_token: None,
             is_interactive: false,
-            with: Vec::new(),
+            occasion: Default::default(),
         };
         let mut kept = self.decide(question, now).await?.filter(&claims);
         Ok(match result {
@@ -61,7 +66,7 @@ impl Oidc {
         let grant = self.vault.find(token, now).await?.filter(|it| it.kind == Kind::Access);
         let Grant { client, sub, original, .. } = grant.ok_or(OidcError::UnknownToken)?;
         let hides_sub = match sub {
-            Some(sub) => self.given(&client, &sub).await? != Some(SubjectLink::Original),
+            Some(sub) => self.given(&client, &sub).await? != Some(Given::Original),
             None => false,
         };
         Ok(ResourceServer {
@@ -78,7 +83,7 @@ impl Oidc {
         owner: &str,
     ) -> Result<String, OidcError> {
         let client = &server.client;
-        if owner == client || self.given(client, owner).await? == Some(SubjectLink::Original) {
+        if owner == client || self.given(client, owner).await? == Some(Given::Original) {
             return Ok(owner.to_owned());
         }
         let original = self.gate.original_subject(&self.gate.qualified(client), owner).await?;
@@ -94,7 +99,7 @@ impl Oidc {
         let owner = resource.as_object_mut().and_then(|it| it.remove("owner"));
         let Some(sub) = owner.as_ref().and_then(|it| it["id"].as_str()) else { return Ok(()) };
         let known_as = match self.given(&server.client, sub).await? {
-            Some(SubjectLink::Original) => sub.to_owned(),
+            Some(Given::Original) => sub.to_owned(),
             Some(_) => self.gate.pseudonym(&self.gate.qualified(&server.client), sub),
             None => return Ok(()),
         };

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::OidcError;
 use crate::jose::{self, Claims, JoseError, Jwt, KeySet, text};
-use crate::release::Gate;
+use crate::release::{Gate, Given};
 use crate::store::{Statement, StoreError};
 
 const REFERENCE: &str = "pactgate";
@@ -35,6 +35,9 @@ pub struct Grant {
     pub(super) sub: Option<String>,
     /// `None` for an opaque token, which the client has as it is.
     pub(super) original: Option<String>,
+    /// What its session knows the user by. An earlier version did not store this.
+    #[serde(default)]
+    pub(super) given: Option<Given>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,13 +5,17 @@ mod cache;
 mod choices;
 mod decide;
 mod duties;
+mod evidence;
 mod exceptions;
 mod limits;
 mod permit;
 mod realm;
 mod request;
 mod sample;
+mod session;
 mod subject;
+mod traces;
+mod user;
 
 use std::sync::Arc;
 
@@ -26,6 +30,8 @@ use jiff::Timestamp;
 pub use permit::{Asking, BlockKind, Blocked, Permit};
 pub use request::{Attribute, Request, Subject};
 pub use sample::Sample;
+pub(crate) use session::{Given, Occasion};
+pub(crate) use traces::Readings;
 
 use crate::cpu;
 use crate::federation::{Federation, Home, Snapshot};
@@ -77,34 +83,49 @@ impl Gate {
         self: &Arc<Self>,
         snapshot: Arc<Snapshot>,
         request: Request,
-        mut with: Vec<Statement>,
+        with: Vec<Statement>,
         may_ask: bool,
         now: Timestamp,
     ) -> Result<Permit, Blocked> {
+        self.release_on(snapshot, request, Occasion { with, may_ask, ..Occasion::default() }, now)
+            .await
+    }
+
+    pub(crate) async fn release_on(
+        self: &Arc<Self>,
+        snapshot: Arc<Snapshot>,
+        request: Request,
+        occasion: Occasion,
+        now: Timestamp,
+    ) -> Result<Permit, Blocked> {
         let _timer = METRICS.decision_seconds.start_timer();
-        let mut record = Record::new(now, request.protocol, request.flow, &request.partner);
-        record.user = identifier(&snapshot.home, &request)
-            .map(|it| self.user_hash(&self.qualified(it.trim())));
-        let pseudonym = request
-            .subject
-            .as_ref()
-            .map(|subject| self.pseudonym(&request.partner, &subject.value));
-        let was_replaced = match (&request.subject, &pseudonym) {
-            (Some(subject), Some(pseudonym)) if subject.continues_session => {
-                let link = self.store.subject(&request.partner, pseudonym).await;
-                matches!(
-                    link.map_err(|error| Blocked::unavailable(&record, &error))?,
-                    Some(SubjectLink::Replaced { .. })
-                )
-            }
-            _ => false,
+        let Occasion { mut with, with_pseudonym, may_ask, session, began, fields } = occasion;
+        let (home, mut record) =
+            (&snapshot.home, self.blank_record(&snapshot, &request, now).await?);
+        let (mut decision, request, choices) = self.judge(&snapshot, request, &record).await?;
+        let keeps_pseudonym = self.keeps_pseudonym(home, &request, &decision, began).await;
+        let keeps_pseudonym =
+            keeps_pseudonym.map_err(|error| Blocked::unavailable(&record, &error))?;
+        let revealing = subject::revealing(home, &request, &decision, &fields);
+        decision.replaces_subject |= keeps_pseudonym;
+        decision.describe(&snapshot, &mut record);
+        record.attributes.extend(revealing.iter().cloned());
+        let policies = decision.policies(&snapshot, now);
+        let remember = |given, record: &Record| {
+            let row =
+                session.as_ref().map(|it| self.remember_session(&request.partner, it, given, now));
+            row.transpose().map_err(|error| Blocked::unavailable(record, &error))
         };
 
-        let (mut decision, request, choices) = self.judge(&snapshot, request, &record).await?;
-        decision.replaces_subject |= was_replaced;
-        decision.describe(&snapshot, &mut record);
-        let policies = decision.policies(&snapshot, now);
-
+        if let Some(field) = revealing.first().filter(|_| decision.mode == Mode::Enforce) {
+            let mut blocked = Blocked::new(BlockKind::SubjectWithheld, &decision, &record);
+            blocked.cause = format!("the IdP has written a withheld value into `{}`", field.name);
+            record.blocked = Some(blocked.cause.clone());
+            let note = remember(Given::Nothing, &record)?.filter(|_| began.is_none());
+            let noted = self.store.write(Vec::from_iter(note)).await;
+            noted.map_err(|error| Blocked::unavailable(&record, &error))?;
+            return Err(self.record_block(&record, policies, blocked).await);
+        }
         if may_ask && decision.mode == Mode::Enforce && !decision.questions.is_empty() {
             return Err(Blocked::asking(decision, record));
         }
@@ -113,21 +134,42 @@ impl Gate {
             record.blocked = Some(blocked.cause.clone());
             return Err(self.record_block(&record, policies, blocked).await);
         }
-        let pseudonym_given = pseudonym
-            .clone()
-            .filter(|_| decision.replaces_subject && decision.mode == Mode::Enforce);
-        if let Some((subject, pseudonym)) = request.subject.as_ref().zip(pseudonym) {
-            let link = match pseudonym_given {
-                Some(_) => self
+        let subject = request.subject.as_ref().filter(|it| !request::is_blank(&it.value));
+        let pseudonym = subject.map(|subject| self.pseudonym(&request.partner, &subject.value));
+        let is_replaced =
+            keeps_pseudonym || (decision.replaces_subject && decision.mode == Mode::Enforce);
+        let pseudonym_given = pseudonym.clone().filter(|_| is_replaced);
+        if let Some((subject, pseudonym)) = subject.zip(pseudonym) {
+            let link = match is_replaced {
+                true => self
                     .secret
                     .seal(&self.qualified(SEALED_SUBJECT), subject.original.as_bytes())
                     .map(|sealed| SubjectLink::Replaced { sealed }),
-                None => Ok(SubjectLink::Original),
+                false => Ok(SubjectLink::Original),
             };
             let link = link.map_err(|error| Blocked::unavailable(&record, &error))?;
-            if !subject.is_transient || link != SubjectLink::Original {
+            // An older session must not undo what a newer login was given.
+            let earlier = match began {
+                Some(_) => self.store.subject(&request.partner, &pseudonym).await,
+                None => Ok(None),
+            };
+            let is_newest =
+                earlier.map_err(|error| Blocked::unavailable(&record, &error))?.is_none();
+            if (is_replaced || !subject.is_transient) && is_newest {
                 with.push(link.save(&request.partner, &pseudonym, now));
             }
+            // Most identifiers are opaque. Those never change, so their logins are spared this write.
+            let is_personal =
+                || decision.subject.is_some() || subject::is_released(home, &request, &decision);
+            if session.is_some() && (is_replaced || (!subject.is_transient && is_personal())) {
+                with.extend(remember(
+                    if is_replaced { Given::Pseudonym } else { Given::Original },
+                    &record,
+                )?);
+            }
+        }
+        if is_replaced {
+            with.extend(with_pseudonym);
         }
         let kept = self.keep_terms(&record, &choices);
         with.extend(kept.map_err(|error| Blocked::unavailable(&record, &error))?);
@@ -148,9 +190,7 @@ impl Gate {
         request: Request,
         now: Timestamp,
     ) -> Result<Decision, Blocked> {
-        let user = self.identify(&snapshot, &request);
-        let record =
-            Record { user, ..Record::new(now, request.protocol, request.flow, &request.partner) };
+        let record = self.blank_record(&snapshot, &request, now).await?;
         Ok(self.judge(&snapshot, request, &record).await?.0)
     }
 
@@ -204,9 +244,20 @@ impl Gate {
         user_hash(&self.secret, identifier)
     }
 
-    /// The user whose choices a login with these attributes is decided by.
-    pub fn identify(&self, snapshot: &Snapshot, request: &Request) -> Option<String> {
-        request.user_id(&snapshot.home).map(|it| self.user_hash(&self.qualified(it.trim())))
+    async fn blank_record(
+        &self,
+        snapshot: &Snapshot,
+        request: &Request,
+        now: Timestamp,
+    ) -> Result<Record, Blocked> {
+        let record = Record::new(now, request.protocol, request.flow, &request.partner);
+        let user = self
+            .user_of(snapshot, request)
+            .await
+            .map_err(|error| Blocked::unavailable(&record, &error))?;
+        let user =
+            user.or_else(|| identifier(&snapshot.home, request).map(|it| self.hash_in_realm(it)));
+        Ok(Record { user, ..record })
     }
 
     /// Decides by the user's own choices, which it gives back with the request.

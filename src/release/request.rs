@@ -64,10 +64,29 @@ impl Request {
         self.user_id(home).is_some()
     }
 
-    /// A blank value is passed over, or all who have one would be a single user.
     pub(super) fn user_id(&self, home: &Home) -> Option<&str> {
-        let mut terms = home.settings.release.user_id.iter();
-        terms.find_map(|term| self.values_of(&home.mappings, term).find(|it| !is_blank(it)))
+        self.user_ids(home).first().copied()
+    }
+
+    /// The values of the first term that has any, in an order that is not the IdP's to change. A blank one is passed
+    /// over, or all who have one would be a single user.
+    pub(super) fn user_ids(&self, home: &Home) -> Vec<&str> {
+        let of = |term: &String| {
+            Vec::from_iter(self.values_of(&home.mappings, term).filter(|it| !is_blank(it)))
+        };
+        let mut values = home
+            .settings
+            .release
+            .user_id
+            .iter()
+            .map(of)
+            .find(|it| !it.is_empty())
+            .unwrap_or_default();
+        if values.len() > 1 {
+            values.sort_by_cached_key(|it| it.trim().to_lowercase());
+            values.dedup();
+        }
+        values
     }
 
     /// The user's values of one data term.

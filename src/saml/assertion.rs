@@ -59,21 +59,62 @@ impl Contents {
     pub fn attributes(&self, document: &Document) -> Vec<Attribute> {
         let read = |node: Node<'_>| Attribute {
             name: node.attribute("Name").unwrap_or_default().trim().to_owned(),
-            values: node.children(ATTRIBUTE_VALUE).map(|value| value.text().into_owned()).collect(),
+            values: node.children(ATTRIBUTE_VALUE).flat_map(parts).collect(),
         };
         self.attributes.iter().map(|id| read(document.node(*id))).collect()
     }
 
+    pub fn session(&self, document: &Document) -> Option<String> {
+        let statements = self
+            .assertions
+            .iter()
+            .flat_map(|id| document.node(*id).children((SAML, "AuthnStatement")));
+        statements.filter_map(|it| it.attribute("SessionIndex")).next().map(str::to_owned)
+    }
+
+    /// What the IdP has written around the attributes and the NameID, without what it repeats from the request.
+    pub fn fields(&self, document: &Document) -> Vec<Attribute> {
+        const ATTRIBUTES: [&str; 4] = ["ID", "SessionIndex", "SPProvidedID", "DNSName"];
+        const ELEMENTS: [&str; 6] = [
+            "Extensions",
+            "Advice",
+            "StatusDetail",
+            "StatusMessage",
+            "AuthnContextDecl",
+            "KeyName",
+        ];
+        let first = self.assertions.first().map(|id| document.node(*id));
+        let Some(message) = first.map(|it| it.parent().unwrap_or(it)) else { return Vec::new() };
+        let field = |name: &str, values| Attribute { name: name.to_owned(), values };
+        let mut fields = Vec::new();
+        for node in message.subtree().filter(|it| !it.is(ATTRIBUTE) && !it.is(ATTRIBUTE_VALUE)) {
+            let named = ATTRIBUTES.iter().filter_map(|name| Some((name, node.attribute(name)?)));
+            fields.extend(named.map(|(name, value)| field(name, vec![value.to_owned()])));
+            if ELEMENTS.contains(&node.local_name()) {
+                let attributes = node.subtree().flat_map(Node::attribute_values).map(str::to_owned);
+                fields.push(field(
+                    node.local_name(),
+                    parts(node).into_iter().chain(attributes).collect(),
+                ));
+            }
+        }
+        fields
+    }
+
     pub fn apply(&self, document: &mut Document, permit: &Permit) -> Result<(), XmlError> {
         for (index, attribute) in self.attributes.iter().enumerate() {
+            let mut next = 0;
+            let judge = |value: Node<'_>| {
+                let places = next..next + parts(value).len();
+                next = places.end;
+                (value.id, places.into_iter().all(|place| permit.allows(index, place)))
+            };
             let values: Vec<_> =
-                document.node(*attribute).children(ATTRIBUTE_VALUE).map(|it| it.id).collect();
-            if !(0..values.len().max(1)).any(|value| permit.allows(index, value)) {
+                document.node(*attribute).children(ATTRIBUTE_VALUE).map(judge).collect();
+            if !values.iter().any(|it| it.1) && !(values.is_empty() && permit.allows(index, 0)) {
                 document.remove(*attribute);
             }
-            let withheld =
-                values.into_iter().enumerate().filter(|(value, _)| !permit.allows(index, *value));
-            withheld.for_each(|(_, value)| document.remove(value));
+            values.into_iter().filter(|it| !it.1).for_each(|(value, _)| document.remove(value));
         }
         let Some(first) = self.assertions.first().copied() else { return Ok(()) };
         if let Some(pseudonym) = permit.pseudonym() {
@@ -93,6 +134,27 @@ impl Contents {
         empty.into_iter().for_each(|id| document.remove(id));
         Ok(())
     }
+}
+
+/// What a rule on `value` sees of a value. One that is built of elements passes only if each of its parts does.
+fn parts(value: Node<'_>) -> Vec<String> {
+    let mut parts = vec![value.text().into_owned()];
+    for element in value.subtree().skip(1).filter(|it| !it.is(NAME_ID)) {
+        let text = element.elements().next().is_none().then(|| element.trimmed_text());
+        parts.extend(
+            text.into_iter()
+                .chain(element.attribute_values().map(str::to_owned))
+                .filter(|it| !it.is_empty()),
+        );
+    }
+    // Its whole text is its parts run together, which counts only if there is text between them.
+    let leaves = value.subtree().skip(1).filter(|it| it.elements().next().is_none());
+    let joined: String =
+        leaves.map(|it| it.text().split_whitespace().collect::<String>()).collect();
+    if parts.len() > 1 && parts[0].split_whitespace().collect::<String>() == joined {
+        parts.remove(0);
+    }
+    parts
 }
 
 /// All that any restriction names. A requester can add a restriction of its own, and then ignore the others.

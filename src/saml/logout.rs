@@ -8,7 +8,13 @@ use super::message::{Kind, Message, NAME_ID, issuer};
 use super::name_id::NameId;
 use super::{Filtered, Saml, SamlError};
 use crate::federation::Partner;
+use crate::release::Given;
 use crate::store::{Mode, SubjectLink};
+use crate::xml::NodeId;
+use crate::xml::ns::PROTOCOL;
+
+/// An IdP ends one session with each request.
+const MAX_SESSIONS: usize = 16;
 
 impl Saml {
     pub(super) async fn filter_logout(
@@ -63,10 +69,16 @@ impl Saml {
                     .filter(|id| same_host(id, &destination)),
             );
         }
-        for (element, name_id) in name_ids {
-            if let Some((partner, pseudonym)) =
-                self.stand_in(&name_id, &candidates, &destination, mode).await?
-            {
+        let session = self.session_of(&mut message, id, &candidates, now).await?;
+        for (element, name_id) in name_ids.into_iter().filter(|it| !it.1.value.is_empty()) {
+            let stand_in = match session {
+                Some((_, Given::Original)) => None,
+                Some((partner, Given::Pseudonym)) => {
+                    Some((partner, self.gate.pseudonym(partner, &name_id.value)))
+                }
+                _ => self.stand_in(&name_id, &candidates, &destination, mode).await?,
+            };
+            if let Some((partner, pseudonym)) = stand_in {
                 // Anyone can have an IdP redirect to a request of their own making, with a guessed name in it.
                 if !is_signed {
                     return Err(SamlError::Refused(
@@ -78,6 +90,31 @@ impl Saml {
             }
         }
         Ok(Filtered { xml: Some(self.seal(message).await?), record: None })
+    }
+
+    /// What a partner was given in the session that ends. The index of one that it never saw is taken out.
+    async fn session_of<'a>(
+        &self,
+        message: &mut Message,
+        request: NodeId,
+        candidates: &[&'a str],
+        now: Timestamp,
+    ) -> Result<Option<(&'a str, Given)>, SamlError> {
+        let indexes = message.document.node(request).children((PROTOCOL, "SessionIndex"));
+        let indexes: Vec<_> =
+            indexes.take(MAX_SESSIONS).map(|it| (it.id, it.trimmed_text())).collect();
+        let mut found = None;
+        for (element, index) in indexes {
+            for partner in candidates {
+                match self.gate.given_in(partner, &index, now).await? {
+                    Some(Given::Nothing) => {
+                        message.document.set_text(element, &self.gate.pseudonym(partner, &index))
+                    }
+                    given => found = found.or(given.map(|it| (*partner, it))),
+                }
+            }
+        }
+        Ok(found)
     }
 
     /// The partner and the pseudonym to send in place of a NameID, unless the partner was given the real one.

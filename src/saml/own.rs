@@ -169,7 +169,7 @@ impl Saml {
     }
 
     /// Checks verified assertions as a service provider must (SAML Profiles, 4.1.4.3), and seals a voucher.
-    pub(super) fn vouch(
+    pub(super) async fn vouch(
         &self,
         own: &OwnProvider,
         document: &Document,
@@ -193,7 +193,7 @@ impl Saml {
             subject: None,
             is_interactive: true,
         };
-        let user = self.gate.identify(&self.gate.federation.snapshot(), &evidence);
+        let user = self.gate.user_of(&self.gate.federation.snapshot(), &evidence).await?;
         let voucher =
             Voucher { user, request: request.to_owned(), expires: now + VOUCHER_LIFETIME };
         let json = serde_json::to_vec(&voucher).map_err(StoreError::from)?;

@@ -10,7 +10,7 @@ use super::{Channel, Filtered, Inbound, Saml, SamlError, Turn};
 use crate::cpu;
 use crate::federation::Snapshot;
 use crate::policy::Protocol;
-use crate::release::{Blocked, Request, Subject};
+use crate::release::{Blocked, Occasion, Request, Subject};
 use crate::settings::PartnerSettings;
 use crate::xml::XmlError;
 
@@ -32,7 +32,7 @@ impl Saml {
             && channel.is_interactive
             && contents.audiences == [own.entity_id.as_str()]
         {
-            let voucher = self.vouch(own, &message.document, assertions, &contents, now)?;
+            let voucher = self.vouch(own, &message.document, assertions, &contents, now).await?;
             return Ok(Filtered { xml: Some(voucher), record: None });
         }
         let mut snapshot = self.gate.federation.snapshot();
@@ -99,15 +99,16 @@ impl Saml {
             is_interactive: channel.is_interactive,
         };
         let may_ask = channel.turn == Turn::MayAsk && channel.is_interactive && contents.is_login;
-        let permit =
-            match self.gate.release_or_ask(snapshot, request, Vec::new(), may_ask, now).await {
-                Err(Blocked { asking: Some(asking), .. }) => {
-                    let request =
-                        message.document.root().attribute("InResponseTo").map(str::to_owned);
-                    return Err(SamlError::Asking { asking, request });
-                }
-                outcome => outcome?,
-            };
+        let (session, fields) =
+            (contents.session(&message.document), contents.fields(&message.document));
+        let occasion = Occasion { may_ask, session, fields, ..Occasion::default() };
+        let permit = match self.gate.release_on(snapshot, request, occasion, now).await {
+            Err(Blocked { asking: Some(asking), .. }) => {
+                let request = message.document.root().attribute("InResponseTo").map(str::to_owned);
+                return Err(SamlError::Asking { asking, request });
+            }
+            outcome => outcome?,
+        };
 
         let saml = self.clone();
         let sealed = cpu::queued(move || {

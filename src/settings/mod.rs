@@ -88,6 +88,8 @@ pub struct ReleaseSettings {
     pub withheld_subject: WithheldSubject,
     /// The data terms that identify a user in the records. The first that a login has is used.
     pub user_id: Vec<String>,
+    /// More attributes and claims that are opaque identifiers, so that a NameID or `sub` may repeat them.
+    pub opaque: Vec<String>,
     /// Whom users should ask for help, as shown on pactgate's pages.
     pub help_desk: Option<String>,
 }
@@ -245,6 +247,7 @@ impl Default for ReleaseSettings {
             user_id: ["uid", "eduPersonPrincipalName", "subject-id", "mail"]
                 .map(str::to_owned)
                 .into(),
+            opaque: Vec::new(),
             help_desk: None,
         }
     }

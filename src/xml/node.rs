@@ -62,6 +62,11 @@ impl<'d> Node<'d> {
         found.map(|attribute| attribute.value.as_ref())
     }
 
+    pub(crate) fn attribute_values(self) -> impl Iterator<Item = &'d str> {
+        let attributes = self.tree.element(self.id).into_iter().flat_map(|it| &it.attributes);
+        attributes.filter(|it| it.name.prefix.is_none()).map(|it| it.value.as_ref())
+    }
+
     /// All the text below it, so that no comment or child element can hide a part.
     pub fn text(self) -> Cow<'d, str> {
         let only =

@@ -9,6 +9,7 @@ mod doctor;
 mod engine;
 mod faults;
 mod federation;
+mod identifiers;
 mod keycloak;
 mod keycloak_plug_in;
 mod layering;

@@ -1,0 +1,143 @@
+//! What a login's values prove about a text that is about to leave unfiltered, such as an identifier.
+
+use std::sync::Arc;
+
+use super::decide::{Judged, MAX_VALUE_BYTES};
+use super::traces::{Readings, fold, is_uuid};
+use super::{Attribute, Decision, Request};
+use crate::federation::Home;
+use crate::policy::Protocol;
+use crate::store::Refusal;
+
+/// The data terms, and groups of them, whose values are made to say nothing about the user.
+const OPAQUE: [&str; 8] = [
+    "pseudonymous-identifier",
+    "subject-id",
+    "eduPersonUniqueId",
+    "eduPersonAnalyticsTag",
+    "objectGUID",
+    "voPersonID",
+    "swissEduID",
+    "swissEduPersonUniqueID",
+];
+/// Those that tell one user from the others.
+const IDENTIFYING: [&str; 4] = ["name", "email-contact", "phone-contact", "identifier"];
+
+/// The values that a login has of its user.
+pub struct Evidence<'a> {
+    home: &'a Home,
+    request: &'a Request,
+    pub values: Vec<Known<'a>>,
+}
+
+pub struct Known<'a> {
+    attribute: &'a Attribute,
+    pub term: Option<&'a Arc<str>>,
+    pub text: &'a str,
+    pub passes: bool,
+}
+
+impl<'a> Evidence<'a> {
+    pub fn new<F: Fn(usize) -> bool>(
+        home: &'a Home,
+        request: &'a Request,
+        attributes: impl Iterator<Item = (&'a Attribute, F)>,
+    ) -> Self {
+        let mut values = Vec::new();
+        for (attribute, passes) in attributes {
+            let term = home.mappings.term(request.protocol, &attribute.name);
+            let each = attribute.values.iter().enumerate();
+            values.extend(each.map(|(index, text)| Known {
+                attribute,
+                term,
+                text,
+                passes: passes(index),
+            }));
+        }
+        Self { home, request, values }
+    }
+
+    /// What is known but not in the message has no outcome there, and counts as withheld.
+    pub fn decided(home: &'a Home, request: &'a Request, decision: &Decision) -> Self {
+        let each = request.evidence().enumerate();
+        Self::new(
+            home,
+            request,
+            each.map(|(place, it)| (it, move |index| decision.passes(place, index))),
+        )
+    }
+
+    /// A withheld value that can be read from a text, and that the partner does not learn anyway.
+    pub fn withheld_in(
+        &self,
+        text: &str,
+        counts: impl Fn(&Known<'_>) -> bool,
+    ) -> Option<&Known<'a>> {
+        let candidates =
+            self.values.iter().filter(|it| !it.passes && it.text.len() <= MAX_VALUE_BYTES);
+        let mut candidates = candidates.filter(|it| counts(it) && !self.is_opaque(it)).peekable();
+        candidates.peek()?;
+        let readings = Readings::of(text);
+        candidates.find(|it| {
+            // An identifier is often made of the part before the `@` alone.
+            let local = it.text.rsplit_once('@').map(|it| it.0).filter(|_| self.is_identifying(it));
+            [Some(it.text), local].into_iter().flatten().any(|part| {
+                readings.hold(part) && (fold(text) == fold(it.text) || !self.is_told(part))
+            })
+        })
+    }
+
+    /// Whether a released value, or the names of the two parties, give this away already.
+    fn is_told(&self, value: &str) -> bool {
+        let folded = fold(value);
+        let settings = &self.home.settings;
+        let issuers = settings
+            .saml
+            .iter()
+            .map(|it| &it.entity_id)
+            .chain(settings.oidc.iter().map(|it| &it.issuer));
+        let mut parties = issuers.chain([&self.home.policy.party, &self.request.partner]);
+        self.values.iter().any(|it| it.passes && fold(it.text) == folded)
+            || parties.any(|party| format!(" {} ", fold(party)).contains(&format!(" {folded} ")))
+    }
+
+    /// Whether a copy of an identifier under this name proves nothing about what the identifier is.
+    pub fn is_opaque(&self, known: &Known<'_>) -> bool {
+        let (name, text) = (&known.attribute.name, known.text.trim());
+        // No standard defines a claim `uid`. Okta has its own id there, which is not the user's name.
+        let is_other_than_name = || {
+            let names = self.values.iter().filter(|it| it.attribute.name == "preferred_username");
+            text.starts_with("00u")
+                || (names.clone().count() > 0
+                    && names.into_iter().all(|it| !Readings::of(it.text).hold(text)))
+        };
+        let settings = &self.home.settings;
+        known.term.is_none()
+            || self.is_under(known, &OPAQUE)
+            || is_uuid(text)
+            || settings.release.opaque.iter().any(|it| it.eq_ignore_ascii_case(name))
+            || (self.request.protocol == Protocol::Oidc
+                && name == "uid"
+                && !settings.attributes.contains_key(name)
+                && is_other_than_name())
+    }
+
+    pub fn is_identifying(&self, known: &Known<'_>) -> bool {
+        self.is_under(known, &IDENTIFYING)
+    }
+
+    fn is_under(&self, known: &Known<'_>, groups: &[&str]) -> bool {
+        let data = &self.home.policy.vocabulary.data;
+        known.term.is_some_and(|term| {
+            groups.iter().any(|group| data.descendants(group).any(|it| *it == **term))
+        })
+    }
+}
+
+impl Known<'_> {
+    /// The outcome for something that holds this value.
+    pub fn blame(&self, title: &str) -> Judged {
+        let attribute = self.term.map_or(&*self.attribute.name, |it| it).to_owned();
+        Judged::withheld(title, self.term, Refusal::SameAsWithheld { attribute })
+    }
+}

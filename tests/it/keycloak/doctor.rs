@@ -35,6 +35,7 @@ fn each_mistake_is_found_with_the_line_to_change() {
     mistakes_in_a_realm(&deployment);
     a_new_key_is_mended_as_it_says(&deployment);
     clients_are_checked_only_with_a_password(&deployment);
+    a_service_account_will_do_as_well(&deployment);
     mistakes_in_keycloak_conf(deployment);
 }
 
@@ -142,6 +143,18 @@ fn clients_are_checked_only_with_a_password(deployment: &Deployment) {
             "{check}"
         );
     }
+}
+
+fn a_service_account_will_do_as_well(deployment: &Deployment) {
+    let (keycloak, secret) = (&deployment.keycloak, "its-secret");
+    let client = json!({"clientId": ADMIN, "secret": secret, "serviceAccountsEnabled": true});
+    let client = keycloak.create("/master/clients", &client);
+    let account = keycloak.get(&format!("{client}/service-account-user"))["id"].take();
+    let roles = format!("/master/users/{}/role-mappings/realm", account.as_str().unwrap());
+    keycloak.create(&roles, &json!([keycloak.get("/master/roles/admin")]));
+    let report = Value::from(checks(deployment, AS_IT_IS, Some(secret))).to_string();
+    assert!(report.contains("In the realm staff, 2 clients can pass."), "{report}");
+    keycloak.admin(Method::DELETE, &client, None);
 }
 
 fn mistakes_in_keycloak_conf(mut deployment: Deployment) {

@@ -24,6 +24,8 @@ const MARKERS: [&str; 5] = [
 const MAX_DEFLATED: usize = 64;
 /// Room for more than the largest message that is inflated, even if it does not compress at all.
 const MAX_URL_BYTES: usize = 512 << 10;
+/// How often a URL is unescaped. One that still has escapes then is taken to hold a message.
+const MAX_ESCAPES: usize = 12;
 
 /// Text with the escapes of HTML, URLs and JavaScript undone, and without white space and NULs.
 pub struct Plain(Vec<u8>);
@@ -78,9 +80,9 @@ impl Plain {
     pub fn may_hold_deflated(&self, is_wanted: impl Fn((Vec<u8>, bool)) -> bool) -> bool {
         // A page that lists ways to log in repeats one request many times.
         let mut seen = HashSet::new();
-        let may_be_wanted = |(bytes, is_request): (Vec<u8>, bool)| {
+        let mut may_be_wanted = |(bytes, is_request): (Vec<u8>, bool)| {
             seen.insert((Version::of_bytes(&bytes), is_request))
-                && match Inflated::of(&bytes) {
+                && match Inflated::of(without_wrapper(&bytes)) {
                     _ if seen.len() > MAX_DEFLATED => true,
                     Inflated::Message(xml) => is_wanted((xml, is_request)),
                     Inflated::TooLarge => true,
@@ -94,7 +96,12 @@ impl Plain {
         let ends = starts().skip(1).chain([self.0.len()]);
         let pieces =
             starts().zip(ends).map(|(start, end)| &self.0[start..end.min(start + MAX_URL_BYTES)]);
-        crate::cpu::scanning(&self.0, || pieces.filter_map(parameter).any(may_be_wanted))
+        crate::cpu::scanning(&self.0, || {
+            pieces.map(without_escapes).any(|piece| match piece {
+                Some(text) => parameter(&text).is_some_and(&mut may_be_wanted),
+                None => true,
+            })
+        })
     }
 }
 
@@ -104,10 +111,36 @@ impl AsRef<[u8]> for Plain {
     }
 }
 
+/// The parameter that `text` starts with, or `None` if it has too many layers of escapes. A URL has escapes of its
+/// own, and may be a parameter of another URL, in HTML or in a script.
+fn without_escapes(text: &[u8]) -> Option<Vec<u8>> {
+    let mut text = text.to_vec();
+    for _ in 0..MAX_ESCAPES {
+        let in_parameter = |it: &u8| it.is_ascii_alphanumeric() || b"+/=".contains(it);
+        let end = text.iter().position(|it| !in_parameter(it)).unwrap_or(text.len());
+        if unescape(&text[end..]).is_none() {
+            return Some(text);
+        }
+        text = Plain::unescaped(&text).0;
+    }
+    None
+}
+
+/// The binding has bare DEFLATE, but some libraries write it, and read it, inside zlib or gzip.
+fn without_wrapper(bytes: &[u8]) -> &[u8] {
+    match bytes {
+        [0x1f, 0x8b, 8, 0, _, _, _, _, _, _, stream @ ..] => stream,
+        [method, flags, stream @ ..]
+            if method & 0x8f == 8 && u16::from_be_bytes([*method, *flags]).is_multiple_of(31) =>
+        {
+            stream
+        }
+        _ => bytes,
+    }
+}
+
 /// The decoded value of the parameter that `text` starts with, and whether it is a request.
 fn parameter(text: &[u8]) -> Option<(Vec<u8>, bool)> {
-    // A URL has escapes of its own, and may be a parameter of another URL, in HTML or in a script.
-    let Plain(text) = Plain::unescaped(&Plain::unescaped(text).0);
     let request = text.strip_prefix(b"SAMLRequest=");
     let value = request.or_else(|| text.strip_prefix(b"SAMLResponse="))?;
     let value = value.split(|it| !it.is_ascii_alphanumeric() && !b"+/".contains(it)).next()?;
@@ -199,6 +232,32 @@ mod tests {
                         "{text}"
                     );
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn a_deflated_message_is_seen_in_any_wrapper_and_under_any_number_of_escapes() {
+        use std::io::Read;
+
+        use flate2::Compression;
+        use flate2::read::{DeflateEncoder, GzEncoder, ZlibEncoder};
+
+        let (xml, level) = (&b"<LogoutRequest>kim</LogoutRequest>"[..], Compression::best());
+        let encoders: [Box<dyn Read>; 3] = [
+            Box::new(DeflateEncoder::new(xml, level)),
+            Box::new(ZlibEncoder::new(xml, level)),
+            Box::new(GzEncoder::new(xml, level)),
+        ];
+        for mut encoder in encoders {
+            let mut bytes = Vec::new();
+            encoder.read_to_end(&mut bytes).unwrap();
+            let mut url = format!("?SAMLRequest={}&next=1", base64(bytes));
+            for layers in 0..2 * MAX_ESCAPES {
+                let page = Plain::of(url.as_bytes());
+                assert!(page.may_hold_deflated(|(found, _)| found == xml), "{url}");
+                assert!(layers >= MAX_ESCAPES || !page.may_hold_deflated(|_| false), "{url}");
+                url = url::form_urlencoded::byte_serialize(url.as_bytes()).collect();
             }
         }
     }

@@ -8,12 +8,9 @@ vocabulary:
 preferences:
   delete_after: {type: duration, default: 2y, label: "How long a service may keep your contact details"}
 
-rules:
-  - id: never-release
-    effect: deny
-    priority: 100
-    data: [credential, schacPersonalUniqueID]
+never_release: [credential, schacPersonalUniqueID]
 
+rules:
   - id: roles
     effect: allow
     data: [eduPersonScopedAffiliation, eduPersonEntitlement, pseudonymous-identifier]

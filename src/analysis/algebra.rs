@@ -21,6 +21,7 @@ const MAX_PIECES: usize = 20_000;
 ///
 /// The winner keeps its obligations. With equal rulings `and` takes all of them, and `or` the strongest that both
 /// imply. A preference is required if either requires it, and takes its default from the first that gives one.
+/// Whatever the operator, the never-release lists of both stand above the result.
 pub fn compose(operator: Operator, left: &Policy, right: &Policy) -> Result<Policy, InputError> {
     let vocabulary = joint_vocabulary(left, right)?;
     let mut preferences = left.preferences.clone();
@@ -34,7 +35,9 @@ pub fn compose(operator: Operator, left: &Policy, right: &Policy) -> Result<Poli
     let tiers = product(operator, &left.tiers(&extents), &right.tiers(&extents), &extents)?;
     let origin = Some(Arc::new(Origin { operator, left: left.clone(), right: right.clone() }));
     let default = operator.apply(left.default, right.default);
-    assemble(Policy { vocabulary, preferences, default, origin, ..left.clone() }, tiers, |_| true)
+    let rules = [&left.rules[..], &right.rules].concat();
+    let joint = Policy { vocabulary, preferences, rules, default, origin, ..left.clone() };
+    assemble(joint, tiers, |_| true)
 }
 
 /// A policy that rules as this one does under the given terms, and is `dont-care` elsewhere. An empty list means any.
@@ -57,6 +60,7 @@ pub(super) fn narrowed(mut tiers: Vec<Tier>, window: &Rule, extents: &Extents<'_
 }
 
 /// Gives `policy` the rules of `tiers`, less the needless ones among the candidates, at as few priorities as will do.
+/// Of its own rules it keeps just the never-release list, whole and on top.
 pub(super) fn assemble(
     mut policy: Policy,
     tiers: Vec<Tier>,
@@ -65,11 +69,19 @@ pub(super) fn assemble(
     let rules = tiers.into_iter().zip(0..).flat_map(|(Tier { ruling, rules }, depth): (_, i64)| {
         rules.into_iter().map(move |rule| Rule { effect: ruling.into(), priority: -depth, ..rule })
     });
-    policy.rules = rules.collect();
+    let mut lists = std::mem::take(&mut policy.rules);
+    lists.retain(Rule::is_never_release);
+    let is_piece_of_list = |rule: &Rule| {
+        rule.effect == Effect::Deny
+            && lists.iter().any(|it| it.id == rule.id && it.line == rule.line)
+    };
+    policy.rules = lists.iter().cloned().chain(rules.filter(|it| !is_piece_of_list(it))).collect();
+    let is_candidate = |rule: &Rule| !rule.is_never_release() && is_candidate(rule);
     check_size(policy.rules.len())?;
     // Dropping a piece can leave another needless that was there only to outrank it.
-    policy.rules = prune(&policy, &is_candidate);
+    policy.rules = prune(&policy, is_candidate);
     let mut rules = prune(&policy, is_candidate);
+    rules.retain(|it| !it.is_never_release());
     let extents = Extents::new(&policy.vocabulary);
     // From the bottom up, each tier goes just above the highest that it overlaps.
     let mut placed: Vec<Rule> = Vec::new();
@@ -80,6 +92,7 @@ pub(super) fn assemble(
         tier.iter_mut().for_each(|rule| rule.priority = priority);
         placed.extend_from_slice(tier);
     }
+    rules.extend(lists);
     rules.sort_by_key(Rule::precedence);
     Policy { rules, ..policy }.reprinted()
 }

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use super::{Entity, Profiles};
 use crate::analysis::{Layers, Severity, lint};
-use crate::input::{InputError, Source};
+use crate::input::{InputError, Source, did_you_mean};
 use crate::keys::Certificate;
 use crate::policy::{Dimension, Mappings, Policy};
 use crate::settings::{MetadataSource, Settings};
@@ -29,7 +29,7 @@ pub struct Home {
 
 impl Home {
     /// The policy that applies when the configuration names none.
-    pub const SHIPPED_POLICY: &str = include_str!("../../config/home.yaml");
+    pub const SHIPPED_POLICY: &str = include_str!("../../config/fallback.yaml");
 
     /// Reads the files that the settings name. A policy in which lint finds an error does not go live.
     pub fn load(settings: Settings) -> Result<Self, InputError> {
@@ -77,6 +77,15 @@ impl Home {
                 .require(Dimension::Data, term)
                 .map_err(|error| error.in_file("[release] user_id"))?;
         }
+        let is_mapped = |name: &String| match mappings.variables().contains_key(name) {
+            true => Ok(()),
+            false => Err(InputError::new(format!(
+                "`open_variables` has `{name}`, which is read from no attribute"
+            ))
+            .help(did_you_mean(name, mappings.variables().keys().map(String::as_str)))),
+        };
+        let mut opened = settings.feeds.open_variables.iter();
+        opened.try_for_each(is_mapped).map_err(|error| error.in_file("[feeds]"))?;
         let mut feed_keys = HashMap::new();
         for partner in &settings.partners {
             let blame =
@@ -84,6 +93,7 @@ impl Home {
             for term in partner.requests.iter().chain(&partner.requires) {
                 vocabulary.require(Dimension::Data, term).map_err(blame)?;
             }
+            partner.open_variables.iter().try_for_each(is_mapped).map_err(blame)?;
             partner
                 .categories
                 .iter()

@@ -1,12 +1,13 @@
 //! Everything that a snapshot is made from.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::metadata::Reading;
 use super::policies::Policies;
-use super::{Aggregate, Feed, Home};
+use super::{Aggregate, Entity, Feed, Home};
 use crate::analysis::Diff;
 use crate::input::{InputError, Source};
 use crate::store::Exceptions;
@@ -22,6 +23,10 @@ pub struct Inputs {
     pub feeds: HashMap<String, Arc<FeedState>>,
     pub exceptions: Arc<Exceptions>,
     pub(super) policies: Policies,
+    /// By source, the entities that had expired when they were read.
+    pub(super) expired: BTreeMap<usize, Vec<Arc<Entity>>>,
+    /// The id of every entity that has ever been seen with an encryption key.
+    pub(super) encrypting: Arc<BTreeSet<String>>,
 }
 
 /// What is known of one partner's feed.
@@ -47,6 +52,8 @@ impl Inputs {
             feeds: HashMap::new(),
             exceptions: Arc::default(),
             policies: Policies::default(),
+            expired: BTreeMap::new(),
+            encrypting: Arc::default(),
         }
     }
 
@@ -66,8 +73,8 @@ impl Inputs {
         for (index, source) in settings.metadata.iter().enumerate() {
             let progress =
                 |share| progress((index as f64 + share) / settings.metadata.len() as f64);
-            inputs.metadata.push(Arc::new(match &source.path {
-                Some(path) => Aggregate::read(
+            let reading = match &source.path {
+                Some(path) => Reading::read(
                     &settings.path(path),
                     home.trust(source)?.as_ref(),
                     now,
@@ -77,15 +84,32 @@ impl Inputs {
                     home.trust(source)?;
                     let unavailable =
                         source.url.as_ref().map(|_| "it has not been fetched yet".to_owned());
-                    Aggregate { name: source.location(), unavailable, ..Aggregate::default() }
+                    let aggregate =
+                        Aggregate { name: source.location(), unavailable, ..Aggregate::default() };
+                    Reading { aggregate, ..Reading::default() }
                 }
-            }));
+            };
+            inputs.metadata.push(Arc::default());
+            inputs.set_metadata(index, reading);
         }
         for partner in &settings.partners {
             let Some(path) = &partner.policy else { continue };
             inputs.add_contract(&partner.id, Source::read(&settings.path(path))?)?;
         }
         Ok(inputs)
+    }
+
+    pub(super) fn set_metadata(&mut self, index: usize, reading: Reading) {
+        let Some(slot) = self.metadata.get_mut(index) else { return };
+        *slot = Arc::new(reading.aggregate);
+        self.expired.insert(index, reading.expired);
+        reading.encrypting.iter().for_each(|id| self.note_encrypting(id));
+    }
+
+    pub(super) fn note_encrypting(&mut self, id: &str) {
+        if !self.encrypting.contains(id) {
+            Arc::make_mut(&mut self.encrypting).insert(id.to_owned());
+        }
     }
 
     /// Records a partner's local policy, unless it is faulty.

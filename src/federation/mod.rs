@@ -13,6 +13,7 @@ mod policies;
 mod profiles;
 mod refresh;
 mod requests;
+mod screened;
 mod snapshot;
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
@@ -27,6 +28,7 @@ pub use metadata::{Aggregate, SignatureState};
 pub use partner::{Partner, PolicySource, TermFacts};
 pub use profiles::{Profile, Profiles};
 pub use refresh::{Announcement, FeedBoard, Refresher, loosening};
+pub use screened::Screened;
 pub use snapshot::Snapshot;
 use tokio::sync::watch;
 

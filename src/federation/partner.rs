@@ -7,7 +7,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Entity, FeedState};
+use super::{Entity, FeedState, Screened, Snapshot};
 use crate::analysis::Pair;
 use crate::policy::{Bindings, Context, Protocol, Value, Version};
 use crate::settings::PartnerSettings;
@@ -22,6 +22,8 @@ pub struct Partner {
     pub source: PolicySource,
     /// Its policy paired with home's, or why it has none that can be used.
     pub(super) policy: Result<Arc<Pair>, String>,
+    /// Present if it is a feed that uses variables which are not open to the partner.
+    pub screened: Option<Arc<Screened>>,
     /// Present if its source is a feed.
     pub feed_url: Option<String>,
     pub feed: Option<Arc<FeedState>>,
@@ -74,12 +76,26 @@ impl Partner {
         }
     }
 
+    /// The same, as it may be evaluated with a user's values.
+    pub(crate) fn screened_policy(&self, now: Timestamp) -> Result<&Arc<Pair>, String> {
+        self.policy(now).map(|pair| self.screened.as_ref().map_or(pair, |it| &it.pair))
+    }
+
     /// Whether the metadata that it came from has run out.
     pub fn is_expired(&self, now: Timestamp) -> bool {
         self.entity
             .as_ref()
             .and_then(|entity| entity.valid_until)
             .is_some_and(|expiry| expiry <= now)
+    }
+
+    /// Why its logins are blocked for want of metadata, if they are.
+    pub fn metadata_fault(&self, snapshot: &Snapshot, now: Timestamp) -> Option<&'static str> {
+        if self.is_expired(now) {
+            return Some("its metadata has expired");
+        }
+        (self.speaks(Protocol::Saml) && snapshot.has_lost_key(&self.id))
+            .then_some("its metadata, which had an encryption key, is gone")
     }
 
     /// Those in its metadata, and those that the operator assigned.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde_json::{Value as Json, json};
 
+use super::requests::Requests;
 use crate::input::yaml::{self, Content, Entry, Node};
 use crate::input::{InputError, Source, did_you_mean};
 use crate::policy::{Atom, Condition, Policy, Type, Variable};
@@ -23,6 +24,8 @@ pub struct Profile {
     bundle: Option<Vec<String>>,
     /// Its rule, as an item of a policy's `rules`.
     rule: String,
+    /// The keys of that rule which say how the data is handled.
+    handling: Vec<(&'static str, Json)>,
 }
 
 /// For each data term that a partner wants only some values of, those values.
@@ -71,8 +74,29 @@ impl Profiles {
 
     /// The text of the policy that follows from some categories. Partners that are alike get the same text.
     pub fn derive(&self, categories: &BTreeSet<String>, wanted: &WantedValues) -> String {
+        self.text(categories, wanted, |profile| profile.rule.clone())
+    }
+
+    /// The same for one partner, with the terms that it requests spelled out, so that a feed can be compared with it.
+    pub(super) fn spell_out(&self, categories: &BTreeSet<String>, requests: &Requests) -> String {
+        self.text(categories, &requests.wanted, |profile| match profile.bundle {
+            Some(_) => profile.rule.clone(),
+            None if requests.terms.is_empty() => String::new(),
+            None => {
+                let data = ("data", requests.terms.keys().map(|it| json!(&**it)).collect());
+                rule(&profile.name, "allow", [data].into_iter().chain(profile.handling.clone()))
+            }
+        })
+    }
+
+    fn text(
+        &self,
+        categories: &BTreeSet<String>,
+        wanted: &WantedValues,
+        rule_of: impl Fn(&Profile) -> String,
+    ) -> String {
         let profiles: Vec<_> = self.of(categories).collect();
-        let mut rules: String = profiles.iter().map(|profile| profile.rule.as_str()).collect();
+        let mut rules: String = profiles.iter().map(|profile| rule_of(profile)).collect();
         if profiles.iter().any(|profile| profile.bundle.is_none()) {
             let is_bundled = |term: &str| {
                 profiles.iter().flat_map(|it| it.bundle.iter().flatten()).any(|it| it == term)
@@ -111,9 +135,11 @@ impl Profile {
         let scope = bundle
             .as_ref()
             .map_or(("when", json!("partner.requests")), |terms| ("data", json!(terms)));
-        let handling =
-            RULE_KEYS.into_iter().filter_map(|key| Some((key, to_json(fields.get(key)?))));
-        let rule = rule(&entry.key, "allow", std::iter::once(scope).chain(handling));
+        let handling: Vec<_> = RULE_KEYS
+            .into_iter()
+            .filter_map(|key| Some((key, to_json(fields.get(key)?))))
+            .collect();
+        let rule = rule(&entry.key, "allow", std::iter::once(scope).chain(handling.clone()));
         // A fault is reported against the profile: the text that it shows up in is not the operator's.
         Policy::parse_partner(&Source::new("", &policy(&rule)), home).map_err(|error| {
             InputError::new(format!("in the profile `{}`: {}", entry.key, error.message()))
@@ -125,6 +151,7 @@ impl Profile {
             needs_privacy_url: fields.read("privacy_url", Node::boolean)?.unwrap_or(false),
             bundle,
             rule,
+            handling,
         })
     }
 }

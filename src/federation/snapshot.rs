@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::requests::Requests;
-use super::{Aggregate, Entity, FeedState, Home, Inputs, Partner, PolicySource};
+use super::{Aggregate, Entity, FeedState, Home, Inputs, Partner, PolicySource, Screened};
 use crate::input::Source;
 use crate::keys::Certificate;
 use crate::policy::{Context, Protocol, Value, Version};
@@ -19,6 +19,9 @@ pub struct Snapshot {
     pub metadata: Vec<Arc<Aggregate>>,
     pub exceptions: Arc<Exceptions>,
     partners: HashMap<String, Arc<Partner>>,
+    /// Those that are known only from metadata which had expired when it was read.
+    left_out: HashMap<String, Arc<Partner>>,
+    pub(super) encrypting: Arc<BTreeSet<String>>,
 }
 
 impl Snapshot {
@@ -27,9 +30,23 @@ impl Snapshot {
         self.known(id).filter(|partner| !partner.is_expired(now))
     }
 
-    /// A partner, even if its metadata has run out. It is for showing, and never for deciding.
+    /// A partner, even if its metadata has run out. Its mode and its key still count, and its policy does not.
     pub fn known(&self, id: &str) -> Option<&Arc<Partner>> {
-        self.partners.get(id)
+        self.partners.get(id).or_else(|| self.left_out.get(id))
+    }
+
+    /// The partners whose metadata has run out, those that were left out for it too, in no order.
+    pub fn expired(&self, now: Timestamp) -> impl Iterator<Item = &Arc<Partner>> {
+        self.partners.values().chain(self.left_out.values()).filter(move |it| it.is_expired(now))
+    }
+
+    /// Whether assertions for this id should be encrypted, to a key that was in metadata and is not at hand now.
+    pub fn has_lost_key(&self, id: &str) -> bool {
+        let partner = self.known(id);
+        let own = partner.and_then(|it| it.settings.as_ref()?.encrypt);
+        self.home.settings.saml.as_ref().is_some_and(|saml| own.unwrap_or(saml.encrypt))
+            && partner.is_none_or(|it| it.entity.is_none())
+            && self.encrypting.contains(id)
     }
 
     /// A partner's own mode, or else the general one.
@@ -57,21 +74,31 @@ impl Inputs {
             .iter()
             .map(|it| (it.id.as_str(), Arc::new(it.clone())))
             .collect();
-        let entities = metadata
-            .iter()
-            .flat_map(|aggregate| &aggregate.providers)
-            .map(|it| (it.id.as_str(), Some(it)));
-        let mut partners = HashMap::new();
-        for (id, entity) in entities.chain(configured.keys().map(|id| (*id, None))) {
-            if !partners.contains_key(id) {
-                partners.insert(
-                    id.to_owned(),
-                    Arc::new(self.partner(id, entity.cloned(), configured.get(id).cloned())),
-                );
+        let expired: Vec<_> = self.expired.values().flatten().cloned().collect();
+        let current = metadata.iter().flat_map(|aggregate| &aggregate.providers);
+        // An expired entity gives way to any that is current, but a contract alone never takes its place.
+        let entities = current.map(|it| (it, true)).chain(expired.iter().map(|it| (it, false)));
+        let (mut partners, mut left_out) = (HashMap::new(), HashMap::new());
+        for (entity, is_current) in entities {
+            let (id, settings) = (&entity.id, configured.get(entity.id.as_str()));
+            if entity.keys.iter().any(|key| key.encrypts) {
+                self.note_encrypting(id);
+            }
+            if !partners.contains_key(id) && !left_out.contains_key(id) {
+                let partner = self.partner(id, Some(entity.clone()), settings.cloned());
+                let place =
+                    if is_current || settings.is_some() { &mut partners } else { &mut left_out };
+                place.insert(id.clone(), Arc::new(partner));
             }
         }
+        for (id, settings) in configured {
+            partners
+                .entry(id.to_owned())
+                .or_insert_with(|| Arc::new(self.partner(id, None, Some(settings))));
+        }
         self.policies.age();
-        Snapshot { home, metadata, exceptions: self.exceptions.clone(), partners }
+        let (exceptions, encrypting) = (self.exceptions.clone(), self.encrypting.clone());
+        Snapshot { home, metadata, exceptions, partners, left_out, encrypting }
     }
 
     /// A contract comes first, then a feed, then what the categories imply. One that fails never gives way to the next.
@@ -137,10 +164,17 @@ impl Inputs {
         let facts = Context::from_iter(facts);
 
         let parsed = text.map(|text| self.policies.parse(&text, &home.policy));
+        let version = parsed.as_ref().map_or(Version::default(), |parsed| parsed.version(&facts));
+        let policy =
+            parsed.and_then(|parsed| parsed.pair.clone().map_err(|error| error.one_line()));
+        // Contracts and profiles are the operator's own words.
+        let from_feed = policy.as_ref().ok().filter(|_| source == PolicySource::Feed);
+        let screened = from_feed.and_then(|pair| Screened::new(&home, settings.as_deref(), pair));
         Partner {
             id: id.to_owned(),
-            version: parsed.as_ref().map_or(Version::default(), |parsed| parsed.version(&facts)),
-            policy: parsed.and_then(|parsed| parsed.pair.clone().map_err(|error| error.one_line())),
+            version: screened.as_ref().map_or(version, |it| Version::of(&(version, &it.variables))),
+            policy,
+            screened: screened.map(Arc::new),
             policy_expires: feed.as_ref().and_then(|it| Some(it.current.as_ref()?.expires)),
             requests: terms,
             unmapped_requests: unmapped,

@@ -41,6 +41,13 @@ impl Protocol {
 impl Mappings {
     /// A variable of home's whose name is this and then a data term is read from that term, with no mapping.
     pub const VALUES_OF: &str = "user.values.";
+    /// In place of `user.`, it begins a variable as a partner's feed sees it. No policy can declare such a name.
+    pub const RECEIVED: &str = "received.";
+
+    /// The name of a `user.*` variable as a partner's feed sees it.
+    pub fn as_received(name: &str) -> String {
+        name.replacen("user.", Self::RECEIVED, 1)
+    }
 
     /// The built-in names, the bare name of each term in `vocabulary`, then the operator's own.
     pub fn new(

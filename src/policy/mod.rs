@@ -10,6 +10,7 @@ mod extent;
 mod hierarchy;
 pub mod import;
 mod mapping;
+mod never;
 mod origin;
 mod parse;
 mod print;

@@ -7,7 +7,7 @@ use super::condition::Pattern;
 use super::declarations::{self, Author, check_name};
 use super::{
     Atom, Condition, Dimension, Effect, Obligation, Operand, Party, Policy, Rule, Ruling, Type,
-    Version, Vocabulary,
+    Version, Vocabulary, never,
 };
 use crate::input::yaml::{self, Fields, Node};
 use crate::input::{InputError, Source};
@@ -24,6 +24,7 @@ pub fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputErr
         "description",
         "vocabulary",
         "preferences",
+        never::KEY,
         "rules",
         "default",
     ])?;
@@ -66,7 +67,12 @@ pub fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputErr
         types: policy.variable_types(),
         spent: Cell::default(),
     };
-    policy.rules = reader.rules(fields.get("rules").map_or(&[], Node::items))?;
+    let mut rules = Vec::new();
+    if let Some(list) = fields.get(never::KEY).filter(|it| !it.items().is_empty()) {
+        rules.push(Rule::never_release(reader.listed(list, Dimension::Data)?, list.line));
+    }
+    rules.extend(reader.rules(fields.get("rules").map_or(&[], Node::items))?);
+    policy.rules = rules;
     policy.stamp();
     Ok(policy)
 }
@@ -168,6 +174,10 @@ impl Reader<'_> {
             let help = "name at least one term, or leave the key out to mean any".to_owned();
             return Err(list.error(format!("`{}` is empty", dimension.key())).help(help));
         }
+        self.listed(list, dimension)
+    }
+
+    fn listed(&self, list: &Node, dimension: Dimension) -> Result<Vec<String>, InputError> {
         let (mut terms, mut seen) = (Vec::new(), HashSet::new());
         for item in list.items() {
             let name = item.text()?;

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::{
     Condition, Dimension, Hierarchy, Obligation, Party, Policy, Preference, Rule, Ruling, Term,
-    Value, Vocabulary,
+    Value, Vocabulary, never,
 };
 use crate::input::{InputError, Source};
 
@@ -17,9 +17,11 @@ impl Policy {
         let mut lines = vec!["pactgate: 1".to_owned(), format!("party: {}", scalar(&self.party))];
         lines.extend(block("vocabulary", vocabulary(&self.vocabulary)));
         lines.extend(block("preferences", self.preferences.iter().map(preference).collect()));
+        let listed = Some(self.never_release()).filter(|it| !it.is_empty());
+        lines.extend(listed.map(|terms| format!("{}: {}", never::KEY, list(terms))));
         // A rule that composition cut into pieces keeps its id in memory, but a file needs one for each piece.
         let mut ids = HashSet::new();
-        let rules = self.rules.iter().flat_map(|it| {
+        let rules = self.rules.iter().filter(|it| !it.is_never_release()).flat_map(|it| {
             let stem = &it.id[..it.id.floor_char_boundary(190)];
             let mut candidates = (2..).map(|number| format!("{stem}.{number}"));
             let mut id = if it.id.len() > 200 { stem.to_owned() } else { it.id.clone() };

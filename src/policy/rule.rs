@@ -111,6 +111,15 @@ impl Rule {
             self.obligations.iter().filter_map(|obligation| obligation.within.as_ref()?.variable());
         self.conditions().flat_map(Condition::variables).chain(deadlines)
     }
+
+    pub(crate) fn variables_mut(&mut self) -> Vec<&mut Variable> {
+        let mut found = self.when.variables_mut();
+        for Obligation { when, within, .. } in &mut self.obligations {
+            found.extend(when.variables_mut());
+            found.extend(within.as_mut().and_then(Operand::variable_mut));
+        }
+        found
+    }
 }
 
 impl From<Effect> for Ruling {

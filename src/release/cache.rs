@@ -49,7 +49,10 @@ impl Verdicts {
         }
         self.cache.get_with(key, || {
             self.misses.fetch_add(1, Ordering::Relaxed);
-            Arc::new(pair.verdict(term, &facts))
+            Arc::new(match &partner.screened {
+                Some(screened) => screened.verdict(term, &facts),
+                None => pair.verdict(term, &facts),
+            })
         })
     }
 

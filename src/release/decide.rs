@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::{Choices, Owed, Question, Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict};
 use crate::federation::{Partner, Snapshot};
-use crate::policy::{Bindings, Context, Policy, Rule, Value};
+use crate::policy::{Bindings, Context, Mappings, Policy, Rule, Value};
 use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
 pub(super) const MAX_VALUE_BYTES: usize = 4096;
@@ -67,16 +67,17 @@ pub fn decide(
     let (home, partner) =
         (&snapshot.home, snapshot.partner(&request.partner, now).filter(is_meant));
     let pair = match partner {
-        Some(partner) => {
-            partner.policy(now).map(Arc::as_ref).map_err(|cause| Refusal::NoPolicy { cause })
-        }
+        Some(partner) => partner
+            .screened_policy(now)
+            .map(Arc::as_ref)
+            .map_err(|cause| Refusal::NoPolicy { cause }),
         None => Err(Refusal::UnknownPartner),
     };
     let vocabulary = pair.as_ref().map_or(&home.policy.vocabulary, |pair| &pair.vocabulary);
     let user = home
         .mappings
         .user_variables(vocabulary, |term| request.values_of(&home.mappings, term).collect());
-    let judge = Judge {
+    let mut judge = Judge {
         snapshot,
         now,
         verdicts,
@@ -87,6 +88,7 @@ pub fn decide(
         own,
         request,
     };
+    judge.show_received();
 
     let each = request.evidence();
     let mut attributes: Vec<_> = each
@@ -102,7 +104,8 @@ pub fn decide(
     Decision {
         owed: attributes.iter().chain(&subject).flat_map(Judged::owed).collect(),
         questions: questions.into_values().collect(),
-        mode: snapshot.mode_of(partner.map(Arc::as_ref)),
+        // A partner keeps its own mode when its metadata expires.
+        mode: snapshot.mode_of(snapshot.known(&request.partner).filter(is_meant).map(Arc::as_ref)),
         partner: partner.cloned(),
         replaces_subject: subject.as_ref().is_some_and(|it| it.record.release != Release::Released),
         preferences: judge.travelling(attributes.iter().chain(&subject)),
@@ -191,6 +194,40 @@ impl Judge<'_> {
         self.apply_choices(judged, values)
     }
 
+    /// Lets a feed's conditions see each variable whose data this message releases without them seeing it.
+    fn show_received(&mut self) {
+        let Some(screened) = self.partner.and_then(|it| it.screened.as_ref()) else { return };
+        let mut hidden: Vec<_> = screened.variables.iter().collect();
+        while let Some(place) = hidden.iter().position(|(_, term)| self.is_received(term)) {
+            let (name, _) = hidden.swap_remove(place);
+            if let Some(value) = self.user.get(name).cloned() {
+                self.user.set(Mappings::as_received(name), value);
+            }
+        }
+    }
+
+    /// Data that is judged value by value never counts: whether all of it passed would tell of the rest. Nor does an
+    /// alias of the subject, which may yet be replaced.
+    fn is_received(&self, term: &str) -> bool {
+        let (request, mappings) = (self.request, &self.snapshot.home.mappings);
+        let aliases = request.subject.as_ref().map_or(&[][..], |subject| subject.aliases);
+        let mut sent = BTreeSet::new();
+        for attribute in request.attributes.iter().filter(|it| !aliases.contains(&&*it.name)) {
+            let own = mappings.term(request.protocol, &attribute.name).filter(|it| ***it == *term);
+            if own.is_none() {
+                continue;
+            }
+            let judged = self.judge(&attribute.name, own, &attribute.values);
+            if judged.record.release != Release::Released
+                || judged.verdict.is_some_and(|it| goes_by_value(&it))
+            {
+                return false;
+            }
+            sent.extend(attribute.values.iter().map(String::as_str));
+        }
+        !sent.is_empty() && request.values_of(mappings, term).all(|it| sent.contains(it))
+    }
+
     fn apply_exception(&self, judged: &mut Judged) {
         let (Some(partner), Some(term), Some(_)) =
             (self.partner, &judged.record.term, &judged.record.refusal)
@@ -243,9 +280,7 @@ impl Judge<'_> {
             };
             (!verdict.admits(values) && !proved_now()).then(|| refusal(&verdict, values))
         };
-        let by_value =
-            verdict.variables().iter().any(|it| it.name == "value") || !verdict.is_exact();
-        let refusals: Vec<_> = if by_value && !values.is_empty() {
+        let refusals: Vec<_> = if goes_by_value(&verdict) && !values.is_empty() {
             // Service providers trim values, so spaces must not get one past a rule.
             let values = values.iter().map(|value| Value::from(value.trim()));
             // A longer value counts as unknown, which bounds the time that a partner's patterns can take.
@@ -294,6 +329,10 @@ impl Judge<'_> {
         };
         names.into_iter().filter_map(value).collect()
     }
+}
+
+fn goes_by_value(verdict: &Verdict) -> bool {
+    verdict.variables().iter().any(|it| it.name == "value") || !verdict.is_exact()
 }
 
 /// A missing variable is blamed only if some value of it could have led to release.

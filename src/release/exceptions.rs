@@ -4,18 +4,18 @@ use tokio::sync::Mutex;
 
 use super::Gate;
 use crate::cpu;
-use crate::policy::{Bindings, Dimension, Effect, Policy, Rule};
+use crate::policy::{Bindings, Dimension, Policy, Rule};
 use crate::store::StoreError;
 
 /// The rule of the never-release list that may cover this data or a part of it. No exception overrides one.
 ///
-/// The list is the deny rules whose id contains `never-release`. An exception permits every use, so a rule counts
-/// whatever its purposes, recipients and actions, and unless its condition is known to be false.
+/// The list is the key `never_release`, and the deny rules whose id contains `never-release`. An exception permits
+/// every use, so a rule counts whatever its purposes, recipients and actions, and unless its condition is known to be
+/// false.
 pub fn never_released<'p>(home: &'p Policy, term: &str, known: &dyn Bindings) -> Option<&'p Rule> {
     let vocabulary = &home.vocabulary;
     home.rules.iter().find(|rule| {
-        rule.effect == Effect::Deny
-            && rule.id.contains("never-release")
+        (rule.is_never_release() || rule.is_named_never_release())
             && vocabulary
                 .data
                 .descendants(term)

@@ -111,7 +111,9 @@ impl Contents {
             };
             let values: Vec<_> =
                 document.node(*attribute).children(ATTRIBUTE_VALUE).map(judge).collect();
-            if !values.iter().any(|it| it.1) && !(values.is_empty() && permit.allows(index, 0)) {
+            let stays =
+                values.iter().any(|it| it.1) || (values.is_empty() && permit.allows(index, 0));
+            if !stays {
                 document.remove(*attribute);
             }
             values.into_iter().filter(|it| !it.1).for_each(|(value, _)| document.remove(value));

@@ -60,10 +60,7 @@ impl Saml {
             _ => "login",
         };
         // This comes before the decision, so that no record speaks of a release that could not be sent.
-        let recipient = match snapshot
-            .partner(&partner, now)
-            .map_or(Ok(None), |it| self.recipient(it, &snapshot, now))
-        {
+        let recipient = match self.recipient(&partner, &snapshot, now) {
             Ok(recipient) => recipient,
             Err(cause) => {
                 return Err(self

@@ -54,6 +54,10 @@ pub struct FeedSettings {
     pub announce_gap: Interval,
     /// Withholds the data that a new feed loosens, until an operator approves it.
     pub hold_looser: bool,
+    /// Withholds the data on which a feed goes beyond its partner's categories, until an operator approves it.
+    pub hold_beyond_category: bool,
+    /// The `user.*` variables that every feed's conditions may use, although its partner does not receive their data.
+    pub open_variables: Vec<String>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -89,6 +93,9 @@ pub struct PartnerSettings {
     pub requests: Vec<String>,
     #[serde(default)]
     pub requires: Vec<String>,
+    /// The `user.*` variables that its feed's conditions may use, although it does not receive their data.
+    #[serde(default)]
+    pub open_variables: Vec<String>,
     pub mode: Option<Mode>,
     pub encrypt: Option<bool>,
     pub missing_required: Option<MissingRequired>,
@@ -109,6 +116,13 @@ impl PolicySettings {
                 Err(InputError::new("[policy] needs either `home`, or both `layers` and `compose`"))
             }
         }
+    }
+}
+
+impl FeedSettings {
+    /// Whether a feed may have to wait for an operator.
+    pub fn holds(&self) -> bool {
+        self.hold_looser || self.hold_beyond_category
     }
 }
 
@@ -178,6 +192,8 @@ impl Default for FeedSettings {
             ca: None,
             announce_gap: Interval::seconds(30),
             hold_looser: false,
+            hold_beyond_category: false,
+            open_variables: Vec::new(),
         }
     }
 }

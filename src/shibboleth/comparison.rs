@@ -258,6 +258,9 @@ impl Comparer<'_> {
         let refusal = match partner.policy(self.now) {
             _ if !self.snapshot.home.policy.vocabulary.data.contains(term) => Refusal::Unmapped,
             _ if self.snapshot.exceptions.suspension(&partner.id).is_some() => Refusal::Suspended,
+            _ if partner.is_expired(self.now) => {
+                Refusal::NoPolicy { cause: "its metadata has expired".to_owned() }
+            }
             Err(cause) => Refusal::NoPolicy { cause },
             Ok(_) if partner.is_held(term) => Refusal::Held,
             Ok(pair) => {

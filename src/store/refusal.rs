@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::Witness;
+use crate::policy::Mappings;
 
 /// Why a value was withheld.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -86,6 +87,17 @@ impl Refusal {
                 "The partner's new feed is looser for this data, and awaits approval.",
                 "Review the change on the partner's page in the console.",
             ),
+            Self::UnknownVariables { variables }
+                if variables.iter().any(|it| it.starts_with(Mappings::RECEIVED)) =>
+            {
+                pair(
+                    &format!(
+                        "The verdict turns on `{}`, and a feed's conditions see only what its partner receives.",
+                        variables.join("`, `")
+                    ),
+                    "Ask the partner to drop the condition, or list the `user.*` variable under its `open_variables`.",
+                )
+            }
             Self::UnknownVariables { variables } => pair(
                 &format!(
                     "The verdict turns on `{}`, which has no value for this user.",
@@ -94,7 +106,7 @@ impl Refusal {
                 "Check that the IdP sends the attribute, and that `[variables]` maps it.",
             ),
             Self::SameAsWithheld { attribute } => pair(
-                &format!("It has the same value as `{attribute}`, which is withheld."),
+                &format!("It holds the value of `{attribute}`, which is withheld."),
                 "Have the IdP send this partner an opaque identifier.",
             ),
             Self::Choice => pair(

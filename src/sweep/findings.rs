@@ -106,6 +106,13 @@ pub(super) fn of_partner(
     if let (Some(feed), None) = (&partner.feed, &fault) {
         found.extend(of_feed(feed, now));
     }
+    let screened = partner.screened.as_ref().and_then(|it| listed(it.variables.keys()));
+    found.push((
+        FindingKind::Lint,
+        screened.map(|names| {
+            format!("Its feed uses {names}. Each is unknown to it unless it receives that data, or you list the variable under `open_variables`.")
+        }),
+    ));
     found.push((FindingKind::NoPolicy, fault.map(|cause| format!("It gets nothing: {cause}."))));
     let suspension = snapshot.exceptions.suspension(&partner.id);
     found.push((
@@ -156,8 +163,9 @@ fn of_feed(feed: &FeedState, now: Timestamp) -> [(FindingKind, Option<String>); 
     let is_expiring = |it: &&crate::federation::Feed| {
         it.expires.duration_since(now) < FEED_NOTICE.min(it.expires.duration_since(it.issued) / 4)
     };
+    let cause = if feed.previous.is_some() { "became looser" } else { "awaits approval" };
     let held = listed(feed.held.iter())
-        .map(|terms| format!("Its feed became looser. Withheld until you approve it: {terms}."));
+        .map(|terms| format!("Its feed {cause}. Withheld until you approve it: {terms}."));
     [
         (FindingKind::FeedHeld, held),
         (

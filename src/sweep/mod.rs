@@ -68,9 +68,9 @@ impl<'a> Examiner<'a> {
     }
 
     pub fn examine(&mut self, partner: &Partner) -> PartnerReport {
-        let policy = match partner.is_expired(self.now) {
-            true => Err("its metadata has expired".to_owned()),
-            false => partner.policy(self.now),
+        let policy = match partner.metadata_fault(self.snapshot, self.now) {
+            Some(fault) => Err(fault.to_owned()),
+            None => partner.policy(self.now),
         };
         let (mut data, of_policy) = match &policy {
             Ok(pair) => self.judge(partner, pair),

@@ -1,5 +1,6 @@
 //! The rules under which a new policy is looser than an old one (ExPDT, section 3.1.2.4).
 
+mod never;
 mod part;
 
 use std::collections::hash_map::Entry;
@@ -103,7 +104,12 @@ pub fn diff(old: &Policy, new: &Policy, reading: Reading) -> Result<Diff, InputE
         result.unnamed_data |= class.terms.contains(&None);
         result.data.extend(named().flat_map(|it| vocabulary.data.lineage(it)).map(str::to_owned));
     }
-    Ok(Diff { rules: found.rules(&vocabulary), ..result })
+    result.rules = found.rules(&vocabulary);
+    // Nothing can outrank a partner's rules, so its list is a denial like any other.
+    if reading != Reading::Partner {
+        never::add_unlisted(&mut result, old, new, &vocabulary);
+    }
+    Ok(result)
 }
 
 fn is_unchanged(DataClass { rules: [old, new], .. }: &DataClass<'_, 2>) -> bool {

@@ -159,7 +159,8 @@ impl<'p> Linter<'p> {
             return;
         };
         for rule in self.policy.rules.iter().rev().filter(|it| it.effect != Effect::DontCare) {
-            if mentions_required(self.policy, rule)
+            if rule.is_never_release()
+                || mentions_required(self.policy, rule)
                 || self.settled(pruner.is_needed(rule)) != Some(false)
             {
                 continue;

@@ -6,6 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{Failure, Global, Report, count, some};
 use crate::federation::{Aggregate, Federation, Home, Inputs, PolicySource, Refresher, Snapshot};
+use crate::policy::Effect;
 
 const NOTICE: SignedDuration = SignedDuration::from_hours(48);
 const SOURCE_FIX: &str =
@@ -19,6 +20,7 @@ pub async fn check(
 ) -> Result<Option<Arc<Snapshot>>, Failure> {
     let fix = "Correct [sweep] webhook and its secret.";
     report.need("webhook", crate::sweep::webhook(&home.settings), fix);
+    self_service(report, &home);
     let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
     let refresher = Refresher::new(federation.clone(), &home, None, global.at);
     let refresher = report.need("feeds", refresher, "Correct `ca` under [feeds].");
@@ -39,8 +41,57 @@ pub async fn check(
             ),
         }
     }
+    expired(report, &snapshot, global.now());
     partners(report, &snapshot, global.now());
     Ok(Some(snapshot))
+}
+
+/// The ways in which a partner can help itself, which older configurations leave open.
+fn self_service(report: &mut Report, home: &Home) {
+    let settings = &home.settings;
+    let may_have_feeds =
+        !settings.metadata.is_empty() || settings.partners.iter().any(|it| it.feed.is_some());
+    if may_have_feeds && !settings.feeds.hold_beyond_category {
+        report.note(
+            "feeds",
+            "A partner's first feed can add to its categories without your approval.",
+            "Set `hold_beyond_category = true` under [feeds].",
+        );
+    }
+    for rule in &home.policy.rules {
+        let is_on_request = rule
+            .when
+            .variables()
+            .any(|it| matches!(&*it.name, "partner.requires" | "partner.requests"));
+        if rule.effect == Effect::Allow && rule.data.is_empty() && is_on_request {
+            report.note(
+                "policy",
+                format!("The rule `{}` lists no data, so a partner can get a birth date or a home address by requiring it.", rule.id),
+                "Give the rule a `data` list, as in the home.yaml that `pactgate init` writes, and name that file under [policy] home.",
+            );
+        }
+    }
+    let named = home.policy.rules.iter().find(|it| it.is_named_never_release());
+    if let Some(rule) = named.filter(|_| home.policy.never_release().is_empty()) {
+        report.note(
+            "policy",
+            format!("Only its name makes the rule `{}` the never-release list, and a higher priority or a layer can outrank it.", rule.id),
+            "List its data under the key `never_release`.",
+        );
+    }
+}
+
+fn expired(report: &mut Report, snapshot: &Snapshot, now: Timestamp) {
+    let current = snapshot.partners().filter(|it| !it.is_expired(now));
+    let mut faults: Vec<_> = current
+        .chain(snapshot.expired(now))
+        .filter_map(|it| Some(format!("{}: {}", it.id, it.metadata_fault(snapshot, now)?)))
+        .collect();
+    faults.sort();
+    if !faults.is_empty() {
+        let fix = "Get current metadata: until then, `enforce` blocks these partners' logins.";
+        report.finding("metadata", some(&faults), fix);
+    }
 }
 
 fn metadata(report: &mut Report, source: &Aggregate, now: Timestamp) {

@@ -5,11 +5,12 @@ use url::Url;
 
 use super::Arguments;
 use super::plan::File;
-use crate::federation::Home;
 use crate::keys::{PemPair, Secret};
 
 /// Where the token lies with which an IdP asks for decisions.
 pub const IDP_TOKEN: &str = "keys/idp.token";
+
+const HOME_POLICY: &str = include_str!("../../../config/home.yaml");
 
 /// The shipped `pactgate.toml`, edited line by line so that its comments stay.
 pub struct Configuration(String);
@@ -52,8 +53,8 @@ pub fn idp_token() -> File {
 }
 
 fn files(configuration: Configuration, party: &str) -> Vec<File> {
-    let line = Home::SHIPPED_POLICY.lines().find(|line| line.starts_with("party: "));
-    let policy = line.iter().fold(Home::SHIPPED_POLICY.to_owned(), |policy, line| {
+    let line = HOME_POLICY.lines().find(|line| line.starts_with("party: "));
+    let policy = line.iter().fold(HOME_POLICY.to_owned(), |policy, line| {
         policy.replacen(line, &format!("party: {}", json!(party)), 1)
     });
     vec![

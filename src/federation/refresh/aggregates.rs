@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::cache::DiskCache;
 use super::{Refresher, schedule};
 use crate::cpu;
+use crate::federation::metadata::Reading;
 use crate::federation::{Aggregate, Home, Inputs};
 use crate::http::Validators;
 use crate::input::{InputError, read_limited};
@@ -17,14 +18,14 @@ impl Refresher {
     /// Takes up the copies that were kept of aggregates and of MDQ answers.
     pub(super) fn restore_metadata(&self, inputs: &mut Inputs) {
         let home = inputs.home.clone();
-        for (source, slot) in home.settings.metadata.iter().zip(&mut inputs.metadata) {
+        for (index, source) in home.settings.metadata.iter().enumerate() {
             let kept = match source {
                 MetadataSource { url: Some(_), .. } => self.kept_aggregate(&home, source),
                 MetadataSource { mdq: Some(_), .. } => self.kept_answers(&home, source),
                 _ => None,
             };
             match kept {
-                Some(Ok(aggregate)) => *slot = Arc::new(aggregate),
+                Some(Ok(reading)) => inputs.set_metadata(index, reading),
                 Some(Err(error)) => tracing::warn!(
                     cause = error.one_line(),
                     "the kept copy of metadata cannot be used"
@@ -38,12 +39,12 @@ impl Refresher {
         &self,
         home: &Home,
         source: &MetadataSource,
-    ) -> Option<Result<Aggregate, InputError>> {
+    ) -> Option<Result<Reading, InputError>> {
         let path =
             self.cache.path("metadata", &source.location(), "xml").filter(|it| it.exists())?;
         Some(
             read_limited(&path, Aggregate::MAX_BYTES)
-                .and_then(|bytes| self.parse(home, source, &bytes)),
+                .and_then(|bytes| self.parse(home, source, &bytes)?.usable()),
         )
     }
 
@@ -99,9 +100,9 @@ impl Refresher {
         if let Some(bytes) = fetched.body {
             let this = self.clone();
             let parsed = cpu::blocking(move || {
-                let aggregate = this.parse(&home, &source, &bytes)?;
+                let reading = this.parse(&home, &source, &bytes)?.usable()?;
                 DiskCache::write(this.cache.path("metadata", &source.location(), "xml"), &bytes);
-                Ok::<_, InputError>(aggregate)
+                Ok::<_, InputError>(reading)
             });
             self.set_metadata(index, parsed.await.map_err(|error| blame(error.to_string()))??)
                 .await;
@@ -110,22 +111,15 @@ impl Refresher {
         Ok(fetched.lifetime)
     }
 
-    pub(super) async fn set_metadata(self: &Arc<Self>, index: usize, aggregate: Aggregate) {
+    pub(super) async fn set_metadata(self: &Arc<Self>, index: usize, reading: Reading) {
+        let aggregate = &reading.aggregate;
         tracing::info!(source = ?aggregate.name, partners = aggregate.providers.len(), skipped = aggregate.skipped.len(), "metadata loaded");
         aggregate
             .skipped
             .iter()
             .take(20)
             .for_each(|cause| tracing::warn!(?cause, "an entity was skipped"));
-        let replace = move |inputs: &mut Inputs| {
-            inputs
-                .metadata
-                .get_mut(index)
-                .into_iter()
-                .zip([aggregate])
-                .for_each(|(slot, new)| *slot = Arc::new(new))
-        };
-        self.apply(replace).await;
+        self.apply(move |inputs| inputs.set_metadata(index, reading)).await;
     }
 
     pub(super) fn parse(
@@ -133,13 +127,7 @@ impl Refresher {
         home: &Home,
         source: &MetadataSource,
         bytes: &[u8],
-    ) -> Result<Aggregate, InputError> {
-        Aggregate::parse(
-            &source.location(),
-            bytes,
-            home.trust(source)?.as_ref(),
-            self.now(),
-            &|_| {},
-        )
+    ) -> Result<Reading, InputError> {
+        Reading::parse(&source.location(), bytes, home.trust(source)?.as_ref(), self.now(), &|_| {})
     }
 }

@@ -75,11 +75,16 @@ impl Refresher {
                 }
                 () = sleep_until(next.unwrap_or_else(|| Instant::now() + settings.refresh.0)) => {}
                 () = board.wake.notified() => self.release_approved(&partners).await,
-                _ = approvals.tick(), if settings.hold_looser => self.release_approved(&partners).await,
+                _ = approvals.tick(), if settings.holds() => self.release_approved(&partners).await,
                 _ = changes.changed() => changes.mark_changed(),
             }
             if changes.borrow_and_update().has_changed() {
                 partners = self.feed_partners();
+                // New metadata may have taken away the category that covered a feed.
+                if settings.hold_beyond_category {
+                    self.review_again(&partners, |_| true).await;
+                    partners = self.feed_partners();
+                }
             }
         }
     }
@@ -126,7 +131,7 @@ impl Refresher {
                 None
             }
         };
-        state.held = self.held(&home, &partner.id, &state).await;
+        state.held = self.held(&home, &partner.id, Some(&partner), &state).await;
         Attempt { partner, state, success }
     }
 

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use super::Refresher;
 use crate::cpu;
+use crate::federation::metadata::Reading;
 use crate::federation::{Aggregate, Home};
 use crate::input::Source;
 
@@ -94,11 +95,11 @@ impl Refresher {
             Watched::Metadata(index, path) => {
                 let Some(source) = home.settings.metadata.get(index).cloned() else { return };
                 match cpu::blocking(move || {
-                    Aggregate::read(&path, home.trust(&source)?.as_ref(), now, &|_| {})
+                    Reading::read(&path, home.trust(&source)?.as_ref(), now, &|_| {})
                 })
                 .await
                 {
-                    Ok(Ok(aggregate)) => self.set_metadata(index, aggregate).await,
+                    Ok(Ok(reading)) => self.set_metadata(index, reading).await,
                     Ok(Err(error)) => tracing::error!(
                         cause = error.one_line(),
                         "metadata was not reloaded; the last good copy serves until it expires"

@@ -12,10 +12,11 @@ use super::aggregates::ACCEPT;
 use super::cache::DiskCache;
 use super::{Refresher, schedule};
 use crate::cpu;
+use crate::federation::metadata::Reading;
 use crate::federation::{Aggregate, Entity, Home, SignatureState};
 use crate::http::{FetchError, Validators};
 use crate::input::InputError;
-use crate::policy::Version;
+use crate::policy::{Protocol, Version};
 use crate::settings::MetadataSource;
 
 const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
@@ -32,6 +33,13 @@ pub(super) struct Memory {
 
 enum Answer {
     Found(Arc<Entity>),
+    /// If the whole answer has expired it may be a replay, and so replaces no copy that is still good.
+    Expired {
+        entity: Arc<Entity>,
+        replaces: bool,
+    },
+    /// Its entity cannot be read, and has an encryption key.
+    Faulty,
     Unchanged,
     Absent,
 }
@@ -62,21 +70,47 @@ impl Refresher {
                     self.apply_answers(index, vec![(key.1, found)]).await;
                     break;
                 }
+                Answer::Expired { entity, replaces } => {
+                    // Every login asks again, and need not build a snapshot to learn the same.
+                    let snapshot = self.federation.snapshot();
+                    if snapshot.known(id).and_then(|it| it.entity.as_ref()) != Some(&entity) {
+                        let answer = Answer::Expired { entity, replaces };
+                        self.apply_answers(index, vec![(key.1, answer)]).await;
+                    }
+                }
+                Answer::Faulty => {
+                    self.apply_answers(index, vec![(key.1.clone(), Answer::Faulty)]).await;
+                    self.mdq.absent.insert(key, ());
+                }
                 Answer::Unchanged | Answer::Absent => self.mdq.absent.insert(key, ()),
             }
         }
         Ok(())
     }
 
+    /// Asks for the partners under `[[partners]]` as their logins would, so that a report can speak of their metadata.
+    pub(super) async fn look_up_configured(self: &Arc<Self>) {
+        let snapshot = self.federation.snapshot();
+        for own in snapshot.home.settings.partners.iter().filter(|it| it.takes_metadata()) {
+            let partner = snapshot.partner(&own.id, self.now());
+            if partner.is_none_or(|it| it.entity.is_none() && it.speaks(Protocol::Saml))
+                && let Err(cause) = self.look_up(&own.id).await
+            {
+                tracing::warn!(partner = ?own.id, ?cause, "its metadata was not fetched");
+            }
+        }
+    }
+
     pub(super) fn kept_answers(
         &self,
         home: &Home,
         source: &MetadataSource,
-    ) -> Option<Result<Aggregate, InputError>> {
+    ) -> Option<Result<Reading, InputError>> {
         let folder = self.cache.folder(&folder_of(source)).filter(|it| it.is_dir())?;
-        let read = |trust: Option<_>| Aggregate::read(&folder, trust.as_ref(), self.now(), &|_| {});
+        let read = |trust: Option<_>| Reading::read(&folder, trust.as_ref(), self.now(), &|_| {});
         let kept = home.trust(source).and_then(read);
-        Some(kept.map(|kept| Aggregate { name: source.location(), skipped: Vec::new(), ..kept }))
+        let renamed = |kept| Aggregate { name: source.location(), skipped: Vec::new(), ..kept };
+        Some(kept.map(|kept| Reading { aggregate: renamed(kept.aggregate), ..kept }))
     }
 
     /// Asks again for every entity that has been needed so far.
@@ -139,9 +173,21 @@ impl Refresher {
         let Some(bytes) = fetched.body else { return Ok(Answer::Unchanged) };
         let (this, source, id) = (self.clone(), source.clone(), id.to_owned());
         let answer = cpu::blocking(move || {
-            let aggregate =
+            let reading =
                 this.parse(&this.home(), &source, &bytes).map_err(|error| error.one_line())?;
-            let [entity] = &aggregate.providers[..] else { return Ok(Answer::Absent) };
+            let expired = reading.expired.iter().find(|it| it.id == id);
+            if let (Some(entity), []) = (expired, &reading.aggregate.providers[..]) {
+                let replaces = reading.fault.is_none();
+                DiskCache::write(path.filter(|it| replaces || !it.exists()), &bytes);
+                return Ok(Answer::Expired { entity: entity.clone(), replaces });
+            }
+            let reading = reading.usable().map_err(|error| error.one_line())?;
+            let entity = match &reading.aggregate.providers[..] {
+                [entity] => entity,
+                [] if reading.encrypting.contains(&id) => return Ok(Answer::Faulty),
+                [] => return Ok(Answer::Absent),
+                _ => return Err("the MDQ service answered with several entities".to_owned()),
+            };
             if entity.id != id {
                 return Err("the MDQ service answered with another entity".to_owned());
             }
@@ -159,11 +205,19 @@ impl Refresher {
             return;
         }
         self.apply(move |inputs| {
+            let faulty = answers.iter().filter(|(_, answer)| matches!(answer, Answer::Faulty));
+            faulty.for_each(|(id, _)| inputs.note_encrypting(id));
             let Some(aggregate) = inputs.metadata.get_mut(index).map(Arc::make_mut) else { return };
+            let expired = inputs.expired.entry(index).or_default();
             for (id, answer) in answers {
-                aggregate.providers.retain(|entity| entity.id != id);
-                if let Answer::Found(entity) = answer {
-                    aggregate.providers.push(entity);
+                if !matches!(answer, Answer::Expired { replaces: false, .. }) {
+                    aggregate.providers.retain(|entity| entity.id != id);
+                }
+                expired.retain(|entity| entity.id != id);
+                match answer {
+                    Answer::Found(entity) => aggregate.providers.push(entity),
+                    Answer::Expired { entity, .. } => expired.push(entity),
+                    Answer::Faulty | Answer::Unchanged | Answer::Absent => {}
                 }
             }
             (aggregate.entities, aggregate.signature) =

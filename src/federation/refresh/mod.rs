@@ -5,12 +5,13 @@ mod aggregates;
 mod approval;
 mod board;
 mod cache;
+mod encrypting;
 mod feeds;
 mod files;
 mod mdq;
 mod schedule;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 pub use approval::loosening;
@@ -38,6 +39,8 @@ pub struct Refresher {
     feed_client: Fetcher,
     mdq: mdq::Memory,
     comparisons: approval::Comparisons,
+    /// How many ids of partners with an encryption key are known to be on disk.
+    kept_encrypting: Mutex<usize>,
     /// Stands in for the clock, in a command that was given one.
     at: Option<Timestamp>,
 }
@@ -64,7 +67,8 @@ impl Refresher {
                 settings.feeds.timeout.0,
             )?,
             mdq: mdq::Memory::default(),
-            comparisons: approval::Comparisons::new(1000),
+            comparisons: approval::Comparisons::new(10_000),
+            kept_encrypting: Mutex::new(0),
             at,
         }))
     }
@@ -72,14 +76,17 @@ impl Refresher {
     /// Adds the last good copies from disk to freshly loaded inputs, and makes those the federation's.
     pub async fn install(self: &Arc<Self>, mut inputs: Inputs) -> Result<(), cpu::Interrupted> {
         let refresher = self.clone();
-        let mut inputs = cpu::blocking(move || {
+        let (mut inputs, snapshot) = cpu::blocking(move || {
+            refresher.restore_encrypting(&mut inputs);
             refresher.restore_metadata(&mut inputs);
             refresher.restore_feeds(&mut inputs);
-            inputs
+            let snapshot = inputs.snapshot();
+            (inputs, snapshot)
         })
         .await?;
-        for (partner, state) in &mut inputs.feeds {
-            Arc::make_mut(state).held = self.held(&inputs.home, partner, state).await;
+        for (id, state) in &mut inputs.feeds {
+            let partner = snapshot.known(id).map(Arc::as_ref);
+            Arc::make_mut(state).held = self.held(&inputs.home, id, partner, state).await;
         }
         self.federation.refresher.store(Some(Arc::new(Arc::downgrade(self))));
         self.apply(|current| {
@@ -104,7 +111,8 @@ impl Refresher {
         tasks
     }
 
-    /// Fetches every aggregate and then every feed, once. It fails if an aggregate is left with no usable copy.
+    /// Fetches every aggregate, the configured partners from MDQ, and then every feed, once. It fails if an aggregate
+    /// is left with no usable copy.
     pub async fn fetch_all(
         self: &Arc<Self>,
         progress: impl Fn(usize, usize),
@@ -124,6 +132,7 @@ impl Refresher {
                     .map_or(Ok(()), |_| Err(error))?;
             }
         }
+        self.look_up_configured().await;
         self.fetch_feeds(progress).await;
         Ok(())
     }
@@ -145,6 +154,7 @@ impl Refresher {
                     change(inputs);
                 }
             });
+            this.keep_encrypting();
         });
         if let Err(error) = applied.await {
             tracing::error!(%error, "a change to the federation was not applied");

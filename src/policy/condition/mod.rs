@@ -123,6 +123,22 @@ impl Condition {
         self.atoms().into_iter().flat_map(Atom::variables)
     }
 
+    pub(super) fn variables_mut(&mut self) -> Vec<&mut Variable> {
+        match self {
+            Self::Constant(_) => Vec::new(),
+            Self::Atom(Atom::OneOf(variable, _) | Atom::Matches(variable, _)) => vec![variable],
+            Self::Atom(
+                Atom::Compare(left, _, right)
+                | Atom::Contains(left, right)
+                | Atom::StartsWith(left, right),
+            ) => [left, right].into_iter().filter_map(Operand::variable_mut).collect(),
+            Self::Not(inner) => inner.variables_mut(),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter_mut().flat_map(Self::variables_mut).collect()
+            }
+        }
+    }
+
     fn join(parts: impl IntoIterator<Item = Self>, conjunction: bool) -> Self {
         let mut kept = Vec::new();
         for part in parts {
@@ -258,6 +274,13 @@ impl Operand {
     }
 
     pub fn variable(&self) -> Option<&Variable> {
+        match self {
+            Self::Variable(variable) => Some(variable),
+            Self::Literal(_) => None,
+        }
+    }
+
+    pub(super) fn variable_mut(&mut self) -> Option<&mut Variable> {
         match self {
             Self::Variable(variable) => Some(variable),
             Self::Literal(_) => None,

@@ -149,7 +149,10 @@ impl Choices {
             .into_iter()
             .chain(onward)
             .map(|(recipient, party)| {
-                (recipient, party.and_then(|it| Some((it, it.policy(now).ok()?, it.facts(term)))))
+                (
+                    recipient,
+                    party.and_then(|it| Some((it, it.screened_policy(now).ok()?, it.facts(term)))),
+                )
             })
             .collect();
         let values: Vec<_> = parties

@@ -4,6 +4,7 @@
 
 mod corpus;
 mod derived;
+mod expiry;
 mod feeds;
 mod guard;
 mod publishing;
@@ -12,3 +13,4 @@ pub mod remote;
 mod reports;
 pub mod rig;
 pub mod sample;
+mod self_service;

@@ -54,6 +54,13 @@ pub fn after(seconds: i64) -> Timestamp {
     Timestamp::now() + SignedDuration::from_secs(seconds)
 }
 
+/// The names of the attributes that a page posts. `None` if it posts no message.
+pub fn attributes_in(page: &Page) -> Option<Vec<String>> {
+    let document = Document::parse(page.saml()?.as_bytes()).unwrap();
+    let attributes = document.root().subtree().filter(|it| it.local_name() == "Attribute");
+    Some(attributes.map(|it| it.attribute("Name").unwrap().to_owned()).collect())
+}
+
 impl World {
     pub fn new() -> Self {
         Self { site: Site::start(), idp: MockIdp::start(), keys: Keys::generate("signer") }
@@ -106,15 +113,16 @@ impl World {
 
 impl Rig {
     pub fn login_page(&self, partner: &str) -> Page {
-        let login = Login::new(partner, &[("mail", &["a@example.org"]), ("sn", &["Surname"])]);
-        Browser::new().get(&(self.sidecar.url() + &self.idp.login(&login)))
+        self.page_of(&Login::new(partner, &[("mail", &["a@example.org"]), ("sn", &["Surname"])]))
+    }
+
+    pub fn page_of(&self, login: &Login) -> Page {
+        Browser::new().get(&(self.sidecar.url() + &self.idp.login(login)))
     }
 
     /// The attributes that reach the partner in a login. `None` if the login is blocked.
     pub fn login(&self) -> Option<Vec<String>> {
-        let document = Document::parse(self.login_page(PARTNER).saml()?.as_bytes()).unwrap();
-        let attributes = document.root().subtree().filter(|it| it.local_name() == "Attribute");
-        Some(attributes.map(|it| it.attribute("Name").unwrap().to_owned()).collect())
+        attributes_in(&self.login_page(PARTNER))
     }
 
     #[track_caller]
@@ -139,6 +147,11 @@ impl Rig {
 
     pub fn last_record(&self) -> Record {
         self.sidecar.records().swap_remove(0)
+    }
+
+    /// `None` if the test must be skipped.
+    pub fn with_false_clock(self) -> Option<Self> {
+        Some(Self { sidecar: self.sidecar.restart_with_false_clock(&[])?, ..self })
     }
 
     pub fn restart(self) -> Self {

@@ -52,6 +52,12 @@ impl Entity {
         self
     }
 
+    pub fn encrypts_with(mut self, keys: &Keys) -> Self {
+        let key = key_info(&keys.credential().certificate);
+        self.keys += &format!(r#"<KeyDescriptor use="encryption">{key}</KeyDescriptor>"#);
+        self
+    }
+
     pub fn requests(mut self, name: &str, required: bool, values: &[&str]) -> Self {
         let values: String = values
             .iter()

@@ -8,7 +8,7 @@ use pactgate::store::{Location, Record, Store};
 use super::keys::Keys;
 use super::postgres::Postgres;
 use super::process::{Port, Process, Scratch, command, skip};
-use crate::command::Directory;
+use crate::command::{Directory, Output};
 
 /// The budget for bodies is 256 MiB. The rest is for the program, its connections, its decoders and its allocator.
 const CAP_MIB: u64 = 512;
@@ -170,11 +170,16 @@ impl Sidecar {
         self.with_store(async |store| store.recent_decisions(100_000).await.unwrap())
     }
 
+    /// Runs a command on its configuration.
+    pub fn run(&self, arguments: &[&str]) -> Output {
+        let configuration = self.dir.path().join("pactgate.toml");
+        Directory::with(&[])
+            .run(&[arguments, &["--config", configuration.to_str().unwrap()]].concat())
+    }
+
     #[track_caller]
     pub fn assert_log_verifies(&self) {
-        let configuration = self.dir.path().join("pactgate.toml");
-        let arguments = ["audit", "verify", "--json", "--config", configuration.to_str().unwrap()];
-        let output = Directory::with(&[]).run(&arguments);
+        let output = self.run(&["audit", "verify", "--json"]);
         assert!(output.code == Some(0) && output.json()["intact"] == true, "{output:#?}");
     }
 

@@ -8,6 +8,7 @@ mod import;
 mod layers;
 mod lemmas;
 mod lint;
+mod never;
 mod papers;
 mod properties;
 mod schema;

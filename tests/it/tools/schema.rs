@@ -28,6 +28,7 @@ fn full() -> Value {
             "variables": {"user.age": "integer"}
         },
         "preferences": {"keep": {"type": "duration", "default": "1y", "required": true, "label": "l"}},
+        "never_release": ["credential"],
         "rules": [{
             "id": "r", "description": "d", "effect": "allow", "priority": -1, "overrides": true, "when": "user.age > 1",
             "data": ["x"], "purposes": "audit", "recipients": ["ärzte"], "actions": ["read"],
@@ -107,6 +108,8 @@ fn a_validator_accepts_and_refuses_what_the_parser_does() {
         [
             ("", "pactgate", json!(2)),
             ("", "default", json!("maybe")),
+            ("", "never_release", json!({"mail": true})),
+            ("", "never_release", json!([])),
             (rule, "effect", json!("deny")),
             (rule, "priority", json!(1.5)),
             (rule, "data", json!([])),
@@ -125,5 +128,5 @@ fn a_validator_accepts_and_refuses_what_the_parser_does() {
     assert!(output.status.success(), "{output:?}");
     let valid: Vec<bool> = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(valid, Vec::from_iter(policies.iter().map(|it| load(it).is_ok())));
-    assert_eq!(valid.iter().filter(|it| **it).count(), 5);
+    assert_eq!(valid.iter().filter(|it| **it).count(), 6);
 }

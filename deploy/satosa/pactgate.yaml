@@ -1,4 +1,5 @@
 # List this file last under MICRO_SERVICES, so that no later service adds an attribute.
+# SATOSA's OIDC front end needs a `stateless://` `db_uri`, or this microservice refuses to start.
 module: pactgate_satosa.Pactgate
 name: pactgate
 config:

@@ -2,15 +2,18 @@
 
 import json
 import logging
+import pydoc
+import threading
 import urllib.request
 from collections.abc import Mapping
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any
 
-from saml2.attributemaps import saml_uri
+from satosa.base import SATOSABase
 from satosa.context import Context
 from satosa.exception import SATOSAAuthenticationError, SATOSAConfigurationError
+from satosa.frontends.openid_connect import OpenIDConnectFrontend
 from satosa.internal import InternalData
 from satosa.micro_services.base import ResponseMicroService
 from satosa.response import Response
@@ -21,18 +24,8 @@ logger = logging.getLogger(__name__)
 PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent"
 PROTOCOLS = ("saml", "oidc")
 
-# A microservice cannot reach the front ends, but each kind keeps the pending request under a key of its own.
+# Each kind of front end keeps the pending request under a key of its own.
 REQUEST_KEYS = {"resp_args": "saml", "oidc_request": "oidc"}
-
-# In an OIDC login pactgate knows data by its LDAP name, but not by an OID, a NameID format or SATOSA's `surname`.
-LDAP_NAMES: dict[str, str] = {
-    **saml_uri.MAP["fro"],
-    "surname": "sn",
-    "urn:oasis:names:tc:SAML:1.1:nameid-format:emailAddress": "mail",
-    "urn:oasis:names:tc:SAML:1.1:nameid-format:WindowsDomainQualifiedName": "uid",
-    "urn:oasis:names:tc:SAML:1.1:nameid-format:X509SubjectName": "uid",
-    "urn:oasis:names:tc:SAML:2.0:nameid-format:kerberos": "uid",
-}
 
 
 class Pactgate(ResponseMicroService):
@@ -51,17 +44,50 @@ class Pactgate(ResponseMicroService):
         self.opener = urllib.request.OpenerDirector()
         self.opener.add_handler(urllib.request.HTTPHandler())
         self.opener.add_handler(urllib.request.HTTPSHandler())
+        self.oidc_turn = threading.Lock()
+
+    def register_endpoints(self) -> list[Any]:
+        """There are none. This is the one call at the start from which SATOSA's configuration can be reached."""
+        for frontend in self._satosa().config["FRONTEND_MODULES"]:
+            if _shares_claims(frontend):
+                raise SATOSAConfigurationError(
+                    f"pactgate: the front end `{frontend['name']}` keeps one set of claims for each user, so one "
+                    "client's userinfo would show what was released to another. Give it a `stateless://` `db_uri`"
+                )
+        return []
 
     def process(self, context: Context, data: InternalData) -> Response:
         try:
-            attributes, pseudonym = self._filter(data, self._protocol(context))
+            protocol = self._protocol(context)
+            attributes, pseudonym = self._ask(
+                {
+                    "partner": data.requester,
+                    "protocol": protocol,
+                    "attributes": {name: _texts(values) for name, values in data.attributes.items()},
+                    "subject": data.subject_id,
+                    "subject_format": data.subject_type,
+                }
+            )
         except (OSError, HTTPException, ValueError) as error:
             logger.error("pactgate gave no permit, so nothing is released: %s", error)
             raise SATOSAAuthenticationError(context.state, "pactgate gave no permit") from None
         data.attributes = attributes
         if pseudonym is not None:
             data.subject_id, data.subject_type = pseudonym, PERSISTENT
-        return super().process(context, data)
+        if protocol == "saml":
+            return super().process(context, data)
+        # Even a stateless front end holds the claims under the user's name while it answers.
+        with self.oidc_turn:
+            return super().process(context, data)
+
+    def _satosa(self) -> SATOSABase:
+        """The proxy, to which the last microservice hands each login."""
+        link: object = self
+        while isinstance(link, ResponseMicroService):
+            link = getattr(link.next, "__self__", None)
+        if not isinstance(link, SATOSABase):
+            raise SATOSAConfigurationError("pactgate: SATOSA's front ends cannot be found, and so cannot be checked")
+        return link
 
     def _protocol(self, context: Context) -> str:
         """The protocol of the front end at which this login began."""
@@ -75,30 +101,8 @@ class Pactgate(ResponseMicroService):
             raise ValueError(f"the protocol of the front end `{frontend}` is unknown: set it under `frontends`")
         return found[0]
 
-    def _filter(self, data: InternalData, protocol: str) -> tuple[dict[str, list[str]], str | None]:
-        """The attributes that may leave, and what must stand in for the subject."""
-        names = LDAP_NAMES if protocol == "oidc" else {}
-        offered = {name: _texts(values) for name, values in data.attributes.items()}
-        asked: dict[str, list[str]] = {}
-        for name, values in offered.items():
-            asked.setdefault(names.get(name, name), []).extend(values)
-        released, pseudonym = self._ask(
-            {
-                "partner": data.requester,
-                "protocol": protocol,
-                "attributes": asked,
-                "subject": data.subject_id,
-                "subject_format": names.get(data.subject_type, data.subject_type),
-            }
-        )
-        # Only the user's preferences are new.
-        attributes = {name: values for name, values in released.items() if name not in asked}
-        for name, values in offered.items():
-            if kept := [value for value in values if value in released.get(names.get(name, name), [])]:
-                attributes[name] = kept
-        return attributes, pseudonym
-
     def _ask(self, question: Mapping[str, object]) -> tuple[dict[str, list[str]], str | None]:
+        """The attributes that may leave, and what must stand in for the subject."""
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"}
         request = urllib.request.Request(self.url, json.dumps(question).encode(), headers)
         with self.opener.open(request, timeout=self.timeout) as response:
@@ -109,6 +113,12 @@ class Pactgate(ResponseMicroService):
             case {"attributes": dict(attributes), "pseudonym": str() | None as pseudonym}:
                 return attributes, pseudonym
         raise ValueError("the answer is not a decision")
+
+
+def _shares_claims(frontend: Mapping[str, Any]) -> bool:
+    kind = pydoc.locate(frontend["module"])
+    is_oidc = isinstance(kind, type) and issubclass(kind, OpenIDConnectFrontend)
+    return is_oidc and not str(frontend["config"].get("db_uri")).startswith("stateless:")
 
 
 def _texts(values: object) -> list[str]:

@@ -9,7 +9,6 @@ use SAML2\XML\saml\NameID;
 use SimpleSAML\Auth\ProcessingFilter;
 use SimpleSAML\Configuration;
 use SimpleSAML\Error\Exception;
-use SimpleSAML\Module\core\Auth\Process\AttributeMap;
 
 /**
  * Lets through only what pactgate releases. Without a clear answer, the login fails.
@@ -20,6 +19,8 @@ class Release extends ProcessingFilter
     private string $tokenFile;
     private float $timeout;
     private ?string $protocol;
+    /** @var list<string> */
+    private array $sharedClaims;
 
     /**
      * @param array<string, mixed> $config
@@ -37,6 +38,7 @@ class Release extends ProcessingFilter
         $this->tokenFile = $config['token_file'];
         $this->timeout = (float) ($config['timeout'] ?? 3);
         $this->protocol = $config['protocol'] ?? null;
+        $this->sharedClaims = (array) ($config['shared_claims'] ?? []);
     }
 
     /**
@@ -82,7 +84,7 @@ class Release extends ProcessingFilter
     {
         [$format, $subject] = self::subject($state);
         $login = ['partner' => $partner, 'protocol' => 'saml', 'subject' => $subject, 'subject_format' => $format];
-        $pseudonym = $this->filter($state['Attributes'], [], $login);
+        $pseudonym = $this->filter($state['Attributes'], $login)['pseudonym'] ?? null;
         if ($pseudonym !== null) {
             // From 2.0 on, the IdP sends a filter's NameID just as it is.
             $nameId = new NameID();
@@ -105,59 +107,50 @@ class Release extends ProcessingFilter
         $source = Configuration::getOptionalConfig('module_oidc.php')->toArray()['useridattr'] ?? 'uid';
         $subject = isset($state['Attributes'][$source][0]) ? self::text($state['Attributes'][$source][0]) : null;
         $login = ['partner' => $partner, 'protocol' => 'oidc', 'subject' => $subject];
-        $pseudonym = $this->filter($state['Attributes'], self::ldapNames($state['Attributes']), $login);
-        if ($pseudonym !== null) {
-            $state['Attributes'][$source] = [$pseudonym];
+        $answer = $this->filter($state['Attributes'], $login);
+        if (isset($answer['pseudonym'])) {
+            $state['Attributes'][$source] = [$answer['pseudonym']];
         } elseif ($subject !== null) {
+            $this->checkSharing($partner, $source, ($answer['mode'] ?? null) === 'monitor');
             $state['Attributes'][$source] ??= [$subject];
         }
     }
 
     /**
-     * In an OIDC login pactgate knows an attribute by its LDAP name, but not by its OID or URN.
-     *
-     * @param array<string, list<mixed>> $attributes
-     * @return array<string, string>
+     * The oidc module keeps one set of claims under the user's real identifier, for all the clients that get it.
+     * A monitored client may read anything, but what it leaves there must not reach one that is listed.
      */
-    private static function ldapNames(array $attributes): array
+    private function checkSharing(string $client, string $source, bool $isMonitored): void
     {
-        $maps = ['oid2name', 'urn2name'];
-        $mapper = new AttributeMap($maps, null);
-        $names = [];
-        foreach (array_keys($attributes) as $name) {
-            $alone = ['Attributes' => [$name => []]];
-            $mapper->process($alone);
-            $names[$name] = (string) array_key_first($alone['Attributes']);
+        if (!in_array($client, $this->sharedClaims, true) && !($isMonitored && $this->sharedClaims === [])) {
+            throw new Exception(
+                "The client `$client` would share one set of claims with every other that gets the real `$source`. "
+                . 'Withhold that attribute, or list the client under `shared_claims` of pactgate:Release.'
+            );
         }
-        return $names;
     }
 
     /**
-     * Removes each value that pactgate withholds, and returns what must stand in for the subject.
+     * Removes each value that pactgate withholds, and returns its answer.
      *
      * @param array<string, list<mixed>> $attributes
-     * @param array<string, string> $names What to call an attribute in the question, if not by its own name.
      * @param array<string, ?string> $login The rest of the question.
+     * @return array<string, mixed>
      */
-    private function filter(array &$attributes, array $names, array $login): ?string
+    private function filter(array &$attributes, array $login): array
     {
-        $asked = [];
-        foreach ($attributes as $name => $values) {
-            $texts = array_map([self::class, 'text'], array_values($values));
-            $askedAs = $names[$name] ?? $name;
-            $asked[$askedAs] = [...$asked[$askedAs] ?? [], ...$texts];
-        }
-        $answer = $this->ask($login + ['attributes' => (object) $asked]);
+        $texts = fn (array $values): array => array_map([self::class, 'text'], array_values($values));
+        $answer = $this->ask($login + ['attributes' => (object) array_map($texts, $attributes)]);
 
         // The originals are kept, because a value may be a NameID. Only the user's preferences are new.
         $kept = [];
         foreach ($attributes as $name => $values) {
-            $released = $answer['attributes'][$names[$name] ?? $name] ?? [];
+            $released = $answer['attributes'][$name] ?? [];
             $passes = fn (mixed $value): bool => in_array(self::text($value), $released, true);
             $kept[$name] = array_values(array_filter($values, $passes));
         }
-        $attributes = array_filter($kept) + array_diff_key($answer['attributes'], $asked);
-        return $answer['pseudonym'] ?? null;
+        $attributes = array_filter($kept) + array_diff_key($answer['attributes'], $attributes);
+        return $answer;
     }
 
     /**
@@ -195,7 +188,7 @@ class Release extends ProcessingFilter
 
     /**
      * @param array<string, mixed> $question
-     * @return array{attributes: array<string, list<string>>, pseudonym: ?string}
+     * @return array{attributes: array<string, list<string>>, pseudonym: ?string, mode: string}
      */
     private function ask(array $question): array
     {

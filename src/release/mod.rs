@@ -16,6 +16,7 @@ mod session;
 mod subject;
 mod traces;
 mod user;
+mod whole;
 
 use std::sync::Arc;
 
@@ -32,6 +33,7 @@ pub use request::{Attribute, Request, Subject};
 pub use sample::Sample;
 pub(crate) use session::{Given, Occasion};
 pub(crate) use traces::Readings;
+pub(crate) use whole::Whole;
 
 use crate::cpu;
 use crate::federation::{Federation, Home, Snapshot};
@@ -39,7 +41,7 @@ use crate::keys::Secret;
 use crate::metrics::METRICS;
 use crate::policy::{Policy, Protocol};
 use crate::settings::{MissingRequired, WithheldSubject};
-use crate::store::{Mode, Record, Release, Statement, Store, StoreError, SubjectLink};
+use crate::store::{Mode, Record, Release, Statement, Store, StoreError, SubjectLink, Summary};
 
 const SEALED_SUBJECT: &str = "subject";
 
@@ -99,7 +101,8 @@ impl Gate {
         now: Timestamp,
     ) -> Result<Permit, Blocked> {
         let _timer = METRICS.decision_seconds.start_timer();
-        let Occasion { mut with, with_pseudonym, may_ask, session, began, fields } = occasion;
+        let Occasion { mut with, with_pseudonym, may_ask, session, began, fields, unless_whole } =
+            occasion;
         let (home, mut record) =
             (&snapshot.home, self.blank_record(&snapshot, &request, now).await?);
         let (mut decision, request, choices) = self.judge(&snapshot, request, &record).await?;
@@ -132,6 +135,12 @@ impl Gate {
         if let Some(kind) = obstacle(&snapshot, &request, &decision) {
             let blocked = Blocked::new(kind, &decision, &record);
             record.blocked = Some(blocked.cause.clone());
+            return Err(self.record_block(&record, policies, blocked).await);
+        }
+        let withholds = || decision.mode == Mode::Enforce && record.summary() != Summary::Released;
+        if let Some(cause) = unless_whole.filter(|_| withholds()) {
+            record.blocked = Some(cause.to_owned());
+            let blocked = Blocked::unreadable(cause.to_owned());
             return Err(self.record_block(&record, policies, blocked).await);
         }
         let subject = request.subject.as_ref().filter(|it| !request::is_blank(&it.value));

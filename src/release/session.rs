@@ -27,6 +27,8 @@ pub(crate) struct Occasion {
     /// What the IdP has written that passes unfiltered. Nothing that the partner can choose belongs here, or it could
     /// try guesses.
     pub fields: Vec<Attribute>,
+    /// If nothing can be taken out of the message, the cause with which a withheld value blocks it.
+    pub unless_whole: Option<&'static str>,
 }
 
 /// What a partner was given for the subject of one session.

@@ -11,11 +11,15 @@ use crate::xml::Document;
 use crate::xml::ns::PROTOCOL;
 
 impl Saml {
+    /// Whether upstream IdPs know this one by pactgate's key.
+    pub(super) fn signs_for_upstream(&self) -> bool {
+        let snapshot = self.gate.federation.snapshot();
+        snapshot.home.settings.saml.as_ref().is_some_and(|it| it.sign_requests)
+    }
+
     /// The IdP's own AuthnRequest, if it is to get pactgate's signature. The caller still has to verify the IdP's.
     pub(super) fn request_to_sign(&self, xml: &[u8]) -> Option<Document> {
-        let snapshot = self.gate.federation.snapshot();
-        snapshot.home.settings.saml.as_ref().filter(|it| it.sign_requests)?;
-        let document = Document::parse(xml).ok()?;
+        let document = self.signs_for_upstream().then(|| Document::parse(xml))?.ok()?;
         let is_own = issuer(document.root()).is_some_and(|it| Some(&it) == self.issuer.as_ref());
         (is_own && document.root().is((PROTOCOL, "AuthnRequest"))).then_some(document)
     }

@@ -149,7 +149,9 @@ impl Saml {
             ));
         }
         if self.is_for_upstream(&message) {
-            return Ok(Filtered { xml: None, record: None });
+            let signs = is_signed && self.signs_for_upstream();
+            let xml = if signs { Some(self.seal(message).await?) } else { None };
+            return Ok(Filtered { xml, record: None });
         }
         match message.kind {
             Kind::Assertions(_) => self.filter_response(message, channel, now).await,

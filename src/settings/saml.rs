@@ -23,7 +23,7 @@ pub struct SamlSettings {
     pub default_cipher: Cipher,
     #[serde(default)]
     pub logout_name_id: LogoutNameId,
-    /// Whether the IdP's login requests to upstream IdPs get pactgate's signature in place of its own.
+    /// Whether the IdP's login requests and logout messages to upstream IdPs get pactgate's signature in place of its own.
     #[serde(default)]
     pub sign_requests: bool,
     /// The logout endpoints of the IdPs at which this one lets its users log in.

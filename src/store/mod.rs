@@ -18,6 +18,7 @@ mod file;
 mod guard;
 mod health;
 mod leases;
+mod monitored;
 mod policies;
 mod record;
 mod refusal;

@@ -89,6 +89,9 @@ pub enum Summary {
 }
 
 impl Record {
+    /// The flow of Hydra's hook, which can only let a token through whole or refuse it.
+    pub(crate) const TOKEN_HOOK: &str = "token-hook";
+
     /// A record with a fresh reference and nothing decided yet.
     pub fn new(at: Timestamp, protocol: Protocol, flow: &str, partner: &str) -> Self {
         Self {

@@ -5,6 +5,7 @@ mod csv;
 mod findings;
 mod history;
 mod html;
+mod identifiers;
 mod report;
 mod sweeper;
 
@@ -14,6 +15,7 @@ use std::sync::Arc;
 pub use changes::{Change, TermChange};
 pub use findings::{Finding, FindingKind};
 pub use history::webhook;
+pub(crate) use identifiers::{IdentifierChange, identifier_changes};
 use jiff::Timestamp;
 pub use report::{Cell, PartnerReport, SourceReport, Standing, Summary, Sweep, Totals};
 pub use sweeper::{Sweeper, Trigger};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use askama::Template;
+use axum::extract::rejection::{FormRejection, JsonRejection};
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::{Form, Json};
@@ -151,11 +152,36 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
     async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
         let media_type = request.headers().get(http::header::CONTENT_TYPE);
         let is_json = media_type.is_some_and(|it| it.as_bytes().starts_with(b"application/json"));
-        let input = if is_json && !request.method().is_safe() {
-            Json::from_request(request, state).await.map(|it| it.0).map_err(|it| it.body_text())
+        let is_query = request.method().is_safe();
+        let input = if is_json && !is_query {
+            Json::from_request(request, state).await.map(|it| it.0).map_err(|error| match error {
+                JsonRejection::JsonDataError(it) => without_values(&it.body_text()),
+                JsonRejection::JsonSyntaxError(it) => not_json(&it.body_text()),
+                other => other.body_text(),
+            })
         } else {
-            Form::from_request(request, state).await.map(|it| it.0).map_err(|it| it.body_text())
+            Form::from_request(request, state).await.map(|it| it.0).map_err(|error| match error {
+                FormRejection::FailedToDeserializeFormBody(it) => without_values(&it.body_text()),
+                other => other.body_text(),
+            })
         };
         input.map(Self).map_err(Problem::bad)
     }
+}
+
+/// Serde's message quotes what it found, which may be a user's value, and the caller may log it. Only its end, which
+/// says what was wanted, is serde's own text.
+fn without_values(message: &str) -> String {
+    let marks = [", expected ", "missing field `", "duplicate field `"];
+    match marks.iter().find_map(|mark| message.rfind(mark)) {
+        Some(start) => {
+            format!("The body does not fit: {}.", message[start..].trim_start_matches(", "))
+        }
+        None => "The body does not fit: a member has a value that cannot be used.".to_owned(),
+    }
+}
+
+fn not_json(message: &str) -> String {
+    let place = message.rfind(" at line ").map_or("", |start| &message[start..]);
+    format!("The body cannot be read as JSON{place}.")
 }

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use crate::command::Directory;
 use crate::oidc::scripted::Scripted;
+use crate::saml::metadata::of_broker;
 use crate::saml::real::{Deployment, PARTNER};
 use crate::saml::scripted::{Rig, Setup, user};
 use crate::support::keys::Keys;
@@ -145,6 +146,46 @@ fn an_openid_provider_is_checked() {
     assert_eq!(findings(plan, AS_IT_IS), ["separate keys"]);
     rig.answer("certs", Json(json!({"keys": []})));
     assert_eq!(findings(plan, AS_IT_IS), ["provider"]);
+}
+
+#[test]
+fn a_providers_key_in_the_jwk_set_is_reported_also_while_pactgate_is_down() {
+    for (top, oidc, is_published) in [
+        ("", "", false),
+        ("mode = 'monitor'", "", true),
+        ("", "publish_provider_keys = true", true),
+        ("mode = 'monitor'", "publish_provider_keys = false", false),
+    ] {
+        let Scripted { sidecar, provider: _provider, .. } = Scripted::with(top, oidc);
+        let is_noted =
+            |plan: &Plan| checks(plan, "note", AS_IT_IS, &[]).contains(&"separate keys".into());
+        assert_eq!(is_noted(&sidecar), is_published, "{top} {oidc}");
+        assert_eq!(is_noted(&sidecar.kill()), is_published, "{top} {oidc}");
+    }
+}
+
+#[test]
+fn a_file_for_partners_that_still_has_the_idps_key_is_a_finding() {
+    let Rig { idp, sidecar, .. } = &Rig::new();
+    for (as_idp, as_service, expected) in [
+        (&sidecar.keys, &idp.keys, &["separate keys"][..]),
+        (&sidecar.keys, &sidecar.keys, &NONE),
+        (&idp.keys, &idp.keys, &NONE),
+    ] {
+        sidecar.dir.write("idp-metadata.xml", of_broker(as_idp, as_service));
+        assert_eq!(findings(sidecar, AS_IT_IS), expected);
+    }
+}
+
+#[test]
+fn a_broker_whose_messages_would_not_fit_its_published_key_is_noted() {
+    let Rig { idp, sidecar, .. } = &Rig::new();
+    let own = ([("content-type", "application/xml")], of_broker(&idp.keys, &idp.keys));
+    let path = idp.script(move || own.clone());
+    let is_noted = |edit| {
+        checks(sidecar, "note", edit, &["--metadata-path", &path]).contains(&"upstream".into())
+    };
+    assert!(is_noted(AS_IT_IS) && !is_noted(("[saml]", "[saml]\nsign_requests = true")));
 }
 
 #[test]

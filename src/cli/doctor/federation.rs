@@ -17,7 +17,7 @@ pub async fn check(
     report: &mut Report,
     home: Arc<Home>,
     global: &Global,
-) -> Result<Option<Arc<Snapshot>>, Failure> {
+) -> Result<Option<Arc<Federation>>, Failure> {
     let fix = "Correct [sweep] webhook and its secret.";
     report.need("webhook", crate::sweep::webhook(&home.settings), fix);
     self_service(report, &home);
@@ -43,7 +43,7 @@ pub async fn check(
     }
     expired(report, &snapshot, global.now());
     partners(report, &snapshot, global.now());
-    Ok(Some(snapshot))
+    Ok(Some(federation))
 }
 
 /// The ways in which a partner can help itself, which older configurations leave open.

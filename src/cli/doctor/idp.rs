@@ -11,7 +11,7 @@ use url::Url;
 use super::Report;
 use super::keys::Own;
 use crate::http::{Fetcher, Validators};
-use crate::input::InputError;
+use crate::input::{InputError, read_limited};
 use crate::keys::Certificate;
 use crate::proxy::Upstream;
 use crate::saml::{IdpMetadata, idp_certificates};
@@ -79,6 +79,7 @@ struct Served {
     path: String,
     signing: Vec<Certificate>,
     login: Option<Url>,
+    is_broker: bool,
 }
 
 impl Idp<'_> {
@@ -154,14 +155,47 @@ impl Idp<'_> {
             }
             _ => self.report.note("idp keys", format!("A signing key {source} is not trusted."), fix),
         }
-        if let Some(Served { path, .. }) = served {
+        let file = self.settings.path("idp-metadata.xml");
+        if let Ok(xml) = read_limited(&file, Document::MAX_BYTES) {
+            self.keys_beside_ours(&file.display().to_string(), &xml, saml, &trusted);
+        }
+        if let Some(Served { path, is_broker, .. }) = served {
+            if is_broker && !saml.sign_requests {
+                self.report.note(
+                    "upstream",
+                    "The IdP is also a service. In that role its published metadata has pactgate's key, but its messages do not.",
+                    "If upstream IdPs load that metadata, set `sign_requests = true` under [saml].",
+                );
+            }
             let ours = self.own.certificates.first();
             let shows_ours = |body: &[u8]| {
                 let published =
                     find(body, saml).map(|it| it.signing_certificates()).unwrap_or_default();
                 ours.is_some_and(|ours| holds(&published, ours))
             };
-            self.public_side(&path, shows_ours).await;
+            if let Some(xml) = self.public_side(&path, shows_ours).await {
+                self.keys_beside_ours("The metadata at `public_url`", &xml, saml, &trusted);
+            }
+        }
+    }
+
+    /// Metadata that has pactgate's key is meant for partners, and so must have none that the IdP signs with.
+    fn keys_beside_ours(
+        &mut self,
+        place: &str,
+        xml: &[u8],
+        saml: &SamlSettings,
+        idps: &[Certificate],
+    ) {
+        let all = find(xml, saml).map(|it| it.certificates()).unwrap_or_default();
+        let (ours, others): (Vec<_>, Vec<_>) =
+            all.iter().partition(|it| holds(&self.own.certificates, it));
+        if !ours.is_empty() && others.iter().any(|it| holds(idps, it)) {
+            self.report.finding(
+                "separate keys",
+                format!("{place} has the IdP's own key beside pactgate's, so partners may accept what gets around pactgate."),
+                "Take that key out of every role, and have partners and the federation load the metadata again.",
+            );
         }
     }
 
@@ -175,6 +209,7 @@ impl Idp<'_> {
                     path: path.to_owned(),
                     signing: found.signing_certificates(),
                     login,
+                    is_broker: found.is_broker(),
                 });
             }
         }

@@ -1,6 +1,7 @@
 //! `pactgate doctor`: checks a deployment, and says how to mend what is wrong.
 
 mod federation;
+mod identifiers;
 mod idp;
 mod keycloak;
 mod keycloak_plug_in;
@@ -69,9 +70,12 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     let login = idp::check(&mut report, &settings, &own, path, installation.as_ref()).await;
     keycloak_plug_in::check(&mut report, &settings).await;
     if let Some(home) = home {
-        let snapshot = federation::check(&mut report, home, global).await?;
-        if let Some((login, snapshot)) = login.zip(snapshot) {
-            shibboleth_live::check(&mut report, &snapshot, &login).await;
+        let federation = federation::check(&mut report, home, global).await?;
+        if let Some(federation) = &federation {
+            identifiers::check(&mut report, federation, global.now()).await;
+        }
+        if let Some((login, federation)) = login.zip(federation) {
+            shibboleth_live::check(&mut report, &federation.snapshot(), &login).await;
         }
     }
 

@@ -7,10 +7,11 @@ use super::idp::{Idp, SHARED_KEY};
 use crate::jose::{Algorithm, Claims, KeySet, from_base64url, text};
 use crate::oidc::{DISCOVERY_PATH, Endpoint, endpoints};
 use crate::settings::OidcSettings;
+use crate::store::Mode;
 
 impl Idp<'_> {
     pub async fn oidc(&mut self, oidc: &OidcSettings) {
-        let (path, theirs) = match self.provider(oidc).await {
+        let (path, theirs, sends_logouts) = match self.provider(oidc).await {
             Ok(found) => found,
             Err(cause) => {
                 let fix = "Set the provider's public address to `public_url`, and copy its issuer to [oidc].";
@@ -32,12 +33,18 @@ impl Idp<'_> {
         let ours = self.own.signer.jwks();
         let published = self.public_side(&path, |body| shares_key(&ours, &key_list(body))).await;
         let signing: Vec<_> = theirs.into_iter().filter(|key| key["use"] != "enc").collect();
+        // While pactgate cannot be asked, its settings say what it will serve.
+        let by_default = sends_logouts || self.settings.mode == Mode::Monitor;
+        let shows_theirs = match published {
+            Some(body) => shares_key(&key_list(&body), &signing),
+            None => oidc.publish_provider_keys.unwrap_or(by_default),
+        };
         if shares_key(&ours, &signing) {
             self.report.finding("separate keys", SHARED_KEY, "Give the provider a key of its own.");
-        } else if published.is_some_and(|body| shares_key(&key_list(&body), &signing)) {
+        } else if shows_theirs {
             self.report.note(
                 "separate keys",
-                "The provider's keys are published too, so clients accept a token that gets around pactgate.",
+                "The JWK Set has the provider's keys too, so clients accept a token that gets around pactgate.",
                 "Once enforcing, set `publish_provider_keys = false`, with `logout_relays` for back-channel logout.",
             );
         } else {
@@ -45,8 +52,8 @@ impl Idp<'_> {
         }
     }
 
-    /// The path of its keys, and those keys.
-    async fn provider(&self, oidc: &OidcSettings) -> Result<(String, Vec<Value>), String> {
+    /// The path of its keys, those keys, and whether it sends logout tokens.
+    async fn provider(&self, oidc: &OidcSettings) -> Result<(String, Vec<Value>, bool), String> {
         let issuer = Url::parse(&oidc.issuer).ok();
         let issuer = issuer.filter(|it| it.origin() == self.proxy.public_url.origin());
         let issuer = issuer.ok_or("`issuer` is not a URL under `public_url`")?;
@@ -62,7 +69,9 @@ impl Idp<'_> {
         let keys = key_list(&self.get(&path).await.unwrap_or_default());
         match KeySet::new(&keys).is_empty() {
             true => Err(format!("{path} holds no signing key that pactgate can use")),
-            false => Ok((path, keys)),
+            false => {
+                Ok((path, keys, document.get("backchannel_logout_supported") == Some(&true.into())))
+            }
         }
     }
 }

@@ -17,6 +17,9 @@ const PROXY_STEPS: [&str; 3] = [
      keys/pactgate.*, and give the IdP a new key, with its certificate in keys/idp.crt.",
     "Have the IdP send its assertions unencrypted: pactgate encrypts them to each partner.",
 ];
+const BROKER_STEP: &str = "The IdP is also a service at upstream IdPs. Give those idp-metadata.xml too, unless you move \
+    the key. It offers them no key for encryption: to keep the IdP's, list that under [keys] standby and have them load \
+    the metadata through pactgate.";
 
 pub fn plan(arguments: &Arguments, xml: &[u8]) -> Result<Plan, InputError> {
     let metadata = find(xml, arguments.entity_id.as_deref())?;
@@ -57,15 +60,17 @@ fn proxy(arguments: &Arguments, metadata: IdpMetadata) -> Result<Plan, InputErro
     let login = login_url(&metadata)?;
     let pair = PemPair::generate(login.host_str().unwrap_or("pactgate"), false)
         .map_err(|error| InputError::new(error.to_string()))?;
-    let entity_id = metadata.entity_id.clone();
+    let (entity_id, is_broker) = (metadata.entity_id.clone(), metadata.is_broker());
     let published = metadata.published(&[pair.credential()?.certificate], true)?.to_xml() + "\n";
 
     let mut files = proxy_files(arguments, &login, &entity_id, pair, |configuration| {
-        configuration.set("saml", "entity_id", entity_id.as_str())
+        let configuration = configuration.set("saml", "entity_id", entity_id.as_str());
+        if is_broker { configuration.set("saml", "sign_requests", true) } else { configuration }
     });
     files.extend([
         File::new("keys/idp.crt", "the keys that the IdP signs with", certificates),
         File::new("idp-metadata.xml", "the IdP's metadata, with the new certificate", published),
     ]);
-    Ok(Plan { files, steps: PROXY_STEPS.map(str::to_owned).into(), ..Plan::default() })
+    let steps = PROXY_STEPS.into_iter().chain(is_broker.then_some(BROKER_STEP));
+    Ok(Plan { files, steps: steps.map(str::to_owned).collect(), ..Plan::default() })
 }

@@ -1,4 +1,5 @@
-//! Ory Hydra's token hook, which replaces the claims of the ID token and the access token.
+//! Ory Hydra's token hook. In the code flow Hydra puts back every claim that a hook leaves out, so this one lets a
+//! token through whole or refuses it.
 
 use axum::Json;
 use axum::response::IntoResponse;
@@ -10,9 +11,13 @@ use super::{Question, named, refusal};
 use crate::jose::Claims;
 use crate::oidc::{ALIASES, Pool, Sieve};
 use crate::policy::Protocol;
-use crate::release::Subject;
+use crate::release::{Permit, Subject, Whole};
 use crate::settings::Role;
+use crate::store::Record;
 use crate::web::{Answer, Input, Problem, Route, Visit};
+
+const CANNOT_REMOVE: &str = "a claim must be withheld, and Hydra's hook cannot take one out. Have the consent app ask \
+    `/api/v1/release` and give Hydra only what comes back, or put Hydra behind pactgate's OIDC proxy";
 
 #[derive(Deserialize)]
 struct Hook {
@@ -50,15 +55,26 @@ struct TokenRequest {
 pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Role::Idp, hook)
-            .api("/api/v1/hydra/token-hook", "Hydra's token hook: 200 replaces the claims, 204 keeps them, 403 refuses the token")
-            .takes(&[("session!", "object", "As Hydra sends it"), ("request!", "object", "As Hydra sends it")])
+            .api(
+                "/api/v1/hydra/token-hook",
+                "Hydra's token hook: 200 or 204 lets the token through whole, and 403 refuses it",
+            )
+            .takes(&[
+                ("session!", "object", "As Hydra sends it"),
+                ("request!", "object", "As Hydra sends it"),
+            ])
             .gives(&[("session!", "object", "The claims of `access_token` and `id_token`")]),
     ]
 }
 
 async fn hook(visit: Visit, Input(Hook { session, request }): Input<Hook>) -> Answer {
     let IdClaims { sub, ext } = session.id_token.id_token_claims.unwrap_or_default();
-    let (id_token, access_token) = (ext.unwrap_or_default(), session.extra.unwrap_or_default());
+    // The preferences are pactgate's own claim. They come back at a refresh, or from a consent app that has asked.
+    let [id_token, access_token] = [ext, session.extra].map(|claims| {
+        let mut claims = claims.unwrap_or_default();
+        claims.retain(|name, _| name != Permit::PREFERENCES);
+        claims
+    });
     let user =
         Some(session.id_token.subject).filter(|it| !it.is_empty() && *it != request.client_id);
     let sub = Some(sub).filter(|it| !it.is_empty() && *it != request.client_id).or(user.clone());
@@ -68,10 +84,13 @@ async fn hook(visit: Visit, Input(Hook { session, request }): Input<Hook>) -> An
     // The hook cannot change `sub`, so one that reveals withheld data stops the token.
     let subject =
         sub.map(|sub| Subject { may_be_replaced: false, aliases: ALIASES, ..named("sub", &sub) });
+    // With pairwise subjects, a JWT access token and introspection still show the real one.
+    let also_named = user.clone().filter(|it| subject.as_ref().is_some_and(|sub| sub.value != *it));
     let question = Question {
         user,
         subject,
-        ..Question::new("token-hook", Protocol::Oidc, &request.client_id, attributes)
+        whole: Some(Whole { cause: CANNOT_REMOVE, also_named }),
+        ..Question::new(Record::TOKEN_HOOK, Protocol::Oidc, &request.client_id, attributes)
     };
     let permit = question.ask(&visit).await?.map_err(refusal)?;
 

@@ -13,7 +13,7 @@ use serde_json::{Map, Value};
 
 use super::{Problem, Route, Visit};
 use crate::policy::Protocol;
-use crate::release::{Attribute, BlockKind, Blocked, Permit, Request, Subject};
+use crate::release::{Attribute, BlockKind, Blocked, Permit, Request, Subject, Whole};
 
 const MAX_ATTRIBUTES: usize = 1024;
 const MAX_PARTNER_BYTES: usize = 1024;
@@ -45,6 +45,8 @@ struct Question {
     /// What else is known of the user.
     known: Vec<Attribute>,
     subject: Option<Subject>,
+    /// Present if the caller cannot take anything out.
+    whole: Option<Whole>,
 }
 
 impl Question {
@@ -55,12 +57,21 @@ impl Question {
         attributes: Vec<Attribute>,
     ) -> Self {
         let partner = partner.trim().to_owned();
-        Self { flow, protocol, partner, user: None, attributes, known: Vec::new(), subject: None }
+        Self {
+            flow,
+            protocol,
+            partner,
+            user: None,
+            attributes,
+            known: Vec::new(),
+            subject: None,
+            whole: None,
+        }
     }
 
     /// The inner error is a decision that nothing may leave. The outer one is no decision at all.
     async fn ask(self, visit: &Visit) -> Result<Result<Permit, Blocked>, Problem> {
-        let Self { flow, protocol, partner, user, attributes, mut known, subject } = self;
+        let Self { flow, protocol, partner, user, attributes, mut known, subject, whole } = self;
         if partner.is_empty() || partner.len() > MAX_PARTNER_BYTES {
             return Err(Problem::bad(format!(
                 "Name the partner, in at most {MAX_PARTNER_BYTES} bytes."
@@ -88,7 +99,11 @@ impl Question {
         let subject = Some(Subject { known, ..subject.unwrap_or_else(nobody) });
         let request =
             Request { protocol, flow, partner, attributes, subject, is_interactive: false };
-        match gate.release(snapshot, request, Vec::new(), visit.now).await {
+        let decided = match whole {
+            Some(whole) => gate.release_whole(snapshot, request, whole, visit.now).await,
+            None => gate.release(snapshot, request, Vec::new(), visit.now).await,
+        };
+        match decided {
             Err(blocked) if blocked.kind == BlockKind::Unavailable => {
                 Err(Problem::unavailable(blocked.cause))
             }

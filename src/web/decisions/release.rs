@@ -6,6 +6,7 @@ use serde::Deserialize;
 use serde_json::{Map, json};
 
 use super::{Attributes, Question, named, passing, refusal};
+use crate::federation::Home;
 use crate::policy::Protocol;
 use crate::release::{Attribute, Permit, Subject};
 use crate::settings::Role;
@@ -37,7 +38,7 @@ pub fn routes() -> Vec<Route> {
             .takes(&[
                 ("partner!", "string", "Its entityID or client_id"),
                 ("attributes!", "object", "The values of each attribute, by name"),
-                ("protocol", "string", "`saml` (the default) or `oidc`: whose names these are"),
+                ("protocol", "string", "`saml` (the default) or `oidc`: the login's. With `oidc`, SAML's names are known too"),
                 (
                     "user",
                     "string",
@@ -53,13 +54,26 @@ pub fn routes() -> Vec<Route> {
 async fn release(visit: Visit, Input(login): Input<Login>) -> Answer {
     let (protocol, attributes) =
         (login.protocol.unwrap_or(Protocol::Saml), login.attributes.read()?);
-    let subject = login.subject.map(|value| subject(protocol, &value, login.subject_format));
+    let known_as = |name: &str| known_as(&visit.snapshot.home, protocol, name);
+    let format = login.subject_format.as_deref().map(known_as);
+    let subject = login.subject.map(|value| subject(protocol, &value, format));
+    let asked = attributes.iter().map(|it| Attribute { name: known_as(&it.name), ..it.clone() });
     let question = Question {
         user: login.user,
         subject,
-        ..Question::new("call-out", protocol, &login.partner, attributes.clone())
+        ..Question::new("call-out", protocol, &login.partner, asked.collect())
     };
     Ok(answer(&question.ask(&visit).await?.map_err(refusal)?, &attributes))
+}
+
+/// An IdP that speaks both protocols has one set of names, which are often SAML's. In an OIDC login, such a name is
+/// asked about as its data term. One under `[release] opaque` keeps its name, which is what makes it opaque.
+fn known_as(home: &Home, protocol: Protocol, name: &str) -> String {
+    let is_opaque = home.settings.release.opaque.iter().any(|it| it.eq_ignore_ascii_case(name));
+    let is_foreign = !is_opaque && home.mappings.term(protocol, name).is_none();
+    let term = home.mappings.term(Protocol::Saml, name).filter(|_| is_foreign);
+    let term = term.filter(|it| home.mappings.term(protocol, it) == Some(*it));
+    term.map_or(name, |it| it).to_owned()
 }
 
 pub(super) fn subject(protocol: Protocol, value: &str, format: Option<String>) -> Subject {

@@ -13,6 +13,7 @@ use crate::policy::Protocol;
 use crate::release::{Attribute, Choices, Request, decide};
 use crate::settings::Role;
 use crate::store::{AttributeRecord, Mode, Record, Release};
+use crate::sweep::{IdentifierChange, identifier_changes};
 use crate::web::traffic::Period;
 use crate::web::{Answer, Input, Route, Visit};
 
@@ -33,6 +34,11 @@ pub fn routes() -> Vec<Route> {
                     "array",
                     "Each of those partners with its `impact` and its `losses`, the worst first",
                 ),
+                (
+                    "identifier_changes!",
+                    "array",
+                    "Each `partner` at which `users` would get another NameID or `sub`, the most users first",
+                ),
             ]),
     ]
 }
@@ -50,6 +56,7 @@ struct Page<'a> {
     period: Period,
     logins: u64,
     partners: Vec<Forecast>,
+    identifier_changes: Vec<IdentifierChange>,
 }
 
 #[derive(Default, Serialize)]
@@ -97,11 +104,14 @@ async fn show(visit: Visit, Input(query): Input<Query>) -> Answer {
     })
     .await?;
     partners.sort_by_key(|it| std::cmp::Reverse((it.impact, it.logins)));
+    let (snapshot, from) = (visit.snapshot.clone(), period.start(visit.now));
+    let identifier_changes = identifier_changes(visit.store(), snapshot, from, visit.now).await?;
     visit.show(&Page {
         visit: &visit,
         period,
         logins: partners.iter().map(|it| it.logins).sum(),
         partners,
+        identifier_changes,
     })
 }
 
@@ -145,7 +155,8 @@ fn forecast(
         else {
             continue;
         };
-        partner.impact = partner.impact.max(loss.impact);
+        let is_refused = record.flow == Record::TOKEN_HOOK;
+        partner.impact = partner.impact.max(if is_refused { Impact::Blocked } else { loss.impact });
         partner.losses.entry(then.heading()).or_insert(loss).logins += logins;
     }
 }
@@ -180,7 +191,7 @@ impl Impact {
             Self::LosesOptional => ("warn", "loses optional data"),
             Self::LosesIdentifier => ("bad", "loses its user identifier"),
             Self::LosesRequired => ("bad", "loses required data"),
-            Self::Blocked => ("bad", "every login is blocked"),
+            Self::Blocked => ("bad", "logins are blocked"),
         }
     }
 }

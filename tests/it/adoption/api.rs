@@ -7,8 +7,8 @@ use pactgate::store::{Mode, Record, Release};
 use reqwest::blocking::{Client, RequestBuilder};
 use serde_json::{Value, json};
 
-use super::naive;
 use super::world::{Sp, User, brief};
+use super::{hydra, naive};
 use crate::support::sidecar::{Plan, Sidecar};
 
 pub const PARTNER: &str = "https://sp.example.org/shibboleth";
@@ -55,12 +55,12 @@ fn signed(sidecar: &Sidecar, request: RequestBuilder) -> reqwest::blocking::Resp
     request.bearer_auth(token.trim()).send().unwrap()
 }
 
-fn post(sidecar: &Sidecar, path: &str, body: &Value) -> (u16, Value) {
+pub fn post(sidecar: &Sidecar, path: &str, body: &Value) -> (u16, Value) {
     let response = signed(sidecar, client().post(sidecar.url() + path).json(body));
     (response.status().as_u16(), response.json().unwrap_or_default())
 }
 
-fn outcomes(record: &Record) -> Vec<(&str, Release)> {
+pub fn outcomes(record: &Record) -> Vec<(&str, Release)> {
     record.attributes.iter().map(|it| (it.name.as_str(), it.release)).collect()
 }
 
@@ -109,7 +109,6 @@ fn monitor_mode_withholds_nothing_and_records_what_it_would() {
     );
     let record = &sidecar.records()[0];
     assert_eq!((record.mode, outcomes(record)[1]), (Mode::Monitor, ("mail", Release::Withheld)));
-    assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("opaque")).0, 204);
 }
 
 #[test]
@@ -125,7 +124,7 @@ fn nothing_is_released_without_a_record() {
     for (path, body) in [
         ("/api/v1/release", login(PARTNER)),
         ("/access/v1/evaluations", batch(&["sn"], "execute_all")),
-        ("/api/v1/hydra/token-hook", hydra("opaque")),
+        ("/api/v1/hydra/token-hook", hydra::question("opaque", "opaque", &json!({}), &json!({}))),
     ] {
         assert_eq!(post(&sidecar, path, &body).0, 503, "{path}");
     }
@@ -342,20 +341,73 @@ fn the_filter_is_served_with_a_token_and_without_one_only_if_that_is_set() {
     assert_eq!(response.text().unwrap(), xml);
 }
 
-fn hydra(sub: &str) -> Value {
-    let claims = json!({"sub": sub, "ext": {"family_name": "Novak", "email": "kim@example.org", "email_verified": true}});
-    json!({
-        "session": {"id_token": {"id_token_claims": claims, "subject": sub}, "extra": {"email": "kim@example.org"}, "client_id": PARTNER},
-        "request": {"client_id": PARTNER, "granted_scopes": ["openid"], "grant_types": ["authorization_code"], "payload": {}},
-    })
+#[test]
+fn an_oidc_login_may_use_samls_names_and_gets_them_back() {
+    let sidecar = start("enforce", "");
+    let attributes = json!({"urn:oid:2.5.4.4": ["Novak"], "surname": ["Nowak"], "eppn": ["knovak@x.example"], "shoeSize": ["44"]});
+    let ask = |subject: &str, format: Option<&str>| {
+        let login = json!({"partner": PARTNER, "protocol": "oidc", "attributes": attributes, "subject": subject, "subject_format": format});
+        post(&sidecar, "/api/v1/release", &login).1
+    };
+    let answer = ask("a7f3c9", None);
+    assert_eq!(answer["attributes"], json!({"urn:oid:2.5.4.4": ["Novak"], "surname": ["Nowak"]}));
+    assert!(answer["pseudonym"].is_null());
+    let terms = Vec::from_iter(sidecar.records()[0].attributes.iter().map(|it| it.term.clone()));
+    assert_eq!(json!(terms), json!(["sn", "sn", "eduPersonPrincipalName", null]));
+
+    assert!(ask("ldap:knovak", None)["pseudonym"].is_string());
+    let kerberos = "urn:oasis:names:tc:SAML:2.0:nameid-format:kerberos";
+    assert!(ask("a7f3c9", Some(kerberos))["pseudonym"].is_string());
 }
 
 #[test]
-fn hydra_gets_both_sets_of_claims_back_or_a_refusal() {
+fn a_body_that_does_not_fit_is_told_what_was_expected_and_never_quoted() {
     let sidecar = start("enforce", "");
-    let expected = json!({"session": {"access_token": {}, "id_token": {"family_name": "Novak"}}});
-    assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("opaque")), (200, expected));
-    assert_eq!(post(&sidecar, "/api/v1/hydra/token-hook", &hydra("kim@example.org")).0, 403);
+    let (json, form) = ("application/json", "application/x-www-form-urlencoded");
+    let misleading = format!("x, expected {CANARY}");
+    for (path, media_type, body, expected) in [
+        (
+            "release",
+            json,
+            json!({"partner": PARTNER, "attributes": CANARY}).to_string(),
+            "expected a map",
+        ),
+        ("release", json, json!({"attributes": misleading}).to_string(), "expected a map"),
+        ("release", json, json!({"protocol": CANARY}).to_string(), "`saml` or `oidc`"),
+        ("release", json, json!({CANARY: 1}).to_string(), "expected one of `partner`"),
+        (
+            "release",
+            json,
+            json!({"attributes": {"mail": CANARY}}).to_string(),
+            "missing field `partner`",
+        ),
+        ("release", json, format!(r#"{{"attributes": {{"{CANARY}": ["#), "JSON at line 1"),
+        ("release", form, login(PARTNER).to_string(), "expected one of `partner`"),
+        (
+            "hydra/token-hook",
+            json,
+            json!({"session": {"extra": CANARY}}).to_string(),
+            "expected a map",
+        ),
+        (
+            "keycloak/claims",
+            json,
+            json!({"documents": {"id_token": CANARY}}).to_string(),
+            "expected a map",
+        ),
+        ("keycloak/assertion", json, json!({"user": CANARY}).to_string(), "expected struct"),
+        ("shibboleth/release", json, json!(CANARY).to_string(), "expected a sequence"),
+    ] {
+        assert!(body.contains(CANARY));
+        let request = client().post(format!("{}/api/v1/{path}", sidecar.url())).body(body);
+        let response = signed(&sidecar, request.header("content-type", media_type));
+        let (status, text) = (response.status(), response.text().unwrap());
+        assert!(
+            status == 400 && text.contains(expected) && !text.contains(CANARY),
+            "{path}: {text}"
+        );
+    }
+    assert!(!sidecar.process.log().contains(CANARY));
 }
 
 #[test]

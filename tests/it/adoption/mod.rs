@@ -10,6 +10,7 @@ mod api;
 mod corpus;
 mod current;
 mod export;
+mod hydra;
 mod import;
 mod naive;
 mod plug_ins;

@@ -179,11 +179,34 @@ fn simplesamlphp_reports_a_login_of_its_oidc_module_as_oidc_and_replaces_the_sou
         assert_eq!(last_login(&sidecar), (CLIENTS[0].to_owned(), Protocol::Oidc));
     };
     assert_replaced("uid");
-    // An identifier that leaves anyway, in a released attribute, gets no pseudonym and is still needed.
-    let twins = json!({"sn": ["Novak"], "uid": ["Novak"]});
-    assert_eq!(left(&with(oidc_state(CLIENTS[0]), "Attributes", twins.clone())), twins);
     idp.configure("module_oidc.php", "<?php $config = ['useridattr' => 'mail'];");
     assert_replaced("mail");
+}
+
+/// The oidc module would keep the claims of all such clients in one row.
+#[test]
+fn simplesamlphp_gives_the_real_identifier_only_to_clients_that_may_share_their_claims() {
+    if !saml_available() {
+        return;
+    }
+    let (idp, sidecar) = (Idp::builder().start(), start_with_clients());
+    // An identifier that leaves anyway, in a released attribute, gets no pseudonym and is still needed.
+    let twins = json!({"sn": ["Novak"], "uid": ["Novak"]});
+    let [enforced, monitored] = CLIENTS;
+    for (client, listed, passes) in [
+        (enforced, &[][..], false),
+        (enforced, &[monitored], false),
+        (enforced, &[enforced], true),
+        (monitored, &[], true),
+        (monitored, &[enforced], false),
+        (monitored, &CLIENTS, true),
+    ] {
+        let settings = with(settings(&sidecar), "shared_claims", json!(listed));
+        match idp.run_filter(&settings, &with(oidc_state(client), "Attributes", twins.clone())) {
+            Ok(state) => assert!(passes && state["Attributes"] == twins, "{client}, {listed:?}"),
+            Err(message) => assert!(!passes && message.contains("`shared_claims`"), "{message}"),
+        }
+    }
 }
 
 #[test]
@@ -216,11 +239,14 @@ fn simplesamlphp_releases_nothing_in_a_login_whose_protocol_or_partner_is_unknow
     }
 }
 
+fn micro_service(settings: Value) -> Value {
+    let shipped = serde_saphyr::from_str(include_str!("../../../deploy/satosa/pactgate.yaml"));
+    with(shipped.unwrap(), "config", settings)
+}
+
 /// With the shipped microservice, if there are settings for it.
 fn start_satosa(settings: Option<Value>, oidc_frontend: Option<&'static str>) -> (Sp, Idp, Satosa) {
-    let service: Value =
-        serde_saphyr::from_str(include_str!("../../../deploy/satosa/pactgate.yaml")).unwrap();
-    let micro_services = Vec::from_iter(settings.map(|it| with(service, "config", it)));
+    let micro_services = Vec::from_iter(settings.map(micro_service));
     let (mut idp, sp) = (Idp::builder().start(), Sp::reserve(PARTNER));
     let options = satosa::Options { micro_services, oidc_frontend, ..satosa::Options::default() };
     let proxy = Satosa::start(&idp.metadata(), &sp.metadata(), &options);
@@ -288,5 +314,44 @@ fn satosa_releases_nothing_at_a_front_end_of_unknown_protocol_until_a_setting_na
         assert!(claims["family_name"] == "Müller-Żak" && claims.get("email").is_none(), "{claims}");
         sp.login(&Browser::new());
         assert_eq!(last_login(&sidecar), (PARTNER.to_owned(), of_saml_login));
+    }
+}
+
+#[test]
+fn satosa_does_not_start_where_one_client_would_read_the_claims_of_another() {
+    if !saml_available() || !satosa::available() {
+        return;
+    }
+    let (sidecar, mut idp) = (start_with_clients(), Idp::builder().start());
+    let (idp_metadata, sp_metadata) = (idp.metadata(), Sp::reserve(PARTNER).metadata());
+    let options = |micro_services: &[&Value], is_stateful| satosa::Options {
+        micro_services: micro_services.iter().copied().cloned().collect(),
+        oidc_frontend: Some("Standard"),
+        is_stateful,
+        ..satosa::Options::default()
+    };
+    // The subject is opaque, and so the same for both clients.
+    let mut mail_after_another_login = |options: satosa::Options| {
+        let proxy = Satosa::start(&idp_metadata, &sp_metadata, &options);
+        idp.register_entry(satosa::BACKEND_ID, proxy.entry_at_idp(NameIdFormat::Persistent));
+        let token = proxy.oidc_login(CLIENTS[0]).unwrap();
+        let before = proxy.userinfo(&token);
+        assert!(before["family_name"].is_string() && before["email"].is_null(), "{before}");
+        assert_eq!(proxy.userinfo(&proxy.oidc_login(CLIENTS[1]).unwrap())["email"], MAIL);
+        proxy.userinfo(&token)["email"].take()
+    };
+    let shipped = micro_service(settings(&sidecar));
+    let unchecked = with(shipped.clone(), "module", json!("unchecked.Unchecked"));
+    assert_eq!(mail_after_another_login(options(&[&unchecked], true)), MAIL);
+    assert_eq!(mail_after_another_login(options(&[&shipped], false)), Value::Null);
+
+    for chain in [&[&shipped][..], &[&shipped, &with(unchecked, "name", json!("later"))]] {
+        let mut proxy = Satosa::spawn(&idp_metadata, &sp_metadata, &options(chain, true));
+        assert_ne!(proxy.process.exit_code(), Some(0));
+        let log = proxy.process.log();
+        assert!(
+            log.contains("`op` keeps one set of claims") && log.contains("`stateless://`"),
+            "{log}"
+        );
     }
 }

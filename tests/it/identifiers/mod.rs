@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a helper that cannot go on fails the test")]
 
+mod forecast;
 mod oidc;
 mod properties;
 mod saml;

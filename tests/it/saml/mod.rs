@@ -9,6 +9,7 @@ mod commands;
 mod login;
 pub mod logout;
 mod messages;
+pub mod metadata;
 pub mod real;
 mod release;
 pub mod scripted;

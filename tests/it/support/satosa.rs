@@ -51,10 +51,19 @@ pub struct Options {
     pub workers: usize,
     /// The class in oidc_frontends.py of a second front end, which is called `op`.
     pub oidc_frontend: Option<&'static str>,
+    /// Whether that one has its default store, which keeps one set of claims for each user.
+    pub is_stateful: bool,
 }
 
 impl Satosa {
     pub fn start(idp_metadata: &str, sp_metadata: &str, options: &Options) -> Self {
+        let mut satosa = Self::spawn(idp_metadata, sp_metadata, options);
+        satosa.process.wait_until(|| satosa.port.is_listening());
+        satosa
+    }
+
+    /// The same, without waiting for it to listen.
+    pub fn spawn(idp_metadata: &str, sp_metadata: &str, options: &Options) -> Self {
         let (port, dir, keys) = (Port::reserve(), Scratch::new("satosa"), Keys::generate("satosa"));
         keys.write(&dir, "proxy");
         dir.write("idp.xml", idp_metadata);
@@ -88,8 +97,7 @@ impl Satosa {
             // Each run of xmlsec1 would otherwise spend most of its time on the system's certificate authorities.
             .env("SSL_CERT_FILE", dir.write("no-authorities.pem", ""))
             .current_dir(dir.path());
-        let mut process = Process::spawn("satosa", &mut gunicorn, &dir);
-        process.wait_until(|| port.is_listening());
+        let process = Process::spawn("satosa", &mut gunicorn, &dir);
         Self { process, keys, port, dir }
     }
 
@@ -201,7 +209,7 @@ pub fn configuration(base: &str, options: &Options) -> Value {
             "endpoints": {"single_sign_on_service": {Binding::Redirect.uri(): "sso/redirect"}},
             "idp_config": frontend,
         }})];
-    frontends.extend(options.oidc_frontend.map(oidc_frontend));
+    frontends.extend(options.oidc_frontend.map(|class| oidc_frontend(class, options.is_stateful)));
     json!({
         "BASE": base,
         "COOKIE_STATE_NAME": "SATOSA_STATE",
@@ -216,12 +224,12 @@ pub fn configuration(base: &str, options: &Options) -> Value {
     })
 }
 
-fn oidc_frontend(class: &str) -> Value {
+fn oidc_frontend(class: &str, is_stateful: bool) -> Value {
+    let key = hex::encode(pactgate::keys::random::<16>());
     json!({"module": format!("oidc_frontends.{class}"), "name": "op", "config": {
         "signing_key_path": "proxy.key",
         "client_db_path": "clients.json",
-        // Any other store keeps one set of claims for each user, which all clients read.
-        "db_uri": format!("stateless://user:{}@localhost", hex::encode(pactgate::keys::random::<16>())),
+        "db_uri": (!is_stateful).then(|| format!("stateless://user:{key}@localhost")),
         // The subject leaves as it is, and not as a hash.
         "sub_mirror_public": true,
         "provider": {

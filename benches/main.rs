@@ -2,6 +2,7 @@
 
 mod console;
 mod decision;
+mod observe;
 mod oidc;
 mod partners;
 mod pass_through;
@@ -22,9 +23,10 @@ static ALLOCATOR: tikv_jemallocator::Jemalloc = tikv_jemallocator::Jemalloc;
 
 type Benchmark = fn() -> Outcome;
 
-const ALL: [(&str, Benchmark); 10] = [
+const ALL: [(&str, Benchmark); 11] = [
     ("saml", saml::run),
     ("oidc", oidc::run),
+    ("observe", observe::run),
     ("decision", decision::run),
     ("pass_through", pass_through::run),
     ("partners", partners::run),

@@ -33,6 +33,7 @@ pub mod oidc;
 pub mod saml;
 pub mod sweep;
 
+pub mod readiness;
 pub mod shibboleth;
 
 pub mod proxy;

@@ -15,6 +15,7 @@ pub struct Metrics {
     pub decision_seconds: Histogram,
     pub store_seconds: Histogram,
     pub store_failures: IntCounter,
+    pub undecided: IntCounterVec,
 }
 
 impl Metrics {
@@ -30,7 +31,12 @@ impl Metrics {
         let decisions = Opts::new("pactgate_decisions_total", "Decisions recorded.");
         let failures =
             IntCounter::new("pactgate_store_failures_total", "Writes that failed or timed out.");
+        let undecided = Opts::new(
+            "pactgate_observations_undecided_total",
+            "Exchanges in observe mode that led to no decision.",
+        );
         Ok(Self {
+            undecided: register(&registry, IntCounterVec::new(undecided, &["why"])?)?,
             decisions: register(
                 &registry,
                 IntCounterVec::new(decisions, &["protocol", "mode", "outcome"])?,

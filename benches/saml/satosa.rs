@@ -79,7 +79,7 @@ pub async fn measure(keys: &Keys) -> Outcome<Measured> {
         AS_PARTNER,
         &format!("http://{address}/up/acs"),
         &keys.idp.credential()?,
-        &keys.pactgate.credential()?,
+        Some(&keys.pactgate.credential()?),
     )?;
     let form = url::form_urlencoded::Serializer::new(String::new())
         .append_pair("SAMLResponse", &base64(response))

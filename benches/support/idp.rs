@@ -41,7 +41,7 @@ const ATTRIBUTES: [(&str, &[&str]); 8] = [
 ];
 const RELEASED: usize = 6;
 
-/// Serves `/sso`, `/token` and a style sheet, for as long as the runtime lasts. The logins go to twelve partners.
+/// Serves `/sso`, `/plain-sso`, `/token` and a style sheet, for as long as the runtime lasts. The logins go to twelve partners.
 pub async fn start(keys: &Keys) -> Outcome<SocketAddr> {
     start_with(keys, HashMap::new()).await
 }
@@ -53,16 +53,18 @@ pub async fn start_with(
 ) -> Outcome<SocketAddr> {
     let more = Arc::new(more);
     let (signer, proxy) = (keys.idp.credential()?, keys.pactgate.credential()?);
-    let page = |user: usize| {
+    let page = |user: usize, proxy: Option<&Credential>| {
         let partner = aggregate::entity_id(1 + 8 * (user % 12));
-        let response = response(user, &partner, &format!("{partner}/acs"), &signer, &proxy)?;
+        let response = response(user, &partner, &format!("{partner}/acs"), &signer, proxy)?;
         Ok(Bytes::from(format!(
             "<!DOCTYPE html><html><body onload=\"document.forms[0].submit()\"><form method=\"post\" action=\"{partner}/acs\">\
              <input type=\"hidden\" name=\"SAMLResponse\" value=\"{}\"/></form></body></html>",
             base64(response)
         )))
     };
-    let pages: Arc<[Bytes]> = (0..USERS).map(page).collect::<Outcome<_>>()?;
+    let pages: Arc<[Bytes]> =
+        (0..USERS).map(|user| page(user, Some(&proxy))).collect::<Outcome<_>>()?;
+    let plain: Arc<[Bytes]> = (0..USERS).map(|user| page(user, None)).collect::<Outcome<_>>()?;
     let tokens: Arc<[String]> =
         (0..USERS).map(|user| id_token(user, &signer)).collect::<Outcome<_>>()?;
     let (documents, served) = (Arc::new(documents(&signer)), Arc::new(AtomicUsize::new(0)));
@@ -71,6 +73,7 @@ pub async fn start_with(
             (served.fetch_add(1, Ordering::Relaxed), [("content-type", "application/json")]);
         std::future::ready(match request.uri().path() {
             "/sso" => Html(pages[number % USERS].clone()).into_response(),
+            "/plain-sso" => Html(plain[number % USERS].clone()).into_response(),
             "/token" => {
                 let token = &tokens[number % USERS];
                 (json, format!(r#"{{"access_token":"opaque-{number:032}","token_type":"Bearer","expires_in":60,"id_token":"{token}"}}"#)).into_response()
@@ -89,13 +92,13 @@ pub async fn start_with(
     Ok(address)
 }
 
-/// A Response in which the assertion is signed and then encrypted to `proxy`, and the whole is signed.
+/// A Response in which the assertion is signed and then encrypted to any `proxy`, and the whole is signed.
 pub fn response(
     user: usize,
     audience: &str,
     consumer: &str,
     signer: &Credential,
-    proxy: &Credential,
+    proxy: Option<&Credential>,
 ) -> Outcome<String> {
     let (now, until) = (Timestamp::now(), Timestamp::now() + SignedDuration::from_hours(1));
     let attribute = |(oid, values): &(&str, &[&str])| {
@@ -128,11 +131,11 @@ pub fn response(
     let mut document = Document::parse(xml.as_bytes())?;
     let assertion = document.root().child((SAML, "Assertion")).ok_or("there is no assertion")?.id;
     document.sign(assertion, signer)?;
-    document.encrypt(
-        assertion,
-        "EncryptedAssertion",
-        &Recipient { certificate: proxy.certificate.clone(), cipher: Cipher::Aes128Cbc },
-    )?;
+    if let Some(proxy) = proxy {
+        let recipient =
+            Recipient { certificate: proxy.certificate.clone(), cipher: Cipher::Aes128Cbc };
+        document.encrypt(assertion, "EncryptedAssertion", &recipient)?;
+    }
     document.sign(document.root().id, signer)?;
     Ok(document.to_xml())
 }

@@ -115,9 +115,19 @@ impl Drop for Process {
 impl Sidecar {
     /// With the shipped home policy, default logging, and `partners` entities. Returns after its first sweep.
     pub fn start(keys: &Keys, upstream: SocketAddr, partners: usize, more: &str) -> Outcome<Self> {
+        Self::in_mode("enforce", keys, upstream, partners, more)
+    }
+
+    pub fn in_mode(
+        mode: &str,
+        keys: &Keys,
+        upstream: SocketAddr,
+        partners: usize,
+        more: &str,
+    ) -> Outcome<Self> {
         let (folder, address) = (scratch()?, free_address()?);
         let configuration = format!(
-            "[proxy]\nlisten = '{address}'\npublic_url = '{}'\nupstream = 'http://{upstream}'\n\
+            "mode = '{mode}'\n[proxy]\nlisten = '{address}'\npublic_url = '{}'\nupstream = 'http://{upstream}'\n\
              [keys]\nkey = 'key'\ncertificate = 'crt'\nsecret = 'secret'\n\
              [saml]\nentity_id = '{}'\nidp_certificates = ['idp.crt']\n[[metadata]]\npath = 'metadata.xml'\n{more}",
             idp::ORIGIN,

@@ -9,3 +9,4 @@ config:
   # SATOSA's own SAML and OIDC front ends are recognised. A login at any other fails unless one of these covers it.
   # frontends: {custom: oidc}   # saml or oidc, by the front end's name
   # protocol: saml              # saml or oidc, for every front end that is not listed above, recognised or not
+  # observe: true               # logins go on when pactgate gives no answer; remove this before you enforce

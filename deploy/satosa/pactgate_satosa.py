@@ -36,6 +36,8 @@ class Pactgate(ResponseMicroService):
         self.url: str = config["url"].rstrip("/") + "/api/v1/release"
         self.token = Path(config["token_file"]).read_text(encoding="utf-8").strip()
         self.timeout = float(config.get("timeout", 3))
+        self.observe = config.get("observe") is True
+        self.was_last_stricter = False
         self.protocol: str | None = config.get("protocol")
         self.frontends: dict[str, str] = dict(config.get("frontends") or {})
         if self.protocol not in (None, *PROTOCOLS) or any(it not in PROTOCOLS for it in self.frontends.values()):
@@ -59,7 +61,7 @@ class Pactgate(ResponseMicroService):
     def process(self, context: Context, data: InternalData) -> Response:
         try:
             protocol = self._protocol(context)
-            attributes, pseudonym = self._ask(
+            answer = self._ask(
                 {
                     "partner": data.requester,
                     "protocol": protocol,
@@ -69,11 +71,16 @@ class Pactgate(ResponseMicroService):
                 }
             )
         except (OSError, HTTPException, ValueError) as error:
+            if self.observe and not self.was_last_stricter:
+                logger.warning("This login was not observed: %s", error)
+                return super().process(context, data)
             logger.error("pactgate gave no permit, so nothing is released: %s", error)
             raise SATOSAAuthenticationError(context.state, "pactgate gave no permit") from None
-        data.attributes = attributes
-        if pseudonym is not None:
-            data.subject_id, data.subject_type = pseudonym, PERSISTENT
+        if answer is not None:
+            released, pseudonym = answer
+            data.attributes = _kept(data.attributes, released)
+            if pseudonym is not None:
+                data.subject_id, data.subject_type = pseudonym, PERSISTENT
         if protocol == "saml":
             return super().process(context, data)
         # Even a stateless front end holds the claims under the user's name while it answers.
@@ -101,15 +108,19 @@ class Pactgate(ResponseMicroService):
             raise ValueError(f"the protocol of the front end `{frontend}` is unknown: set it under `frontends`")
         return found[0]
 
-    def _ask(self, question: Mapping[str, object]) -> tuple[dict[str, list[str]], str | None]:
-        """The attributes that may leave, and what must stand in for the subject."""
+    def _ask(self, question: Mapping[str, object]) -> tuple[dict[str, list[str]], str | None] | None:
+        """The attributes that may leave, and what must stand in for the subject. None if pactgate only observes."""
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"}
         request = urllib.request.Request(self.url, json.dumps(question).encode(), headers)
         with self.opener.open(request, timeout=self.timeout) as response:
+            if mode := response.headers.get("Pactgate-Mode"):
+                self.was_last_stricter = mode != "observe"
             if response.status != 200:
                 raise ValueError(f"status {response.status}")
             answer = json.load(response)
         match answer:
+            case {"mode": "observe"}:
+                return None
             case {"attributes": dict(attributes), "pseudonym": str() | None as pseudonym}:
                 return attributes, pseudonym
         raise ValueError("the answer is not a decision")
@@ -122,5 +133,32 @@ def _shares_claims(frontend: Mapping[str, Any]) -> bool:
 
 
 def _texts(values: object) -> list[str]:
-    listed = values if isinstance(values, list) else [values]
-    return [value if isinstance(value, str) else json.dumps(value) for value in listed if value is not None]
+    return [part for value in _listed(values) for part in _parts(value)]
+
+
+def _kept(offered: Mapping[str, object], released: Mapping[str, list[str]]) -> dict[str, list[object]]:
+    """Each value of which every part is released. Only the user's preferences are new."""
+    kept: dict[str, list[object]] = {name: [*values] for name, values in released.items() if name not in offered}
+    for name, values in offered.items():
+        passing = set(released.get(name, ()))
+        if whole := [it for it in _listed(values) if (parts := _parts(it)) and passing.issuperset(parts)]:
+            kept[name] = whole
+    return kept
+
+
+def _listed(values: object) -> list[object]:
+    return values if isinstance(values, list) else [values]
+
+
+def _parts(value: object) -> list[str]:
+    """What a rule on `value` must judge. In an object, that is each key and each member."""
+    match value:
+        case None:
+            return []
+        case str():
+            return [value]
+        case dict():
+            return _texts([*value, *value.values()])
+        case list():
+            return _texts(value)
+    return [json.dumps(value, default=str)]

@@ -9,6 +9,7 @@ use SAML2\XML\saml\NameID;
 use SimpleSAML\Auth\ProcessingFilter;
 use SimpleSAML\Configuration;
 use SimpleSAML\Error\Exception;
+use SimpleSAML\Logger;
 
 /**
  * Lets through only what pactgate releases. Without a clear answer, the login fails.
@@ -19,6 +20,7 @@ class Release extends ProcessingFilter
     private string $tokenFile;
     private float $timeout;
     private ?string $protocol;
+    private bool $observe;
     /** @var list<string> */
     private array $sharedClaims;
 
@@ -38,6 +40,7 @@ class Release extends ProcessingFilter
         $this->tokenFile = $config['token_file'];
         $this->timeout = (float) ($config['timeout'] ?? 3);
         $this->protocol = $config['protocol'] ?? null;
+        $this->observe = ($config['observe'] ?? false) === true;
         $this->sharedClaims = (array) ($config['shared_claims'] ?? []);
     }
 
@@ -48,16 +51,36 @@ class Release extends ProcessingFilter
      */
     public function process(mixed &$state): void
     {
+        $before = $state;
+        try {
+            $mode = $this->release($state);
+        } catch (\Throwable $error) {
+            if (!$this->observe || file_exists($this->stricterMark())) {
+                throw $error;
+            }
+            Logger::warning('This login was not observed: ' . $error->getMessage());
+            $mode = 'observe';
+        }
+        if ($mode === 'observe') {
+            $state = $before;
+        }
+    }
+
+    /**
+     * Returns the mode in which pactgate answered.
+     *
+     * @param array<string, mixed> $state
+     */
+    private function release(array &$state): string
+    {
         $protocol = $this->protocol ?? self::protocol($state);
         $partner = $state['Destination']['entityid'] ?? '';
         if ($partner === '') {
             throw new Exception('This login names no partner, so pactgate:Release releases nothing.');
         }
-        if ($protocol === 'oidc') {
-            $this->releaseToClient($state, $partner);
-        } else {
-            $this->releaseToService($state, $partner);
-        }
+        return $protocol === 'oidc'
+            ? $this->releaseToClient($state, $partner)
+            : $this->releaseToService($state, $partner);
     }
 
     /**
@@ -80,11 +103,11 @@ class Release extends ProcessingFilter
     /**
      * @param array<string, mixed> $state
      */
-    private function releaseToService(array &$state, string $partner): void
+    private function releaseToService(array &$state, string $partner): string
     {
         [$format, $subject] = self::subject($state);
         $login = ['partner' => $partner, 'protocol' => 'saml', 'subject' => $subject, 'subject_format' => $format];
-        $pseudonym = $this->filter($state['Attributes'], $login)['pseudonym'] ?? null;
+        ['pseudonym' => $pseudonym, 'mode' => $mode] = $this->filter($state['Attributes'], $login);
         if ($pseudonym !== null) {
             // From 2.0 on, the IdP sends a filter's NameID just as it is.
             $nameId = new NameID();
@@ -95,6 +118,7 @@ class Release extends ProcessingFilter
             $state['saml:NameID'] = [Constants::NAMEID_PERSISTENT => $nameId];
             $state['saml:NameIDFormat'] = Constants::NAMEID_PERSISTENT;
         }
+        return $mode;
     }
 
     /**
@@ -102,7 +126,7 @@ class Release extends ProcessingFilter
      *
      * @param array<string, mixed> $state
      */
-    private function releaseToClient(array &$state, string $partner): void
+    private function releaseToClient(array &$state, string $partner): string
     {
         $source = Configuration::getOptionalConfig('module_oidc.php')->toArray()['useridattr'] ?? 'uid';
         $subject = isset($state['Attributes'][$source][0]) ? self::text($state['Attributes'][$source][0]) : null;
@@ -110,10 +134,11 @@ class Release extends ProcessingFilter
         $answer = $this->filter($state['Attributes'], $login);
         if (isset($answer['pseudonym'])) {
             $state['Attributes'][$source] = [$answer['pseudonym']];
-        } elseif ($subject !== null) {
-            $this->checkSharing($partner, $source, ($answer['mode'] ?? null) === 'monitor');
+        } elseif ($subject !== null && $answer['mode'] !== 'observe') {
+            $this->checkSharing($partner, $source, $answer['mode'] === 'monitor');
             $state['Attributes'][$source] ??= [$subject];
         }
+        return $answer['mode'];
     }
 
     /**
@@ -139,14 +164,15 @@ class Release extends ProcessingFilter
      */
     private function filter(array &$attributes, array $login): array
     {
-        $texts = fn (array $values): array => array_map([self::class, 'text'], array_values($values));
+        $parts = fn (mixed $value): array => self::parts($value);
+        $texts = fn (array $values): array => array_merge(...array_map($parts, array_values($values)));
         $answer = $this->ask($login + ['attributes' => (object) array_map($texts, $attributes)]);
 
         // The originals are kept, because a value may be a NameID. Only the user's preferences are new.
         $kept = [];
         foreach ($attributes as $name => $values) {
             $released = $answer['attributes'][$name] ?? [];
-            $passes = fn (mixed $value): bool => in_array(self::text($value), $released, true);
+            $passes = fn (mixed $value): bool => $released !== [] && array_diff($parts($value), $released) === [];
             $kept[$name] = array_values(array_filter($values, $passes));
         }
         $attributes = array_filter($kept) + array_diff_key($answer['attributes'], $attributes);
@@ -177,6 +203,22 @@ class Release extends ProcessingFilter
         return [null, null];
     }
 
+    /**
+     * What a rule on `value` must judge. In a value that is XML, that is each text and each attribute.
+     *
+     * @return list<string>
+     */
+    private static function parts(mixed $value): array
+    {
+        $parts = [self::text($value)];
+        foreach ($value instanceof \DOMNodeList ? $value : [] as $node) {
+            foreach ((new \DOMXPath($node->ownerDocument))->query('.//text() | .//@*', $node) as $part) {
+                $parts[] = $part->textContent;
+            }
+        }
+        return $parts;
+    }
+
     private static function text(mixed $value): string
     {
         return match (true) {
@@ -200,14 +242,36 @@ class Release extends ProcessingFilter
             CURLOPT_RETURNTRANSFER => true,
             CURLOPT_TIMEOUT_MS => (int) ($this->timeout * 1000),
             CURLOPT_PROXY => '',
+            CURLOPT_HEADERFUNCTION => function (\CurlHandle $request, string $line): int {
+                if ($this->observe && preg_match('/^pactgate-mode: *(\w+)/i', $line, $found) === 1) {
+                    $this->markStricter($found[1] !== 'observe');
+                }
+                return strlen($line);
+            },
         ]);
         $body = curl_exec($request);
         $status = curl_getinfo($request, CURLINFO_RESPONSE_CODE);
         $answer = is_string($body) && $status === 200 ? json_decode($body, true) : null;
-        if (!is_array($answer['attributes'] ?? null)) {
+        if (!is_array($answer['attributes'] ?? null) || !is_string($answer['mode'] ?? null)) {
             $cause = curl_error($request) ?: "status $status";
             throw new Exception("pactgate gave no permit, so nothing is released: $cause");
         }
-        return $answer;
+        return $answer + ['pseudonym' => null];
+    }
+
+    /**
+     * While this file exists, pactgate was last heard in a stricter mode, and `observe` has no effect.
+     */
+    private function stricterMark(): string
+    {
+        return sys_get_temp_dir() . '/pactgate-stricter-' . hash('sha256', $this->url . $this->tokenFile);
+    }
+
+    private function markStricter(bool $isStricter): void
+    {
+        $mark = $this->stricterMark();
+        if ($isStricter !== file_exists($mark) && !($isStricter ? @touch($mark) : @unlink($mark))) {
+            Logger::warning("pactgate:Release cannot change $mark. Remove `observe` before you enforce.");
+        }
     }
 }

@@ -11,7 +11,7 @@ use super::{Failure, Global, Status};
 use crate::input::{InputError, Source, printable};
 use crate::keys::Secret;
 use crate::policy::{Dimension, Party};
-use crate::release::user_hash;
+use crate::release::{user_hash, user_with_more_names};
 use crate::settings::Settings;
 use crate::store::{
     Account, Checkpoint, Counter, Duty, Exported, Location, Mode, Store, Verification,
@@ -64,8 +64,12 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         }
         Command::Export { user, .. } if user.is_empty() => export_all(&store).await?,
         Command::Export { user, .. } => {
-            let users = user.iter().map(|it| user_hash(&secret, it)).collect();
-            let held = store.account(users).await?;
+            let mut users =
+                std::collections::BTreeSet::from_iter(user.iter().map(|it| user_hash(&secret, it)));
+            for name in user {
+                users.extend(user_with_more_names(&store, &secret, name).await?);
+            }
+            let held = store.account(users.into_iter().collect()).await?;
             match global.json {
                 true => output::print_json(&held)?,
                 false => output::print(&account(&held))?,
@@ -76,7 +80,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
 }
 
 /// Opening would create an empty log, which would then pass as intact.
-async fn open(settings: &Settings) -> Result<Store, Failure> {
+pub(super) async fn open(settings: &Settings) -> Result<Store, Failure> {
     match settings.store_location()? {
         Location::File(path) if !path.exists() => {
             Err(InputError::new("there is no log here").in_file(path.display()).into())
@@ -138,8 +142,9 @@ fn account(Account { entries, duties, counters }: &Account) -> String {
             return printable(&format!("{at}  {}: {}", entry.kind, json!(entry.event))) + "\n";
         };
         let remark = match (&record.blocked, record.mode) {
+            (Some(_), Mode::Observe) => "It was sent as it was: pactgate only observed it.\n",
             (Some(_), _) => "It was stopped, and nothing was sent.\n",
-            (None, Mode::Monitor) => {
+            (None, Mode::Monitor | Mode::Observe) => {
                 "Everything below was sent: the policy was not yet enforced.\n"
             }
             (None, Mode::Enforce) => "",

@@ -59,6 +59,12 @@ impl Arguments {
         }
     }
 
+    /// A deployment as it stands.
+    pub fn of_deployment(config: &Path, offline: bool) -> Self {
+        let config = Some(config.to_owned());
+        Self { metadata: Vec::new(), cert: None, home: None, config, offline, policy: None }
+    }
+
     pub fn names_partners(&self) -> bool {
         let has_default = self.policy.is_none() && Path::new(DEFAULT_CONFIGURATION).exists();
         !self.metadata.is_empty() || self.config.is_some() || has_default

@@ -100,8 +100,10 @@ fn heading(snapshot: &Snapshot, partner: &Partner, report: &PartnerReport) -> St
         }
     };
     let name = if report.name == report.id { String::new() } else { format!(" ({})", report.name) };
-    let is_monitored = snapshot.mode_of(Some(partner)) == Mode::Monitor;
-    let mode = if is_monitored { " (monitor mode: nothing is withheld yet)" } else { "" };
+    let mode = match snapshot.mode_of(Some(partner)) {
+        Mode::Enforce => String::new(),
+        mode => format!(" ({} mode: nothing is withheld yet)", mode.name()),
+    };
     format!(
         "Partner   {}\nPolicy    {}\nStanding  {}{mode}\n",
         printable(&(report.id.clone() + &name)),

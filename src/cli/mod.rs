@@ -11,6 +11,7 @@ mod init;
 mod output;
 mod policy;
 mod probe;
+mod readiness;
 mod replay;
 mod satisfies;
 mod satisfies_partner;
@@ -62,6 +63,8 @@ enum Command {
     Serve(serve::Arguments),
     /// Check a deployment's keys, clock, IdP, metadata, feeds and store
     Doctor(doctor::Arguments),
+    /// Say what would break if the policy were enforced today
+    Readiness(readiness::Arguments),
     /// Be a service provider, and show what arrives from a login
     Probe(probe::Arguments),
     /// Compare a partner's policy with the home policy, data term by data term
@@ -108,6 +111,7 @@ pub fn main() -> ExitCode {
         Command::Init(arguments) => block_on(init::run(&arguments, &global)),
         Command::Serve(arguments) => block_on(serve::run(&arguments, &global)),
         Command::Doctor(arguments) => block_on(doctor::run(&arguments, &global)),
+        Command::Readiness(arguments) => block_on(readiness::run(&arguments, &global)),
         Command::Probe(arguments) => block_on(probe::run(&arguments, &global)),
         Command::Replay(arguments) => block_on(replay::run(&arguments, &global)),
         Command::Sweep(arguments) => block_on(sweep::run(&arguments, &global)),

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 
-use crate::keys::{Certificate, from_base64};
-use crate::xml::ns::{DSIG, METADATA, SAML, XML};
-use crate::xml::{Cipher, Name, Node};
+use super::delivery::Unsupported;
+use crate::keys::Certificate;
+use crate::xml::ns::{METADATA, SAML, XML};
+use crate::xml::{self, Cipher, Name, Node};
 
 const MDATTR: &str = "urn:oasis:names:tc:SAML:metadata:attribute";
 const MDRPI: &str = "urn:oasis:names:tc:SAML:metadata:rpi";
@@ -43,6 +44,8 @@ pub struct Entity {
     pub consumers: Vec<String>,
     pub logout: Vec<String>,
     pub valid_until: Option<Timestamp>,
+    /// What it asks for that the proxy cannot do.
+    pub unsupported: Vec<Unsupported>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -114,6 +117,7 @@ impl Entity {
             entity.limit_validity(*role)?;
             entity.read_role(*role);
         }
+        entity.unsupported.extend(Unsupported::bindings(&roles));
         if entity.requested.len() > MAX_REQUESTS {
             return Err(format!("it requests more than {MAX_REQUESTS} attributes"));
         }
@@ -170,7 +174,13 @@ impl Entity {
         };
         self.consumers.extend(locations("AssertionConsumerService"));
         self.logout.extend(locations("SingleLogoutService"));
-        self.keys.extend(role.children((METADATA, "KeyDescriptor")).filter_map(Key::read));
+        for descriptor in role.children((METADATA, "KeyDescriptor")) {
+            let Some(key) = Key::read(descriptor) else { continue };
+            if key.encrypts {
+                self.unsupported.extend(Unsupported::methods(descriptor, self.keys.len()));
+            }
+            self.keys.push(key);
+        }
         for service in role.children((METADATA, "AttributeConsumingService")) {
             self.name = self.name.take().or_else(|| localised(service, (METADATA, "ServiceName")));
             for request in service.children((METADATA, "RequestedAttribute")) {
@@ -192,12 +202,13 @@ impl Entity {
     }
 
     fn limit_validity(&mut self, node: Node<'_>) -> Result<(), String> {
-        if let Some(text) = node.attribute_in_any_case("validUntil").map(str::trim) {
-            // SAML times are in UTC, and some publishers leave out the Z.
-            let time: Timestamp = text
-                .parse()
-                .or_else(|_| format!("{text}Z").parse())
-                .map_err(|_| "its validUntil is not a time")?;
+        if let Some(text) = node.attribute_in_any_case("validUntil") {
+            let time = xml::time(text).ok_or_else(|| {
+                format!(
+                    "its validUntil is not a time such as 2030-12-31T00:00:00Z, but {}",
+                    xml::quoted(text)
+                )
+            })?;
             self.valid_until = Some(self.valid_until.map_or(time, |earlier| earlier.min(time)));
         }
         Ok(())
@@ -205,22 +216,24 @@ impl Entity {
 }
 
 impl Key {
-    /// `None` for a descriptor that only names a key, as old metadata does.
+    /// `None` for a descriptor that only names a key, as old metadata does. Of a chain, it takes the holder's own.
     pub fn read(descriptor: Node<'_>) -> Option<Self> {
-        let info = descriptor.child((DSIG, "KeyInfo"))?;
-        let text = info
-            .children((DSIG, "X509Data"))
-            .find_map(|data| data.child((DSIG, "X509Certificate")));
-        if text.is_none() && info.child((DSIG, "KeyValue")).is_none() {
-            return None;
-        }
+        // By local name, since a key that was pasted without its namespace must not pass for no key.
+        let named = |name| descriptor.subtree().filter(move |it| it.local_name() == name);
+        ["X509Certificate", "KeyValue", "DEREncodedKeyValue"].into_iter().flat_map(named).next()?;
+        let texts = named("X509Certificate").map(Node::text).filter(|it| !it.trim().is_empty());
+        let pasted: Vec<_> = texts.flat_map(|it| Certificate::pasted(&it)).collect();
+        let is_whole = pasted.iter().all(Option::is_some);
+        let chain: Vec<_> = pasted.into_iter().flatten().collect();
+        // The one that cannot be read may be the holder's, and its authority must not stand in for it.
+        let certificate =
+            Certificate::end_of_chain(&chain).filter(|it| is_whole || !it.is_authority());
         let methods = descriptor.children((METADATA, "EncryptionMethod"));
-        let purpose = descriptor.attribute("use").map(str::trim);
+        let purpose = descriptor.attribute_in_any_case("use").unwrap_or_default().trim();
         Some(Self {
-            certificate: text
-                .and_then(|it| Certificate::from_der(&from_base64(it.text().as_bytes())?)),
-            signs: purpose != Some("encryption"),
-            encrypts: purpose != Some("signing"),
+            certificate: certificate.cloned(),
+            signs: !purpose.eq_ignore_ascii_case("encryption"),
+            encrypts: !purpose.eq_ignore_ascii_case("signing"),
             cipher: methods
                 .filter_map(|it| Cipher::from_uri(it.attribute("Algorithm")?.trim()))
                 .min(),

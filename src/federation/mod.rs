@@ -3,6 +3,8 @@
 //! Everything that a login needs lies in one immutable [`Snapshot`]. A change builds a new one and swaps it in, so
 //! no login waits for the network or sees half an update.
 
+mod contract;
+mod delivery;
 mod entity;
 mod feed;
 mod home;
@@ -19,6 +21,8 @@ mod snapshot;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
+pub(crate) use delivery::LoginFault;
+pub use delivery::Unsupported;
 pub use entity::{Entity, Key, Requested};
 pub use feed::{Feed, FeedError};
 pub use home::Home;

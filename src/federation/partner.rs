@@ -94,8 +94,12 @@ impl Partner {
         if self.is_expired(now) {
             return Some("its metadata has expired");
         }
-        (self.speaks(Protocol::Saml) && snapshot.has_lost_key(&self.id))
-            .then_some("its metadata, which had an encryption key, is gone")
+        (self.speaks(Protocol::Saml) && snapshot.has_lost_key(&self.id)).then_some(
+            match self.entity {
+                Some(_) => "its metadata had an encryption key, and now has none",
+                None => "its metadata, which had an encryption key, is gone",
+            },
+        )
     }
 
     /// Those in its metadata, and those that the operator assigned.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::contract::joined;
 use super::requests::Requests;
 use super::{Aggregate, Entity, FeedState, Home, Inputs, Partner, PolicySource, Screened};
 use crate::input::Source;
@@ -45,13 +46,16 @@ impl Snapshot {
         let partner = self.known(id);
         let own = partner.and_then(|it| it.settings.as_ref()?.encrypt);
         self.home.settings.saml.as_ref().is_some_and(|saml| own.unwrap_or(saml.encrypt))
-            && partner.is_none_or(|it| it.entity.is_none())
+            && !partner
+                .and_then(|it| it.entity.as_ref())
+                .is_some_and(|it| it.keys.iter().any(|it| it.encrypts))
             && self.encrypting.contains(id)
     }
 
-    /// A partner's own mode, or else the general one.
+    /// A partner's own mode, or else the general one. A sidecar that only observes can make no exception.
     pub fn mode_of(&self, partner: Option<&Partner>) -> Mode {
-        partner.and_then(|it| it.settings.as_ref()?.mode).unwrap_or(self.home.settings.mode)
+        let own = partner.and_then(|it| it.settings.as_ref()?.mode);
+        own.filter(|_| !self.home.settings.observes()).unwrap_or(self.home.settings.mode)
     }
 
     /// Every partner, expired or not, in no order.
@@ -135,6 +139,10 @@ impl Inputs {
             .filter(|_| contract.is_none());
         let feed = feed_url.as_ref().map(|_| self.feeds.get(id).cloned().unwrap_or_default());
         let (source, text) = match (contract, &feed) {
+            (Some(Ok(contract)), _) if settings.as_ref().is_some_and(|it| it.with_categories) => {
+                let text = joined(contract, &home.profiles.derive(&categories, &wanted));
+                (PolicySource::Local, Ok(text.unwrap_or_else(|| contract.clone())))
+            }
             (Some(contract), _) => {
                 (PolicySource::Local, contract.clone().map_err(|error| error.one_line()))
             }

@@ -21,15 +21,59 @@ pub struct Activity {
     long_heads: Arc<Semaphore>,
     /// It stays until the connection closes, as the grown buffer does.
     long_head: OnceLock<OwnedSemaphorePermit>,
+    /// How many pieces of streamed bodies have passed.
+    streamed: AtomicUsize,
+    /// Each exchange that streams holds a copy.
+    streams: Arc<()>,
+    /// Its place among the listener's connections, which a WebSocket keeps.
+    _slot: OwnedSemaphorePermit,
+}
+
+/// An extension of each request, with which a handler that streams keeps the connection open.
+#[derive(Clone)]
+pub(crate) struct Progress(pub(super) Arc<Activity>);
+
+impl Progress {
+    /// Says that a piece of a body has passed.
+    pub fn note(&self) {
+        self.0.streamed.fetch_add(1, Relaxed);
+    }
+
+    /// While this lives, the connection may be quiet for long.
+    pub fn streaming(&self) -> Arc<()> {
+        self.0.streams.clone()
+    }
+
+    /// While this lives, what the connection reads is not taken for the head of a request.
+    pub fn upgraded(&self) -> InProgress {
+        self.0.begin(Version::HTTP_11)
+    }
 }
 
 /// Counts a request as finished when it ends or is abandoned.
 pub struct InProgress(Arc<Activity>);
 
 impl Activity {
-    pub fn new(long_heads: Arc<Semaphore>) -> Arc<Self> {
-        let (started, finished, is_http_2, long_head) = Default::default();
-        Arc::new(Self { started, finished, is_http_2, long_heads, long_head })
+    pub fn new(long_heads: Arc<Semaphore>, slot: OwnedSemaphorePermit) -> Arc<Self> {
+        let (started, finished, is_http_2, long_head, streamed, streams) = Default::default();
+        Arc::new(Self {
+            started,
+            finished,
+            is_http_2,
+            long_heads,
+            long_head,
+            streamed,
+            streams,
+            _slot: slot,
+        })
+    }
+
+    pub fn is_streaming(&self) -> bool {
+        Arc::strong_count(&self.streams) > 1
+    }
+
+    pub fn streamed(&self) -> usize {
+        self.streamed.load(Relaxed)
     }
 
     pub fn begin(self: &Arc<Self>, version: Version) -> InProgress {

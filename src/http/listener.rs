@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use axum::body::Body;
@@ -20,9 +20,11 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::activity::{Activity, LONG_HEADS};
+use super::activity::{Activity, LONG_HEADS, Progress};
 use super::sips::Sips;
 
+/// How long an exchange that streams may send nothing.
+const QUIET_STREAM: Duration = Duration::from_secs(15 * 60);
 const MAX_CONNECTIONS: usize = 8192;
 const MAX_HEADER_BYTES: u32 = 64 << 10;
 const MAX_UNSENT_BYTES: usize = 128 << 10;
@@ -86,13 +88,10 @@ impl Listener {
                 continue;
             };
             let Ok(slot) = slots.clone().try_acquire_owned() else { continue };
-            let activity = Activity::new(long_heads.clone());
+            let activity = Activity::new(long_heads.clone(), slot);
             let connection = Connection { peer, patience, activity, stop: stop.clone() };
             let (tls, answer) = (tls.load_full(), answer.clone());
-            tasks.spawn(async move {
-                connection.run(stream, tls, answer).await;
-                drop(slot);
-            });
+            tasks.spawn(connection.run(stream, tls, answer));
         }
         drop(socket);
         tasks.close();
@@ -136,6 +135,7 @@ impl Connection {
         let (counted, peer) = (activity.clone(), Peer(self.peer));
         let service = service_fn(move |mut request: Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(peer);
+            request.extensions_mut().insert(Progress(counted.clone()));
             let in_progress = counted.begin(request.version());
             let response = answer(request.map(Body::new));
             async move { Ok::<_, Infallible>((response.await, drop(in_progress)).0) }
@@ -153,7 +153,8 @@ impl Connection {
             .max_send_buf_size(MAX_UNSENT_BYTES)
             .max_concurrent_streams(100);
         let stream = TokioIo::new(Sips::of(stream, activity.clone()));
-        let mut connection = std::pin::pin!(builder.serve_connection(stream, service));
+        let mut connection =
+            std::pin::pin!(builder.serve_connection_with_upgrades(stream, service));
         tokio::select! {
             _ = connection.as_mut() => return,
             () = activity.due_to_close(self.patience) => {}
@@ -161,8 +162,18 @@ impl Connection {
         }
         connection.as_mut().graceful_shutdown();
         // One that never began a request has nothing to finish. A failed connection is the client's affair.
-        if activity.has_begun() {
-            let _ = timeout(2 * self.patience, connection).await;
+        let mut last_heard = Instant::now();
+        while activity.has_begun() {
+            let before = activity.streamed();
+            let has_ended = timeout(2 * self.patience, connection.as_mut()).await.is_ok();
+            if activity.streamed() != before {
+                last_heard = Instant::now();
+            }
+            let goes_on = activity.is_streaming() && last_heard.elapsed() < QUIET_STREAM;
+            if has_ended || self.stop.is_cancelled() || (activity.streamed() == before && !goes_on)
+            {
+                break;
+            }
         }
     }
 }

@@ -10,6 +10,7 @@ mod sips;
 mod tls;
 mod webhook;
 
+pub(crate) use activity::Progress;
 pub use fetch::{FetchError, Fetched, Fetcher, Validators};
 pub use guard::AddressGuard;
 pub use listener::{Listener, Peer};

@@ -89,6 +89,10 @@ impl std::error::Error for InputError {}
 
 /// Suggests the closest of `known` to a mistyped `word`.
 pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    closest(word, known).map(|candidate| format!("did you mean `{candidate}`?"))
+}
+
+pub(crate) fn closest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word: String = word.chars().take(128).flat_map(char::to_lowercase).collect();
     let allowed = (word.len() / 3).max(1);
     // Each comparison is quadratic, so a hostile vocabulary gets only so many bytes of them.
@@ -103,7 +107,7 @@ pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) ->
         .map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate))
         .filter(|(distance, _)| *distance <= allowed)
         .min_by_key(|(distance, _)| *distance)
-        .map(|(_, candidate)| format!("did you mean `{candidate}`?"))
+        .map(|(_, candidate)| candidate)
 }
 
 fn place(file: Option<&str>, line: Option<usize>) -> String {

@@ -6,6 +6,7 @@ mod text;
 mod toml;
 pub mod yaml;
 
+pub(crate) use error::closest;
 pub use error::{InputError, did_you_mean};
 pub use overrides::Override;
 pub use text::{Source, abridge, composed, decode, printable, read_limited};

@@ -4,15 +4,13 @@ use std::path::Path;
 
 use aws_lc_rs::digest::{SHA256, digest};
 use aws_lc_rs::rand::SystemRandom;
-use aws_lc_rs::signature::{
-    ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair, Ed25519KeyPair, KeyPair,
-};
+use aws_lc_rs::signature::{EcdsaKeyPair, Ed25519KeyPair, KeyPair};
 use rustls::pki_types::PrivateKeyDer;
 use rustls::pki_types::pem::PemObject;
 use serde_json::{Value, json};
 
 use super::algorithm::Scheme;
-use super::{Algorithm, Claims, JoseError, base64url};
+use super::{Algorithm, Claims, Curve, JoseError, base64url};
 use crate::input::{InputError, Source};
 use crate::keys::Credential;
 
@@ -23,6 +21,9 @@ pub enum PrivateKey {
     Rsa(Box<Credential>),
     P256(EcdsaKeyPair),
     Ed25519(Ed25519KeyPair),
+    P384(EcdsaKeyPair),
+    P521(EcdsaKeyPair),
+    Secp256k1(EcdsaKeyPair),
 }
 
 impl Signer {
@@ -63,20 +64,27 @@ impl Signer {
 }
 
 impl PrivateKey {
-    /// Reads a P-256 or an Ed25519 key.
+    /// Reads a key for ECDSA or EdDSA.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let source = Source::read(path)?;
         let key = PrivateKeyDer::from_pem_slice(&crate::keys::tidy_pem(&source.text))
             .ok()
             .and_then(|key| {
                 let der = key.secret_der();
-                EcdsaKeyPair::from_private_key_der(&ECDSA_P256_SHA256_FIXED_SIGNING, der)
-                    .map(Self::P256)
-                    .or_else(|_| Ed25519KeyPair::from_pkcs8(der).map(Self::Ed25519))
-                    .ok()
+                let on = |curve: Curve| {
+                    let key = EcdsaKeyPair::from_private_key_der(curve.signing(), der).ok()?;
+                    Some(match curve {
+                        Curve::P256 => Self::P256(key),
+                        Curve::P384 => Self::P384(key),
+                        Curve::P521 => Self::P521(key),
+                        Curve::Secp256k1 => Self::Secp256k1(key),
+                    })
+                };
+                let edwards = || Ed25519KeyPair::from_pkcs8(der).map(Self::Ed25519).ok();
+                Curve::ALL.into_iter().find_map(on).or_else(edwards)
             });
         key.ok_or_else(|| {
-            InputError::new("not an unencrypted P-256 or Ed25519 private key, in PEM")
+            InputError::new("not an unencrypted P-256 or Ed25519 private key in PEM, nor one on P-384, P-521 or secp256k1")
                 .help("RSA keys belong under [keys]".to_owned())
                 .in_file(source.name)
         })
@@ -86,7 +94,10 @@ impl PrivateKey {
         matches!(
             (self, algorithm.scheme),
             (Self::Rsa(_), Scheme::Rsa(..))
-                | (Self::P256(_), Scheme::P256)
+                | (Self::P256(_), Scheme::Ecdsa(Curve::P256))
+                | (Self::P384(_), Scheme::Ecdsa(Curve::P384))
+                | (Self::P521(_), Scheme::Ecdsa(Curve::P521))
+                | (Self::Secp256k1(_), Scheme::Ecdsa(Curve::Secp256k1))
                 | (Self::Ed25519(_), Scheme::Ed25519)
         )
     }
@@ -100,13 +111,19 @@ impl PrivateKey {
                 Some(signature)
             }
             (Self::Rsa(_), _) => None,
-            (Self::P256(key), _) => Some(key.sign(&random, message).ok()?.as_ref().to_vec()),
+            (Self::P256(key) | Self::P384(key) | Self::P521(key) | Self::Secp256k1(key), _) => {
+                Some(key.sign(&random, message).ok()?.as_ref().to_vec())
+            }
             (Self::Ed25519(key), _) => Some(key.try_sign(message).ok()?.as_ref().to_vec()),
         }
     }
 
     /// The required members only, in the order in which a thumbprint needs them.
     fn jwk(&self) -> Value {
+        let point = |curve: Curve, key: &EcdsaKeyPair| {
+            let (x, y) = key.public_key().as_ref()[1..].split_at(curve.width());
+            json!({"crv": curve.name(), "kty": "EC", "x": base64url(x), "y": base64url(y)})
+        };
         match self {
             Self::Rsa(credential) => {
                 let public = credential.key_pair().public_key();
@@ -114,10 +131,10 @@ impl PrivateKey {
                     .map(|it| base64url(it.big_endian_without_leading_zero()));
                 json!({"e": e, "kty": "RSA", "n": n})
             }
-            Self::P256(key) => {
-                let (x, y) = key.public_key().as_ref()[1..].split_at(32);
-                json!({"crv": "P-256", "kty": "EC", "x": base64url(x), "y": base64url(y)})
-            }
+            Self::P256(key) => point(Curve::P256, key),
+            Self::P384(key) => point(Curve::P384, key),
+            Self::P521(key) => point(Curve::P521, key),
+            Self::Secp256k1(key) => point(Curve::Secp256k1, key),
             Self::Ed25519(key) => {
                 json!({"crv": "Ed25519", "kty": "OKP", "x": base64url(key.public_key())})
             }

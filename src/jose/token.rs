@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Algorithm, Claims, JoseError, decode_part, from_base64url, text};
+use super::{Algorithm, Claims, JoseError, decode_part, from_base64url, seconds, text};
 
 /// How far two clocks may differ, in seconds.
 const SKEW: i64 = 300;
@@ -48,13 +48,15 @@ impl Verified {
 
     /// Checks `iss` and `exp`. The audience is the caller's to check.
     pub fn current(self, issuer: &str, now: Timestamp) -> Result<Self, JoseError> {
-        let expiry = self.claims.get("exp").and_then(|it| it.as_f64());
         if text(&self.claims, "iss") != Some(issuer) {
-            Err(JoseError::Issuer)
-        } else if expiry.is_none_or(|expiry| expiry < (now.as_second() - SKEW) as f64) {
-            Err(JoseError::Expired)
-        } else {
-            Ok(self)
+            return Err(JoseError::Issuer);
         }
+        self.unexpired(now)
+    }
+
+    pub(crate) fn unexpired(self, now: Timestamp) -> Result<Self, JoseError> {
+        let earliest = u64::try_from(now.as_second() - SKEW).unwrap_or_default();
+        let expiry = self.claims.get("exp").and_then(seconds);
+        expiry.filter(|it| *it >= earliest).map(|_| self).ok_or(JoseError::Expired)
     }
 }

@@ -1,24 +1,28 @@
 //! X.509 certificates as carriers of a public key. SAML trusts the key itself, so no chain or date is checked.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use aws_lc_rs::{digest, signature};
+use aws_lc_rs::digest;
 use jiff::Timestamp;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
 use x509_parser::certificate::X509CertificateParser;
 use x509_parser::nom::Parser;
 use x509_parser::public_key::PublicKey;
 
+use super::fitness::{Family, modulus_bits};
 use crate::input::{InputError, decode, read_limited};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Certificate {
     der: Arc<[u8]>,
     /// Where the SubjectPublicKeyInfo lies in `der`. The key itself is its last `key_length` bytes.
-    key_info: std::ops::Range<usize>,
+    key_info: Range<usize>,
     key_length: usize,
+    /// Where these two names lie in `der`.
+    subject: Range<usize>,
+    issuer: Range<usize>,
+    pub(super) family: Family,
     pub kind: KeyKind,
     pub expires: Timestamp,
 }
@@ -42,6 +46,8 @@ pub enum Hash {
 pub enum SignatureAlgorithm {
     Rsa(Hash),
     Ecdsa(Hash),
+    /// With MGF1 over the same hash, and a salt as long as its output.
+    RsaPss(Hash),
 }
 
 impl Certificate {
@@ -49,18 +55,22 @@ impl Certificate {
         let (_, parsed) =
             X509CertificateParser::new().with_deep_parse_extensions(false).parse(der).ok()?;
         let info = parsed.public_key();
-        let start = info.raw.as_ptr().addr().checked_sub(der.as_ptr().addr())?;
+        let place = |part: &[u8]| {
+            let start = part.as_ptr().addr().checked_sub(der.as_ptr().addr())?;
+            Some(start..start + part.len())
+        };
         let kind = match info.parsed() {
-            Ok(PublicKey::RSA(key)) => {
-                KeyKind::Rsa { bits: 8 * key.modulus.iter().skip_while(|it| **it == 0).count() }
-            }
+            Ok(PublicKey::RSA(key)) => KeyKind::Rsa { bits: modulus_bits(&key) },
             Ok(PublicKey::EC(point)) => KeyKind::Ec { bits: point.key_size() },
             _ => KeyKind::Other,
         };
         Some(Self {
             der: der.into(),
-            key_info: start..start + info.raw.len(),
+            key_info: place(info.raw)?,
             key_length: info.subject_public_key.data.len(),
+            subject: place(parsed.subject().as_raw())?,
+            issuer: place(parsed.issuer().as_raw())?,
+            family: Family::of(info, kind),
             kind,
             expires: Timestamp::from_second(parsed.validity().not_after.timestamp())
                 .unwrap_or(Timestamp::MAX),
@@ -74,16 +84,10 @@ impl Certificate {
     }
 
     pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, InputError> {
-        let ders: Vec<Vec<u8>> = match decode(bytes) {
-            Ok(text) if text.contains("-----BEGIN") => {
-                let pem = super::tidy_pem(&text);
-                let blocks = CertificateDer::pem_slice_iter(&pem);
-                blocks.map(|block| block.map(|der| der.to_vec()).unwrap_or_default()).collect()
-            }
-            Ok(text) => super::from_base64(text.as_bytes()).into_iter().collect(),
-            Err(_) => vec![bytes.to_vec()],
+        let certificates: Option<Vec<_>> = match decode(bytes) {
+            Ok(text) => Self::pasted(&text).into_iter().collect(),
+            Err(_) => Self::from_der(bytes).map(|it| vec![it]),
         };
-        let certificates: Option<Vec<_>> = ders.iter().map(|der| Self::from_der(der)).collect();
         certificates
             .filter(|all| !all.is_empty())
             .ok_or_else(|| InputError::new("not an X.509 certificate (PEM or DER)"))
@@ -109,33 +113,12 @@ impl Certificate {
         &self.der[self.key_info.end - self.key_length..self.key_info.end]
     }
 
-    /// Checks a signature. `legacy` admits SHA-1, and RSA keys down to 1024 bits.
-    pub fn verifies(
-        &self,
-        algorithm: SignatureAlgorithm,
-        message: &[u8],
-        signature: &[u8],
-        legacy: bool,
-    ) -> bool {
-        use {Hash::*, SignatureAlgorithm::*};
-        let verifier: &dyn signature::VerificationAlgorithm = match (self.kind, algorithm, legacy) {
-            (KeyKind::Rsa { .. }, Rsa(Sha1), true) => {
-                &signature::RSA_PKCS1_1024_8192_SHA1_FOR_LEGACY_USE_ONLY
-            }
-            (KeyKind::Rsa { .. }, Rsa(Sha256), true) => {
-                &signature::RSA_PKCS1_1024_8192_SHA256_FOR_LEGACY_USE_ONLY
-            }
-            (KeyKind::Rsa { .. }, Rsa(Sha256), false) => &signature::RSA_PKCS1_2048_8192_SHA256,
-            (KeyKind::Rsa { .. }, Rsa(Sha384), _) => &signature::RSA_PKCS1_2048_8192_SHA384,
-            (KeyKind::Rsa { .. }, Rsa(Sha512), _) => &signature::RSA_PKCS1_2048_8192_SHA512,
-            (KeyKind::Ec { bits: 256 }, Ecdsa(Sha256), _) => &signature::ECDSA_P256_SHA256_FIXED,
-            (KeyKind::Ec { bits: 384 }, Ecdsa(Sha384), _) => &signature::ECDSA_P384_SHA384_FIXED,
-            (KeyKind::Ec { bits: 521.. }, Ecdsa(Sha512), _) => &signature::ECDSA_P521_SHA512_FIXED,
-            _ => return false,
-        };
-        signature::UnparsedPublicKey::new(verifier, self.public_key())
-            .verify(message, signature)
-            .is_ok()
+    pub(super) fn subject(&self) -> &[u8] {
+        &self.der[self.subject.clone()]
+    }
+
+    pub(super) fn issuer(&self) -> &[u8] {
+        &self.der[self.issuer.clone()]
     }
 }
 

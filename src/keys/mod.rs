@@ -1,12 +1,16 @@
 //! Certificates, the private key that partners trust, and the secret behind pseudonyms and sealed data.
 
 mod certificate;
+mod chain;
+mod fitness;
+mod pasted;
 mod private;
 mod secret;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 pub use certificate::{Certificate, Hash, KeyKind, SignatureAlgorithm};
+pub(crate) use pasted::from_sloppy_base64;
 pub use private::{Credential, PemPair, write_private};
 pub use secret::Secret;
 

@@ -4,8 +4,9 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::decide::{Question, Session};
+use super::verify::{Channel, Expected};
 use super::{Grant, Oidc, OidcError};
-use crate::jose::{Claims, JoseError, Verified, text, texts};
+use crate::jose::{Claims, JoseError, Verified, name, names, truth};
 use crate::release::Occasion;
 
 /// Where a JWT holds the result of an introspection (RFC 9701, section 5).
@@ -30,14 +31,14 @@ impl Oidc {
         grant: &Grant,
         now: Timestamp,
     ) -> Result<Answer, OidcError> {
-        let answer = self.open(body).await?;
+        let answer = self.open_for(body, &grant.client).await?;
         answer.check_audience(&grant.client)?;
-        let sub = text(answer.claims(), "sub");
-        if sub.is_none() || grant.sub.as_deref().is_some_and(|it| Some(it) != sub) {
+        let sub = name(answer.claims(), "sub");
+        if sub.is_none_or(|sub| grant.sub.as_ref().is_some_and(|it| *it != sub)) {
             return Err(OidcError::Refused("userinfo speaks of another user than the token"));
         }
         let claims = self.filter("userinfo", &grant.client, answer.claims(), grant, now).await?;
-        self.close(answer, claims).await
+        self.close(answer, claims, &grant.client).await
     }
 
     /// The caller is the partner, for it is the caller that gets the claims. An unknown token is inactive.
@@ -48,13 +49,14 @@ impl Oidc {
         grant: Option<&Grant>,
         now: Timestamp,
     ) -> Result<Answer, OidcError> {
-        let answer = self.open(body).await?;
+        let answer = self.open_for(body, caller).await?;
         let wrapped = answer.claims().get(INTROSPECTION).and_then(Value::as_object);
         if wrapped.is_some() {
             answer.check_audience(caller)?;
         }
         let result = wrapped.unwrap_or(answer.claims());
-        let mut claims = match grant.filter(|_| result.get("active") == Some(&Value::Bool(true))) {
+        let mut claims = match grant.filter(|_| result.get("active").and_then(truth) == Some(true))
+        {
             Some(grant) => self.filter("introspection", caller, result, grant, now).await?,
             None => Claims::from_iter([("active".to_owned(), false.into())]),
         };
@@ -64,19 +66,28 @@ impl Oidc {
             envelope.insert(INTROSPECTION.to_owned(), claims.into());
             claims = envelope;
         }
-        self.close(answer, claims).await
+        self.close(answer, claims, caller).await
     }
 
-    pub(super) async fn open<'a>(&self, body: &'a [u8]) -> Result<Opened<'a>, OidcError> {
+    pub(super) async fn open<'a>(
+        &self,
+        body: &'a [u8],
+        client: &str,
+    ) -> Result<Opened<'a>, OidcError> {
         let body = str::from_utf8(body).map_err(|_| JoseError::Malformed)?.trim();
         if let Ok(claims) = serde_json::from_str(body) {
             return Ok(Opened::Json(claims));
         }
-        let verified = self.verify(body).await?;
-        if verified.claims.get("iss").is_some_and(|issuer| *issuer != *self.settings.issuer) {
-            return Err(JoseError::Issuer.into());
+        Ok(Opened::Jwt(body, self.verify(body, Expected::by(Channel::Back, Some(client))).await?))
+    }
+
+    /// The same for an answer that will be passed on.
+    async fn open_for<'a>(&self, body: &'a [u8], client: &str) -> Result<Opened<'a>, OidcError> {
+        let answer = self.open(body, client).await?;
+        if let Opened::Jwt(token, verified) = &answer {
+            self.check_signable(token, verified, client)?;
         }
-        Ok(Opened::Jwt(body, verified))
+        Ok(answer)
     }
 
     async fn filter(
@@ -87,10 +98,11 @@ impl Oidc {
         grant: &Grant,
         now: Timestamp,
     ) -> Result<Claims, OidcError> {
+        let named = name(claims, "sub");
         let question = Question {
             flow,
             client: partner,
-            sub: grant.sub.as_deref().or(text(claims, "sub")),
+            sub: grant.sub.as_deref().or(named.as_deref()),
             documents: vec![claims],
             session: if grant.client == partner { Session::Continued } else { Session::Observed },
             access_token: None,
@@ -103,11 +115,16 @@ impl Oidc {
         Ok(self.decide(question, now).await?.filter_with_preferences(claims))
     }
 
-    async fn close(&self, answer: Opened<'_>, claims: Claims) -> Result<Answer, OidcError> {
+    async fn close(
+        &self,
+        answer: Opened<'_>,
+        claims: Claims,
+        client: &str,
+    ) -> Result<Answer, OidcError> {
         Ok(match answer {
             Opened::Json(_) => Answer::Json(claims),
             Opened::Jwt(token, verified) => {
-                Answer::Jwt(self.resign(token, verified, claims).await?)
+                Answer::Jwt(self.resign(token, verified, claims, client).await?)
             }
         })
     }
@@ -122,9 +139,11 @@ impl Opened<'_> {
     }
 
     fn check_audience(&self, partner: &str) -> Result<(), OidcError> {
-        let audiences = texts(self.claims(), "aud");
+        let audiences = names(self.claims(), "aud");
         match self {
-            Self::Jwt(..) if !audiences.is_empty() && !audiences.contains(&partner) => {
+            // Nothing may name the client of a token from before pactgate.
+            _ if partner.is_empty() => Ok(()),
+            Self::Jwt(..) if !audiences.is_empty() && !audiences.contains(&partner.into()) => {
                 Err(OidcError::Refused("the answer is addressed to another client"))
             }
             _ => Ok(()),

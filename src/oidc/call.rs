@@ -8,7 +8,7 @@ use http::{HeaderValue, Request};
 use jiff::Timestamp;
 use url::form_urlencoded;
 
-use super::vault::Kind;
+use super::vault::marked;
 use super::{Grant, Oidc, OidcError};
 use crate::jose::{Jwt, text, texts};
 use crate::keys::from_base64;
@@ -16,6 +16,8 @@ use crate::keys::from_base64;
 const FORM: &str = "application/x-www-form-urlencoded";
 const REPEATABLE: [&str; 3] = ["resource", "audience", "permission"];
 const AMBIGUOUS: OidcError = OidcError::BadRequest("the request names more than one client");
+const UNREADABLE: OidcError =
+    OidcError::BadRequest("the client's credentials are in a form that cannot be read");
 
 pub struct Call {
     /// Those of the query first.
@@ -102,9 +104,7 @@ impl Call {
     /// The client that the request names. All its ways of naming one must agree, so that whichever the provider
     /// checks, it has checked this one. It is to be believed only once the provider has accepted the request.
     pub fn client(&self) -> Result<Option<String>, OidcError> {
-        const UNREADABLE: OidcError =
-            OidcError::BadRequest("the client's credentials are in a form that cannot be read");
-        let mut names = Vec::from_iter(self.get("client_id").map(str::to_owned));
+        let mut names = Vec::new();
         if let Some((scheme, credentials)) = &self.authorization {
             let pair = from_base64(credentials).filter(|_| scheme.eq_ignore_ascii_case("basic"));
             let pair = pair.and_then(|it| String::from_utf8(it).ok()).ok_or(UNREADABLE)?;
@@ -113,6 +113,15 @@ impl Call {
             let name = percent_encoding::percent_decode_str(&name).decode_utf8();
             names.push(name.map_err(|_| UNREADABLE)?.into_owned());
         }
+        self.agreed_client(names)
+    }
+
+    /// The one client that these names and the parameters give.
+    pub(super) fn agreed_client(
+        &self,
+        mut names: Vec<String>,
+    ) -> Result<Option<String>, OidcError> {
+        names.extend(self.get("client_id").map(str::to_owned));
         if let Some(assertion) = self.get("client_assertion") {
             let claims = Jwt::parse(assertion).map_err(|_| UNREADABLE)?.unverified_claims;
             for name in ["sub", "iss"] {
@@ -123,8 +132,9 @@ impl Call {
         if names.len() > 1 { Err(AMBIGUOUS) } else { Ok(names.pop()) }
     }
 
-    pub(crate) fn has_bearer(&self) -> bool {
-        self.authorization.as_ref().is_some_and(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+    pub(crate) fn bearer(&self) -> Option<&str> {
+        let (scheme, token) = self.authorization.as_ref()?;
+        scheme.eq_ignore_ascii_case("bearer").then_some(token)
     }
 
     /// Whether it offers the provider more proof than a name. An empty secret is none (RFC 6749, section 3.2).
@@ -151,29 +161,36 @@ impl Oidc {
         now: Timestamp,
     ) -> Result<Option<Grant>, OidcError> {
         let Some(place) = call.place(name) else { return Ok(None) };
-        self.swap(&mut call.parameters[place].value, &mut call.restored, now).await
+        let token = &mut call.parameters[place].value;
+        let grant = self.vault.find(token, now).await?;
+        Ok(grant.inspect(|grant| swap(token, grant, &mut call.restored)))
     }
 
-    /// The same for the access token of a call to userinfo, which must be known.
+    /// The same for the access token of a call to userinfo. Where a policy is enforced, it must be known.
     pub async fn restore_bearer(
         &self,
         call: &mut Call,
         now: Timestamp,
     ) -> Result<Grant, OidcError> {
-        let grant = match (call.place("access_token"), &mut call.authorization) {
+        let token = match (call.place("access_token"), &mut call.authorization) {
             (Some(_), Some(_)) => {
                 return Err(OidcError::BadRequest("the request has more than one access token"));
             }
-            (None, Some((_, token))) => self.swap(token, &mut call.restored, now).await?,
-            (_, None) => self.restore(call, "access_token", now).await?,
+            (None, Some((_, token))) => token,
+            (Some(place), None) => &mut call.parameters[place].value,
+            (None, None) => return Err(OidcError::UnknownToken),
         };
-        grant.filter(|grant| grant.kind == Kind::Access).ok_or(OidcError::UnknownToken)
+        let grant = self.access_grant(token, now).await?;
+        swap(token, &grant, &mut call.restored);
+        Ok(grant)
     }
 
     /// A hint whose original is forgotten would fail a logout. Without it, the provider asks the user to confirm.
     pub fn drop_forgotten_hint(&self, call: &mut Call) {
         let Some(place) = call.place("id_token_hint") else { return };
-        let Some((_, claims)) = self.vault.own(&call.parameters[place].value) else { return };
+        // Its signature need not be checked: the sender could as well have named that client.
+        let Some(hint) = marked(&call.parameters[place].value) else { return };
+        let claims = hint.unverified_claims;
         let hint = call.parameters.remove(place);
         call.has_lost_hint = true;
         let client = text(&claims, "azp").or(texts(&claims, "aud").first().copied());
@@ -182,23 +199,16 @@ impl Oidc {
             call.parameters.push(Parameter { name, value, ..hint });
         }
     }
+}
 
-    async fn swap(
-        &self,
-        token: &mut String,
-        restored: &mut Vec<(String, String)>,
-        now: Timestamp,
-    ) -> Result<Option<Grant>, OidcError> {
-        let grant = self.vault.find(token, now).await?;
-        if let Some(original) = grant.as_ref().and_then(|grant| grant.original.clone()) {
-            restored.push((original.clone(), std::mem::replace(token, original)));
-        }
-        Ok(grant)
+fn swap(token: &mut String, grant: &Grant, restored: &mut Vec<(String, String)>) {
+    if let Some(original) = grant.original.clone() {
+        restored.push((original.clone(), std::mem::replace(token, original)));
     }
 }
 
 /// A parameter's name as the most lenient server reads it.
-fn fold(name: &str) -> String {
+pub(crate) fn fold(name: &str) -> String {
     let name = name.trim().split('\0').next().unwrap_or_default();
     let name = name.split_once('[').filter(|it| it.1.contains(']')).map_or(name, |it| it.0);
     name.to_lowercase().replace([' ', '.', '['], "_")

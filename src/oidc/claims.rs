@@ -6,11 +6,11 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::OidcError;
+use super::verify::CLIENT_CLAIMS;
 use crate::federation::Home;
-use crate::jose::Claims;
+use crate::jose::{Claims, identifier, truth};
 use crate::policy::Protocol;
 use crate::release::{Attribute, Gate, Permit};
-use crate::store::Mode;
 
 /// The claims that also name the user.
 pub const ALIASES: &[&str] = &["preferred_username", "username", "upn"];
@@ -22,6 +22,13 @@ const PROTOCOL: &[&str] = &[
     "s_hash", "sid", "session_state", "typ", "scope", "scp", "client_id", "cnf", "events", "active", "token_type",
     "token_use", "expires_in", "refresh_expires_in", "issued_token_type", "not-before-policy", "upgraded",
 ];
+
+/// Those of them that are objects. An object under any other such name could hold anything.
+const STRUCTURED: [&str; 2] = ["cnf", "events"];
+
+/// Aggregated and distributed claims (OpenID Connect Core, 5.6.2). What they lead to cannot be filtered, so they
+/// never leave.
+const ELSEWHERE: [&str; 2] = ["_claim_names", "_claim_sources"];
 
 /// The claims that list what UMA has granted, and the members of a permission that, like `scope`, only say what that is.
 const PERMISSIONS: [&str; 2] = ["authorization.permissions", "permissions"];
@@ -37,6 +44,8 @@ const COMPANIONS: [(&str, &str); 2] =
 /// The claims of all the tokens in one response. A claim that occurs in several is decided once.
 pub struct Pool {
     home: Arc<Home>,
+    /// Empty if it is not known.
+    client: String,
     subject: Option<String>,
     /// By name: the attribute's place in the request, and the place of each of its values.
     places: HashMap<String, (usize, HashMap<String, usize>)>,
@@ -55,16 +64,21 @@ impl Pool {
         subject: Option<String>,
         documents: &[&Claims],
     ) -> Result<(Self, Vec<Attribute>), OidcError> {
-        let mut pool = Self { home, subject, places: HashMap::new() };
+        Self::for_client(home, "", subject, documents)
+    }
+
+    /// The same, except that a vendor's claim that only names the client stays, as `client_id` does.
+    pub(super) fn for_client(
+        home: Arc<Home>,
+        client: &str,
+        subject: Option<String>,
+        documents: &[&Claims],
+    ) -> Result<(Self, Vec<Attribute>), OidcError> {
+        let mut pool = Self { home, client: client.to_owned(), subject, places: HashMap::new() };
         let mut found = Vec::new();
         for claims in documents {
-            if claims.contains_key("_claim_sources") {
-                return Err(OidcError::Unfilterable(
-                    "aggregated and distributed claims cannot be filtered",
-                ));
-            }
-            if claims.get("sub").is_some_and(|sub| !sub.is_string()) {
-                return Err(OidcError::Refused("a `sub` is not a string"));
+            if claims.get("sub").is_some_and(|sub| !sub.is_null() && identifier(sub).is_none()) {
+                return Err(OidcError::Refused("a `sub` is not a string or a whole number"));
             }
             pool.map("", claims, &mut |name, value| {
                 if !pool.is_subject(name, value) {
@@ -110,8 +124,10 @@ impl Pool {
         let kept = claims.iter().filter_map(|(key, value)| {
             let name = format!("{prefix}{key}");
             let value = match value {
-                _ if self.is_protocol(&name) => value.clone(),
-                Value::Object(members) if !members.is_empty() && !self.is_mapped(&name) => {
+                _ if ELSEWHERE.contains(&name.as_str()) => keep(&name, value)?,
+                _ if self.is_protocol(&name, value) => value.clone(),
+                _ if let Some(pattern) = self.pattern(&name, value) => keep(pattern, value)?,
+                Value::Object(members) if !members.is_empty() && self.has_known_members(&name) => {
                     let members = self.map(&(name + "."), members, keep);
                     (!members.is_empty()).then_some(members)?.into()
                 }
@@ -124,7 +140,6 @@ impl Pool {
                     let each = items.iter().filter_map(Value::as_object);
                     each.map(|permission| self.map(&prefix, permission, keep)).collect()
                 }
-                _ if is_client_roles(&name) && !self.is_mapped(&name) => keep(CLIENT_ROLES, value)?,
                 _ => keep(&name, value)?,
             };
             Some((key.clone(), value))
@@ -132,12 +147,47 @@ impl Pool {
         kept.collect()
     }
 
-    fn is_protocol(&self, name: &str) -> bool {
+    fn is_protocol(&self, name: &str, value: &Value) -> bool {
         let mut own = self.home.settings.oidc.iter().flat_map(|oidc| &oidc.protocol_claims);
         let is_granted = name
             .rsplit_once('.')
             .is_some_and(|(list, member)| PERMISSIONS.contains(&list) && GRANTED.contains(&member));
-        PROTOCOL.contains(&name) || is_granted || own.any(|it| it == name)
+        let is_flat = || {
+            let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+            STRUCTURED.contains(&name) || items.iter().all(|it| !it.is_object() && !it.is_array())
+        };
+        let names_client = CLIENT_CLAIMS.contains(&name)
+            && identifier(value).is_some_and(|it| !it.is_empty() && it == self.client);
+        (PROTOCOL.contains(&name) && is_flat())
+            || names_client
+            || is_granted
+            || own.any(|it| it == name)
+    }
+
+    /// The mapped name with a `*` that stands for this one, unless that or a member is mapped itself. The longest is the closest.
+    fn pattern(&self, name: &str, value: &Value) -> Option<&str> {
+        let has_mapped_member =
+            value.is_object() && self.home.mappings.has_claims_under(&(name.to_lowercase() + "."));
+        if matches!(name, "sub" | "act.sub") || self.is_mapped(name) || has_mapped_member {
+            return None;
+        }
+        let own = self.home.settings.attributes.keys().map(|it| it.trim());
+        [CLIENT_ROLES].into_iter().chain(own).filter(|it| fits(it, name)).max_by_key(|it| it.len())
+    }
+
+    /// Whether the keys of an object are names. Those of any other may be the user's values, which no record holds.
+    fn has_known_members(&self, name: &str) -> bool {
+        let (prefix, settings) = (name.to_lowercase() + ".", &self.home.settings);
+        let protocol = settings.oidc.iter().flat_map(|oidc| &oidc.protocol_claims);
+        let own = protocol.chain(settings.attributes.keys()).map(|it| it.trim().to_lowercase());
+        let built_in = PERMISSIONS.into_iter().chain([CLIENT_ROLES, "act.sub"]).map(str::to_owned);
+        let leads_there = |known: String| {
+            known.starts_with(&prefix)
+                || known.split_once('*').is_some_and(|it| prefix.starts_with(it.0))
+        };
+        !self.is_mapped(name)
+            && (self.home.mappings.has_claims_under(&prefix)
+                || own.chain(built_in).any(leads_there))
     }
 
     fn is_mapped(&self, name: &str) -> bool {
@@ -145,7 +195,9 @@ impl Pool {
     }
 
     fn is_subject(&self, name: &str, value: &Value) -> bool {
-        name == "sub" && value.as_str() == self.subject.as_deref()
+        name == "sub"
+            && self.subject.is_some()
+            && identifier(value).as_deref() == self.subject.as_deref()
     }
 }
 
@@ -165,7 +217,7 @@ impl Sieve {
     }
 
     pub fn only_monitors(&self) -> bool {
-        self.permit.record().mode == Mode::Monitor
+        !self.permit.record().mode.withholds()
     }
 
     fn keep(&self, name: &str, value: &Value) -> Option<Value> {
@@ -175,16 +227,19 @@ impl Sieve {
         if self.only_monitors() {
             return Some(value.clone());
         }
+        if ELSEWHERE.contains(&name) {
+            return None;
+        }
         let stand_in = || {
-            let name = value.as_str().filter(|it| !it.trim().is_empty())?;
-            Some(self.gate.pseudonym(&self.permit.record().partner, name).into())
+            let name = identifier(value).filter(|it| !it.trim().is_empty())?;
+            Some(self.gate.pseudonym(&self.permit.record().partner, &name).into())
         };
         // Another name for the user, or for whoever acts for them. To drop it would change what the token means.
         if matches!(name, "sub" | "act.sub") {
             return stand_in();
         }
         if let Some((place, known)) = companion_of(name).and_then(|it| self.pool.places.get(it)) {
-            let is_flag = matches!(wording(value).as_str(), "true" | "false");
+            let is_flag = truth(value).is_some();
             let passes = (0..known.len().max(1)).all(|index| self.permit.allows(*place, index));
             return (is_flag && passes).then(|| value.clone());
         }
@@ -214,8 +269,12 @@ impl Sieve {
     }
 }
 
-fn is_client_roles(name: &str) -> bool {
-    name.strip_prefix("resource_access.").is_some_and(|rest| rest.ends_with(".roles"))
+/// Whether a name is the pattern with some text in place of its `*`. As in any mapping, letter case does not matter.
+fn fits(pattern: &str, name: &str) -> bool {
+    let Some((start, end)) = pattern.split_once('*') else { return false };
+    let name = name.to_lowercase();
+    let rest = name.strip_prefix(&start.to_lowercase());
+    rest.and_then(|it| it.strip_suffix(&end.to_lowercase())).is_some_and(|it| !it.is_empty())
 }
 
 fn companion_of(name: &str) -> Option<&'static str> {

@@ -4,16 +4,20 @@
 use jiff::Timestamp;
 use url::Url;
 
-use super::issue::{GRACE_SECONDS, seconds};
+use super::issue::GRACE_SECONDS;
 use super::vault::after;
 use super::{Call, Oidc, OidcError};
-use crate::jose::{Claims, Jwt, text};
+use crate::jose::{Claims, Jwt, seconds, text};
+use crate::settings::RealmUrl;
 
 /// A client that is no partner, in a request that only it can have made.
 pub(crate) struct Console {
     client: String,
     /// The path below which its access tokens are good.
     api: String,
+    /// Whether its session is from before pactgate. Nothing then shows that it is the console's, so its tokens are
+    /// not remembered, and are good only until a policy is enforced.
+    is_older: bool,
 }
 
 impl Oidc {
@@ -25,33 +29,26 @@ impl Oidc {
         now: Timestamp,
     ) -> Result<Option<Console>, OidcError> {
         let Some(realm) = &self.realm else { return Ok(None) };
-        let (account, admin) = (realm.path() + "/account", format!("{}/admin", realm.base));
-        let console = |api| Ok(Some(Console { client: client.to_owned(), api }));
-        // The first realm's clients can be named with it too, as `master/admin-cli` is where that is the first.
-        let names =
-            [self.gate.qualified(client).into_owned(), format!("{}/{client}", realm.segment)];
-        if self.settings.admin_clients.iter().any(|it| names.contains(it)) {
-            return console(admin);
-        }
-        let (page, api) = match client {
-            "account-console" => (account.clone(), account),
-            "security-admin-console" => (format!("{admin}/{}/console", realm.segment), admin),
-            _ => return Ok(None),
-        };
+        let Some((page, api)) = self.places(realm, client) else { return Ok(None) };
+        let mut console = Console { client: client.to_owned(), api, is_older: false };
+        let Some(page) = page else { return Ok(Some(console)) };
         // Anyone can give a console's name. But a code that was sent to its page has been only in the user's browser.
         let is_own = match (call.get("grant_type"), call.get("refresh_token")) {
             (Some("authorization_code"), _) => {
                 call.get("redirect_uri").is_some_and(|uri| self.is_page(uri, &page))
             }
             (Some("refresh_token"), Some(token)) => {
-                self.vault.read(&self.refresh_row(client, token), now).await? == Some(api.clone())
+                let api: Option<String> =
+                    self.vault.read(&self.refresh_row(client, token), now).await?;
+                console.is_older = api.is_none() && self.only_monitors();
+                console.is_older || api.as_ref() == Some(&console.api)
             }
             _ => false,
         };
         if !is_own {
             return Err(OidcError::BadRequest("a console gets tokens only on its own page"));
         }
-        console(api)
+        Ok(Some(console))
     }
 
     /// Remembers the tokens in the provider's answer to a console.
@@ -65,6 +62,9 @@ impl Oidc {
         let access = access.ok_or(OidcError::Refused("the response has no token"))?;
         if text(&Jwt::parse(access)?.unverified_claims, "azp") != Some(&console.client) {
             return Err(OidcError::Refused("the tokens are for another client than asked"));
+        }
+        if console.is_older {
+            return Ok(());
         }
         let keep = |row, lifetime| {
             let stated = response.get(lifetime).and_then(seconds).filter(|it| *it > 0);
@@ -86,7 +86,35 @@ impl Oidc {
         now: Timestamp,
     ) -> Result<bool, OidcError> {
         let api: Option<String> = self.vault.read(&self.access_row(token), now).await?;
-        Ok(api.is_some_and(|api| is_below(path, &api)))
+        Ok(api.or_else(|| self.older_api(token)).is_some_and(|api| is_below(path, &api)))
+    }
+
+    /// The API for a console's token from before pactgate. Keycloak will check its signature.
+    fn older_api(&self, token: &str) -> Option<String> {
+        let claims = Jwt::parse(token).ok().filter(|_| self.only_monitors())?.unverified_claims;
+        let realm = RealmUrl::of(text(&claims, "iss")?)?;
+        Some(self.places(&realm, text(&claims, "azp")?)?.1)
+    }
+
+    /// The page of a client that is no partner, unless it is a tool without one, and its API.
+    fn places(&self, realm: &RealmUrl, client: &str) -> Option<(Option<String>, String)> {
+        let (account, admin) = (realm.path() + "/account", format!("{}/admin", realm.base));
+        // The first realm's clients can be named with it too, as `master/admin-cli` is where that is the first.
+        let is_here = realm.issuer() == self.settings.issuer;
+        let names = [
+            is_here.then(|| self.gate.qualified(client).into_owned()),
+            Some(format!("{}/{client}", realm.segment)),
+        ];
+        match client {
+            _ if names.iter().flatten().any(|it| self.settings.admin_clients.contains(it)) => {
+                Some((None, admin))
+            }
+            "account-console" => Some((Some(account.clone()), account)),
+            "security-admin-console" => {
+                Some((Some(format!("{admin}/{}/console", realm.segment)), admin))
+            }
+            _ => None,
+        }
     }
 
     fn is_page(&self, uri: &str, page: &str) -> bool {

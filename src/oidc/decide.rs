@@ -4,8 +4,7 @@ use jiff::Timestamp;
 
 use super::claims::{ALIASES, Pool, Sieve};
 use super::{Oidc, OidcError};
-use crate::cpu;
-use crate::jose::{Claims, Verified, text};
+use crate::jose::{Claims, name, names};
 use crate::policy::Protocol;
 use crate::release::{Attribute, Given, Occasion, Request, Subject};
 use crate::store::SubjectLink;
@@ -43,7 +42,8 @@ impl Oidc {
     ) -> Result<Sieve, OidcError> {
         let snapshot = self.gate.federation.snapshot();
         let sub = question.sub.map(str::to_owned);
-        let (pool, attributes) = Pool::new(snapshot.home.clone(), sub, &question.documents)?;
+        let (pool, attributes) =
+            Pool::for_client(snapshot.home.clone(), question.client, sub, &question.documents)?;
         let mut subject = None;
         // Introspection may name the user by `username` alone.
         let alias = attributes.iter().find(|it| ALIASES.contains(&it.name.as_str()));
@@ -79,15 +79,9 @@ impl Oidc {
             is_interactive: question.is_interactive,
         };
         let mut occasion = question.occasion;
-        for name in UNFILTERED {
-            let values = question.documents.iter().filter_map(|claims| text(claims, name));
-            occasion.fields.push(Attribute {
-                name: name.to_owned(),
-                values: values.map(str::to_owned).collect(),
-            });
-        }
-        let session = question.documents.iter().find_map(|claims| text(claims, "sid"));
-        occasion.session = session.filter(|_| question.session == Session::New).map(str::to_owned);
+        occasion.fields.extend(unfiltered_fields(&question.documents));
+        let session = question.documents.iter().find_map(|claims| name(claims, "sid"));
+        occasion.session = session.filter(|_| question.session == Session::New).map(String::from);
         let permit = self.gate.release_on(snapshot, request, occasion, now).await?;
         Ok(Sieve { pool, permit, gate: self.gate.clone() })
     }
@@ -106,18 +100,13 @@ impl Oidc {
         Ok(link
             .map(|it| if it == SubjectLink::Original { Given::Original } else { Given::Pseudonym }))
     }
+}
 
-    /// The token with other claims. If they are the same and clients trust the provider's keys, it goes as it came.
-    pub(super) async fn resign(
-        &self,
-        token: &str,
-        verified: Verified,
-        claims: Claims,
-    ) -> Result<String, OidcError> {
-        if self.publishes_provider_keys() && claims == verified.claims {
-            return Ok(token.to_owned());
-        }
-        let (signer, header) = (self.signer.clone(), self.vault.header(token, &verified.header));
-        Ok(cpu::queued(move || signer.sign(verified.algorithm, header, &claims)).await??)
-    }
+/// The claims that pass as they are, and must therefore be searched for what is withheld.
+pub(crate) fn unfiltered_fields(documents: &[&Claims]) -> Vec<Attribute> {
+    let field = |claim: &str| {
+        let values = documents.iter().flat_map(|claims| names(claims, claim));
+        Attribute { name: claim.to_owned(), values: values.map(String::from).collect() }
+    };
+    UNFILTERED.map(field).into()
 }

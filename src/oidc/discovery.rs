@@ -1,14 +1,22 @@
 //! Reads the provider's discovery document, and publishes it without what cannot be filtered.
 
+use std::sync::Arc;
+
 use serde_json::Value;
 use url::Url;
 
-use super::{Oidc, OidcError};
+use super::provider::members;
+use super::{Oidc, OidcError, Provider};
+use crate::input::abridge;
 use crate::jose::{Algorithm, Claims, text};
-use crate::store::Mode;
 
 /// Where the document lies, after the issuer.
 pub const DISCOVERY_PATH: &str = "/.well-known/openid-configuration";
+
+pub(crate) const ID_TOKEN_ALGORITHMS: &str = "id_token_signing_alg_values_supported";
+
+/// The ways of answering a login in which pactgate finds the tokens.
+pub(crate) const RESPONSE_MODES: [&str; 3] = ["query", "fragment", "form_post"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Endpoint {
@@ -68,9 +76,12 @@ const WITHDRAWN: [&str; 10] = [
 pub fn endpoints(document: &Claims, issuer: &Url) -> Result<Vec<(Endpoint, String)>, String> {
     let mut found: Vec<(Endpoint, String)> = Vec::new();
     for (name, endpoint) in ENDPOINTS {
-        let Some(url) = text(document, name) else { continue };
-        let url = Url::parse(url).ok().filter(|url| url.origin() == issuer.origin());
-        let url = url.ok_or_else(|| format!("its `{name}` is not under `public_url`"))?;
+        let Some(stated) = text(document, name).filter(|it| !it.is_empty()) else { continue };
+        let url = Url::parse(stated).ok().filter(|url| url.origin() == issuer.origin());
+        let url = url.ok_or_else(|| {
+            let origin = issuer.origin().ascii_serialization();
+            format!("its `{name}` is {}, which is not under {origin}", abridge(stated, 200))
+        })?;
         if found.iter().any(|(other, path)| *other != endpoint && path == url.path()) {
             return Err(format!("its `{name}` has the path of another endpoint"));
         }
@@ -88,8 +99,12 @@ pub fn endpoints(document: &Claims, issuer: &Url) -> Result<Vec<(Endpoint, Strin
 impl Oidc {
     /// The discovery document for clients.
     pub fn publish_discovery(&self, mut document: Claims) -> Result<Claims, OidcError> {
-        if text(&document, "issuer") != Some(&self.settings.issuer) {
-            return Err(OidcError::BadRequest("this issuer is not the one behind this proxy"));
+        let issuer = text(&document, "issuer").unwrap_or_default();
+        let is_shared = |it: Arc<Provider>| it.is_shared_by(&document, &self.directory.url);
+        if issuer != self.settings.issuer
+            && !(self.is_sibling(issuer) && self.directory.known().is_some_and(is_shared))
+        {
+            return Err(self.foreign(issuer));
         }
         let has_logout = self.publishes_provider_keys() || !self.settings.logout_relays.is_empty();
         document.retain(|name, _| {
@@ -107,20 +122,23 @@ impl Oidc {
     /// The JWK Set for clients. The provider's encryption keys stay, because request objects are encrypted to them.
     pub fn publish_keys(&self, document: &Claims) -> Result<Claims, OidcError> {
         const PRIVATE: [&str; 2] = ["d", "k"];
-        let theirs = document.get("keys").and_then(Value::as_array);
-        let theirs = theirs.ok_or(OidcError::Refused("the provider's keys are no JWK Set"))?;
+        let theirs =
+            members(document).ok_or(OidcError::Refused("the provider's keys are no JWK Set"))?;
         let kept = theirs.iter().filter(|key| {
             (self.publishes_provider_keys() || key["use"] == "enc")
                 && PRIVATE.iter().all(|member| key.get(member).is_none())
         });
-        let keys = self.signer.jwks().into_iter().chain(kept.cloned()).collect();
+        // For an older token without a `kid`, many clients try only the first key.
+        let (named, unnamed): (Vec<_>, Vec<_>) =
+            kept.cloned().partition(|key| key["kid"].is_string() || key["use"] == "enc");
+        let keys = [unnamed, self.signer.jwks(), named].concat().into();
         Ok(Claims::from_iter([("keys".to_owned(), keys)]))
     }
 
     /// Logout tokens that go straight to a client need those keys, and so does monitor mode, which changes no token.
     pub(super) fn publishes_provider_keys(&self) -> bool {
         self.settings.publish_provider_keys.unwrap_or_else(|| {
-            self.gate.federation.snapshot().home.settings.mode == Mode::Monitor
+            !self.gate.federation.snapshot().home.settings.mode.withholds()
                 || self.directory.known().is_some_and(|provider| provider.sends_logouts)
         })
     }
@@ -128,12 +146,19 @@ impl Oidc {
     fn offers(&self, list: &str, option: &str) -> bool {
         let has = |word| option.split(' ').any(|it| it == word);
         match list {
-            "id_token_signing_alg_values_supported"
+            ID_TOKEN_ALGORITHMS
             | "userinfo_signing_alg_values_supported"
-            | "introspection_signing_alg_values_supported" => {
-                Algorithm::named(option).is_some_and(|it| self.signer.can_sign(it))
-            }
-            "response_modes_supported" => ["query", "fragment", "form_post"].contains(&option),
+            | "introspection_signing_alg_values_supported" => match Algorithm::named(option) {
+                Some(algorithm) => {
+                    self.signer.can_sign(algorithm)
+                        || (self.monitors_some() && self.publishes_provider_keys())
+                }
+                None => {
+                    Algorithm::hmac(option).is_some()
+                        && !self.settings.client_secret_files.is_empty()
+                }
+            },
+            "response_modes_supported" => RESPONSE_MODES.contains(&option),
             // Without an ID token beside it, nothing says whose an opaque access token is.
             "response_types_supported" => !has("token") || has("id_token"),
             "claim_types_supported" => option == "normal",

@@ -1,11 +1,11 @@
 //! A logout token must name the user as the client knows them, and reveal nothing more.
 
 use jiff::Timestamp;
-use serde_json::Value;
 
+use super::verify::{Channel, Expected};
 use super::{Oidc, OidcError};
-use crate::jose::{JoseError, text, texts};
-use crate::release::Given;
+use crate::jose::{JoseError, identifier, name, names};
+use crate::release::{Given, looks_random};
 use crate::settings::HttpUrl;
 use crate::store::Mode;
 
@@ -20,39 +20,47 @@ impl Oidc {
         now: Timestamp,
     ) -> Result<(&HttpUrl, String), OidcError> {
         // Not every provider sets `exp` here, and the client checks the token's age.
-        let verified = self.verify(token).await?;
+        let verified = self.verify(token, Expected::by(Channel::Request, None)).await?;
         let mut claims = verified.claims.clone();
-        if text(&claims, "iss") != Some(&self.settings.issuer) {
+        if !claims.contains_key("iss") {
             return Err(JoseError::Issuer.into());
         }
         if claims.get("events").and_then(|events| events.get(EVENT)).is_none() {
             return Err(OidcError::BadRequest("it is no logout token"));
         }
         const NO_RELAY: OidcError = OidcError::BadRequest("its client has no logout relay");
-        let [client] = texts(&verified.claims, "aud")[..] else { return Err(NO_RELAY) };
+        let [client] = &names(&verified.claims, "aud")[..] else { return Err(NO_RELAY) };
+        let client = &client.to_string();
         let partner = self.gate.qualified(client);
         let url = self.settings.logout_relays.get(&*partner).ok_or(NO_RELAY)?;
 
-        claims.retain(|name, _| KEPT.contains(&name.as_str()));
-        let session = match text(&claims, "sid") {
-            Some(session) => self.gate.given_in(&partner, session, now).await?,
+        claims.retain(|name, value| {
+            KEPT.contains(&name.as_str()) && (name != "sub" || identifier(value).is_some())
+        });
+        let sid = name(&verified.claims, "sid");
+        let session = match &sid {
+            Some(sid) => self.gate.given_in(&partner, sid, now).await?,
             None => None,
         };
-        if let Some((Given::Nothing, Value::String(name))) = session.zip(claims.get_mut("sid")) {
-            *name = self.gate.pseudonym(&partner, name);
+        if let Some((Given::Nothing, sid)) = session.zip(sid) {
+            claims.insert("sid".into(), self.gate.pseudonym(&partner, &sid).into());
         }
-        if let Some(sub) = text(&claims, "sub").filter(|it| !it.trim().is_empty()) {
+        if let Some(sub) =
+            name(&verified.claims, "sub").as_deref().filter(|it| !it.trim().is_empty())
+        {
             let snapshot = self.gate.federation.snapshot();
             let mode = snapshot.mode_of(snapshot.partner(&partner, now).map(AsRef::as_ref));
             // The provider also logs out of clients whose login was blocked. They never saw the `sub`.
             let is_replaced = match session.or(self.given(client, sub).await?) {
                 Some(given) => given != Given::Original,
+                // A session from before pactgate is unknown too, and an opaque `sub` is all that finds it.
+                None if self.settings.subject_is.is_none() && looks_random(sub) => false,
                 None => mode == Mode::Enforce,
             };
             if is_replaced {
                 claims.insert("sub".into(), self.gate.pseudonym(&partner, sub).into());
             }
         }
-        Ok((url, self.resign(token, verified, claims).await?))
+        Ok((url, self.resign(token, verified, claims, client).await?))
     }
 }

@@ -2,31 +2,43 @@
 
 mod answers;
 mod call;
+mod caller;
 mod claims;
 pub(crate) mod client;
 mod consoles;
 mod decide;
 mod discovery;
 mod issue;
+mod issuers;
 mod logout;
+mod older;
 mod own;
 mod person;
 mod provider;
 mod residue;
+mod secrets;
+mod signing;
+mod tokens;
 mod uma;
 mod vault;
+mod verify;
 
 use std::sync::Arc;
 
 pub use answers::Answer;
 pub use call::Call;
+pub(crate) use call::fold;
 pub use claims::{ALIASES, Pool, Sieve};
 pub(crate) use consoles::is_below;
+pub(crate) use decide::unfiltered_fields;
 pub use discovery::{DISCOVERY_PATH, Endpoint, endpoints};
+pub(crate) use discovery::{ID_TOKEN_ALGORITHMS, RESPONSE_MODES};
 pub use issue::{Issue, TOKEN_FIELDS};
 use jiff::Timestamp;
 use provider::Directory;
 pub use provider::{Fetch, Provider};
+use secrets::Secrets;
+pub(crate) use tokens::is_hmac;
 pub(crate) use uma::{ResourceServer, UMA_GRANT};
 pub use vault::Grant;
 use vault::Vault;
@@ -45,9 +57,10 @@ pub struct Oidc {
     /// Present if the provider is Keycloak.
     pub(crate) realm: Option<RealmUrl>,
     gate: Arc<Gate>,
-    directory: Directory,
+    directory: Arc<Directory>,
+    secrets: Arc<Secrets>,
     signer: Arc<Signer>,
-    vault: Vault,
+    vault: Arc<Vault>,
 }
 
 /// Why a call cannot be answered as the provider answered it. The text never quotes a token or a claim.
@@ -66,6 +79,9 @@ pub enum OidcError {
     Refused(&'static str),
     #[error(transparent)]
     Jose(#[from] JoseError),
+    /// The same, with the algorithm, the issuer or the key that is at fault.
+    #[error("{1}")]
+    Unusable(JoseError, String),
     #[error("the provider cannot be reached, or its configuration cannot be used")]
     Unreachable,
     #[error(transparent)]
@@ -105,18 +121,45 @@ impl Oidc {
             }
         }
         let mut keys: Vec<_> = all.credentials()?.into_iter().map(PrivateKey::from).collect();
-        for path in &settings.keys {
+        for path in settings.keys.iter().filter(|_| !all.observes()) {
             keys.push(PrivateKey::read(&all.path(path))?);
         }
         let signer = Arc::new(Signer::new(keys));
+        let secrets = Arc::new(Secrets::read(all, settings, &gate));
+        let vault =
+            Arc::new(Vault::new(gate.clone(), KeySet::new(&signer.jwks()), secrets.clone()));
         Ok(Self {
-            settings: settings.clone(),
+            // An observer does not use the tokens that it sees.
+            settings: OidcSettings {
+                ask_userinfo: settings.ask_userinfo && !all.observes(),
+                ..settings.clone()
+            },
             realm: RealmUrl::of(&settings.issuer),
-            directory: Directory::new(settings.issuer.clone(), issuer, fetch),
-            vault: Vault::new(gate.clone(), KeySet::new(&signer.jwks())),
+            directory: Arc::new(Directory::new(
+                settings,
+                issuer,
+                fetch,
+                gate.clone(),
+                vault.clone(),
+            )),
+            secrets,
+            vault,
             signer,
             gate,
         })
+    }
+
+    /// The provider's own token, if pactgate gave out this one in its place.
+    pub(crate) async fn original_of(
+        &self,
+        token: &str,
+        now: Timestamp,
+    ) -> Result<Option<String>, OidcError> {
+        if vault::marked(token).is_none() {
+            return Ok(None);
+        }
+        let grant = self.vault.find(token, now).await?;
+        Ok(grant.filter(|it| it.kind == vault::Kind::Access).and_then(|it| it.original))
     }
 
     /// Turns a failure into the answer for whoever is waiting, and records it if the gate has not.

@@ -4,8 +4,9 @@ use jiff::Timestamp;
 
 use super::claims::Pool;
 use super::decide::{Question, Session};
+use super::verify::{Channel, Expected};
 use super::{Endpoint, Oidc, OidcError};
-use crate::jose::{Claims, text};
+use crate::jose::{Claims, name, text};
 use crate::policy::Protocol;
 use crate::release::Request;
 
@@ -25,8 +26,11 @@ impl Oidc {
     ) -> Result<Option<String>, OidcError> {
         let token =
             text(response, "id_token").ok_or(OidcError::Refused("the response has no ID token"))?;
-        let claims = self.verify_current(token, now).await?.claims;
-        let sub = text(&claims, "sub")
+        let claims = self
+            .verify_current(token, Expected::by(Channel::Back, Some(client)), now)
+            .await?
+            .claims;
+        let sub = &*name(&claims, "sub")
             .filter(|_| super::client::answers(&claims, client, nonce))
             .ok_or(OidcError::Refused("the ID token answers another request"))?;
 

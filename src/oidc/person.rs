@@ -13,7 +13,7 @@ use super::claims::Pool;
 use super::decide::{Question, Session};
 use super::{Endpoint, Oidc, OidcError};
 use crate::federation::Home;
-use crate::jose::text;
+use crate::jose::name;
 use crate::policy::Protocol;
 use crate::release::{Attribute, Readings};
 use crate::store::Statement;
@@ -54,7 +54,7 @@ impl Oidc {
         });
         let mut more = match question.access_token.filter(|_| self.settings.ask_userinfo) {
             Some(token) if lacks_identifier || (lacks_variable && !present.is_empty()) => {
-                self.ask_userinfo(home, sub, token).await?
+                self.ask_userinfo(home, question.client, sub, token).await?
             }
             _ => Vec::new(),
         };
@@ -92,6 +92,7 @@ impl Oidc {
     async fn ask_userinfo(
         &self,
         home: &Arc<Home>,
+        client: &str,
         sub: &str,
         token: &str,
     ) -> Result<Vec<Attribute>, OidcError> {
@@ -107,8 +108,8 @@ impl Oidc {
             }
             _ => return Err(OidcError::Unreachable),
         };
-        let answer = self.open(&body).await?;
-        if text(answer.claims(), "sub") != Some(sub) {
+        let answer = self.open(&body, client).await?;
+        if name(answer.claims(), "sub").as_deref() != Some(sub) {
             return Err(OidcError::Refused("userinfo speaks of another user than the token"));
         }
         Ok(Pool::new(home.clone(), Some(sub.to_owned()), &[answer.claims()])?.1)

@@ -8,19 +8,26 @@ use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use http::StatusCode;
 use jiff::Timestamp;
+use moka::sync::Cache;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
+use url::Url;
 
 use super::discovery::{DISCOVERY_PATH, endpoints};
+use super::vault::Vault;
 use super::{Endpoint, Oidc, OidcError};
-use crate::jose::{Claims, JoseError, Jwt, KeySet, Verified, text};
-use crate::settings::HttpUrl;
+use crate::jose::{Claims, KeySet, text, truth};
+use crate::release::Gate;
+use crate::settings::{HttpUrl, OidcSettings};
 
 /// How long a key that the provider has withdrawn may still be believed.
 const FRESH: Duration = Duration::from_secs(60);
 /// The least time between two attempts, however many tokens with unknown keys arrive.
 const PAUSE: Duration = Duration::from_millis(500);
+/// How long an attempt may hold up a request that can do without it.
+const BRIEF: Duration = Duration::from_secs(2);
 /// How long the documents in the store serve after a restart. They are stored afresh after half of it.
 const KEPT: Duration = Duration::from_secs(14 * 86_400);
 
@@ -44,6 +51,8 @@ pub struct Provider {
     pub(super) keys: KeySet,
     /// Whether it can send logout tokens straight to clients.
     pub(super) sends_logouts: bool,
+    /// AD FS writes another issuer into its access tokens, and says so in its discovery document.
+    pub(super) access_token_issuer: Option<String>,
 }
 
 /// The discovery document and the JWK Set. The last good ones are kept in the store.
@@ -61,56 +70,108 @@ struct Attempts {
 }
 
 pub(super) struct Directory {
-    issuer: String,
-    url: HttpUrl,
+    settings: OidcSettings,
+    pub url: HttpUrl,
     pub fetch: Box<dyn Fetch>,
+    gate: Arc<Gate>,
+    vault: Arc<Vault>,
     current: ArcSwapOption<Provider>,
     /// Whoever holds the lock makes the next.
-    attempts: Mutex<Attempts>,
+    attempts: Arc<Mutex<Attempts>>,
+    /// Until when the latest is worth waiting for.
+    due: ArcSwapOption<Instant>,
+    /// The keys of each [sibling](super::issuers) that has been confirmed, by its issuer.
+    pub siblings: Cache<String, Arc<KeySet>>,
 }
 
 impl Oidc {
     /// While the provider does not answer, what it last published stays in use, across a restart too.
     pub async fn provider(&self) -> Result<Arc<Provider>, OidcError> {
         let directory = &self.directory;
-        if directory.current.load().is_none() {
-            self.renew().await;
+        if directory.known().is_none() {
+            directory.renew().await;
         } else if let Ok(mut attempts) = directory.attempts.try_lock()
             && attempts.began.is_none_or(|at| at.elapsed() > FRESH)
         {
-            self.attempt(&mut attempts).await;
+            directory.attempt(&mut attempts).await;
         }
         directory.known().ok_or(OidcError::Unreachable)
     }
 
-    /// Checks that the provider signed a token, and that pactgate could sign it in turn.
-    pub(super) async fn verify(&self, token: &str) -> Result<Verified, OidcError> {
-        let verified = match self.provider().await?.keys.verify(Jwt::parse(token)?) {
-            // The provider may have begun to use a new key.
-            Err(JoseError::Signature) => {
-                self.renew().await;
-                self.provider().await?.keys.verify(Jwt::parse(token)?)
-            }
-            outcome => outcome,
-        }?;
-        if !self.signer.can_sign(verified.algorithm) {
-            return Err(JoseError::NoKey.into());
+    /// The same for a request that may be SAML's, and so must not wait long for a provider that hangs.
+    pub(crate) async fn provider_at_hand(&self) -> Option<Arc<Provider>> {
+        let directory = &self.directory;
+        let mut waits = directory.known().is_none();
+        let pause = if waits { PAUSE } else { FRESH };
+        if let Ok(mut attempts) = directory.attempts.clone().try_lock_owned()
+            && attempts.began.is_none_or(|at| at.elapsed() > pause)
+        {
+            directory.expect_answer();
+            let directory = directory.clone();
+            tokio::spawn(async move { directory.attempt(&mut attempts).await });
+            waits = true;
         }
-        Ok(verified)
+        if let Some(due) = directory.due.load_full().filter(|_| waits) {
+            drop(tokio::time::timeout_at(*due, directory.attempts.lock()).await);
+        }
+        directory.known()
+    }
+}
+
+impl Provider {
+    pub(super) fn path(&self, endpoint: Endpoint) -> Option<&str> {
+        self.endpoints.iter().find(|(it, _)| *it == endpoint).map(|(_, path)| path.as_str())
     }
 
-    pub(super) async fn verify_current(
-        &self,
-        token: &str,
-        now: Timestamp,
-    ) -> Result<Verified, OidcError> {
-        Ok(self.verify(token).await?.current(&self.settings.issuer, now)?)
+    /// Whether another issuer's discovery document has this one's endpoints, but for its keys and its logout.
+    pub(super) fn is_shared_by(&self, discovery: &Claims, own: &Url) -> bool {
+        let may_differ =
+            |it| matches!(it, Endpoint::Discovery | Endpoint::Keys | Endpoint::Session);
+        endpoints(discovery, own).is_ok_and(|all| {
+            all.iter().any(|it| it.0 == Endpoint::Token)
+                && all.iter().all(|it| may_differ(it.0) || self.endpoints.contains(it))
+        })
+    }
+}
+
+impl Directory {
+    pub fn new(
+        settings: &OidcSettings,
+        url: HttpUrl,
+        fetch: Box<dyn Fetch>,
+        gate: Arc<Gate>,
+        vault: Arc<Vault>,
+    ) -> Self {
+        Self {
+            settings: settings.clone(),
+            url,
+            fetch,
+            gate,
+            vault,
+            current: ArcSwapOption::empty(),
+            attempts: Arc::default(),
+            due: ArcSwapOption::empty(),
+            siblings: Cache::builder().max_capacity(1000).time_to_live(FRESH).build(),
+        }
+    }
+
+    pub fn known(&self) -> Option<Arc<Provider>> {
+        self.current.load_full()
+    }
+
+    /// An issuer's keys, if its discovery document shows that it is a sibling.
+    pub async fn read_sibling(&self, issuer: &str, first: &Provider) -> Option<Arc<KeySet>> {
+        let documents = self.read(issuer).await.ok();
+        let documents = documents.filter(|it| first.is_shared_by(&it.discovery, &self.url))?;
+        let keys = Arc::new(KeySet::new(members(&documents.keys)?));
+        self.siblings.insert(issuer.to_owned(), keys.clone());
+        Some(keys)
     }
 
     /// Returns after an attempt that began after this call. Callers that wait together share one.
-    async fn renew(&self) {
+    pub async fn renew(&self) {
         let asked = Instant::now();
-        let mut attempts = self.directory.attempts.lock().await;
+        let mut attempts = self.attempts.lock().await;
         match attempts.began {
             Some(at) if at >= asked => return,
             Some(at) => tokio::time::sleep_until(at + PAUSE).await,
@@ -119,11 +180,15 @@ impl Oidc {
         self.attempt(&mut attempts).await;
     }
 
+    fn expect_answer(&self) {
+        self.due.store(Some(Arc::new(Instant::now() + BRIEF)));
+    }
+
     async fn attempt(&self, attempts: &mut Attempts) {
         attempts.began = Some(Instant::now());
-        let directory = &self.directory;
-        let row = self.gate.secret.hash("provider", &[&directory.issuer]);
-        match directory.read().await.and_then(|it| self.adopt(&it).map(|()| it)) {
+        self.expect_answer();
+        let row = self.gate.secret.hash("provider", &[&self.settings.issuer]);
+        match self.read(&self.settings.issuer).await.and_then(|it| self.adopt(&it).map(|()| it)) {
             Ok(documents) => {
                 if attempts
                     .kept
@@ -140,8 +205,7 @@ impl Oidc {
             }
             Err(cause) => {
                 tracing::error!(cause, "the provider's configuration cannot be used");
-                // Without the endpoints no path is known to be harmless, so SAML would stop too.
-                if directory.known().is_none()
+                if self.known().is_none()
                     && let Ok(Some(kept)) = self.vault.read(&row, Timestamp::now()).await
                     && self.adopt(&kept).is_ok()
                 {
@@ -152,16 +216,18 @@ impl Oidc {
     }
 
     fn adopt(&self, documents: &Documents) -> Result<(), String> {
-        let keys = documents.keys.get("keys").and_then(|keys| keys.as_array());
+        let Documents { discovery, keys } = documents;
         let sends_logouts =
-            documents.discovery.get("backchannel_logout_supported") == Some(&true.into());
-        let earlier = self.directory.current.swap(Some(Arc::new(Provider {
-            endpoints: endpoints(&documents.discovery, &self.directory.url)?,
-            keys: KeySet::new(keys.ok_or("its `jwks_uri` serves no JWK Set")?),
+            discovery.get("backchannel_logout_supported").and_then(truth) == Some(true);
+        let earlier = self.current.swap(Some(Arc::new(Provider {
+            endpoints: endpoints(discovery, &self.url)?,
+            keys: KeySet::new(members(keys).ok_or("its `jwks_uri` serves no JWK Set")?),
+            access_token_issuer: text(discovery, "access_token_issuer").map(str::to_owned),
             sends_logouts,
         })));
         let is_news = sends_logouts
             && !self.gate.is_for_further_realm()
+            && !self.gate.takes_copies()
             && earlier.is_none_or(|it| !it.sends_logouts);
         if is_news && self.settings.publish_provider_keys.is_none() {
             tracing::warn!("{LOGOUT_WARNING}");
@@ -173,28 +239,15 @@ impl Oidc {
         let expires = super::vault::after(Timestamp::now(), KEPT.as_secs());
         Ok(self.gate.store.write(vec![self.vault.save(row, documents, expires)?]).await?)
     }
-}
 
-impl Provider {
-    pub(super) fn path(&self, endpoint: Endpoint) -> Option<&str> {
-        self.endpoints.iter().find(|(it, _)| *it == endpoint).map(|(_, path)| path.as_str())
-    }
-}
-
-impl Directory {
-    pub fn new(issuer: String, url: HttpUrl, fetch: Box<dyn Fetch>) -> Self {
-        Self { issuer, url, fetch, current: ArcSwapOption::empty(), attempts: Mutex::default() }
-    }
-
-    pub fn known(&self) -> Option<Arc<Provider>> {
-        self.current.load_full()
-    }
-
-    async fn read(&self) -> Result<Documents, String> {
-        let path = format!("{}{DISCOVERY_PATH}", self.url.path().trim_end_matches('/'));
+    async fn read(&self, issuer: &str) -> Result<Documents, String> {
+        let url = Url::parse(issuer).map_err(|error| error.to_string())?;
+        let path = format!("{}{DISCOVERY_PATH}", url.path().trim_end_matches('/'));
         let discovery = self.document(&path).await?;
-        if text(&discovery, "issuer") != Some(&self.issuer) {
-            return Err(format!("{path} does not name the issuer {}", self.issuer));
+        let named = text(&discovery, "issuer").unwrap_or_default();
+        if named != issuer {
+            let named = crate::input::abridge(named, 200);
+            return Err(format!("{path} names the issuer `{named}`, and not `{issuer}`"));
         }
         let keys = endpoints(&discovery, &self.url)?.into_iter().find(|it| it.0 == Endpoint::Keys);
         let (_, path) = keys.ok_or("it has no `jwks_uri`")?;
@@ -209,5 +262,13 @@ impl Directory {
             Some((status, _)) => Err(format!("{path} answers with {status}")),
             None => Err(format!("{path} does not answer")),
         }
+    }
+}
+
+/// The keys in a JWK Set. A provider that signs only with clients' secrets may serve an empty object.
+pub(super) fn members(jwks: &Claims) -> Option<&[Value]> {
+    match jwks.get("keys") {
+        Some(keys) => keys.as_array().map(Vec::as_slice),
+        None => jwks.is_empty().then_some(&[]),
     }
 }

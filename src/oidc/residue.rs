@@ -3,11 +3,13 @@
 use std::collections::HashSet;
 use std::sync::LazyLock;
 
+use jiff::Timestamp;
 use memchr::memmem;
 use regex::bytes::Regex;
 
-use super::Oidc;
-use crate::jose::{Claims, decode_part, text, texts};
+use super::verify::CLIENT_CLAIMS;
+use super::{Oidc, OidcError, is_below};
+use crate::jose::{Claims, decode_part, names, text, texts};
 
 /// How many places are tried as the start of a header, when other text runs into it.
 const MAX_STARTS: usize = 8;
@@ -18,6 +20,46 @@ impl Oidc {
     /// Whether text, with its escapes undone, holds a JWT that the provider issued or signed. One that is also in
     /// `request` does not count, for its sender has it already.
     pub fn holds_token(&self, plain: &[u8], request: &[u8], is_page: bool) -> bool {
+        self.holds_token_that(plain, request, is_page, |_| true)
+    }
+
+    /// The same, except that a token for the provider's own pages does not count.
+    pub(crate) fn holds_clients_token(&self, plain: &[u8], request: &[u8], is_page: bool) -> bool {
+        self.holds_token_that(plain, request, is_page, |claims| {
+            !self.is_for_provider(claims, is_page)
+        })
+    }
+
+    /// Whether a text is a token that pactgate has seen issued to a client.
+    pub(crate) async fn is_issued(&self, text: &str, now: Timestamp) -> Result<bool, OidcError> {
+        Ok(self.vault.find(text, now).await?.is_some())
+    }
+
+    /// Whether a token can be read, and names no client and no audience but the provider and its own clients.
+    /// A page can post it to a client, so there it must name one of those.
+    fn is_for_provider(&self, claims: &Claims, is_page: bool) -> bool {
+        let snapshot = self.gate.federation.snapshot();
+        let named = CLIENT_CLAIMS.into_iter().chain(["aud"]).flat_map(|it| names(claims, it));
+        let mut named = named.peekable();
+        !claims.is_empty()
+            && (named.peek().is_some() || !is_page)
+            && named.all(|name| {
+                (self.is_on_host(&name) || self.settings.own_clients.iter().any(|it| *it == name))
+                    && snapshot.known(&self.gate.qualified(&name)).is_none()
+            })
+    }
+
+    fn is_on_host(&self, url: &str) -> bool {
+        is_below(url, &self.directory.url.origin().ascii_serialization())
+    }
+
+    fn holds_token_that(
+        &self,
+        plain: &[u8],
+        request: &[u8],
+        is_page: bool,
+        counts: impl Fn(&Claims) -> bool,
+    ) -> bool {
         static PATTERN: LazyLock<Option<Regex>> =
             LazyLock::new(|| Regex::new(r"(?-u)e[wy][\w-]+(=*\.[\w-]+)+").ok());
         let Some(pattern) = &*PATTERN else { return true };
@@ -30,7 +72,15 @@ impl Oidc {
                 && texts(claims, "aud") == [issuer];
             let has_key =
                 text(header, "kid").zip(provider.as_ref()).is_some_and(|(id, it)| it.keys.has(id));
-            (has_key || text(claims, "iss") == Some(issuer)) && !is_internal
+            let is_issuer = |named: &str| {
+                named == issuer
+                    || provider.as_ref().is_some_and(|it| it.access_token_issuer.as_deref() == Some(named))
+                    // One of Keycloak's realms may be a client of another, and show that one's tokens.
+                    || (self.realm.is_none() && self.is_on_host(named))
+            };
+            (has_key || text(claims, "iss").is_some_and(is_issuer))
+                && !is_internal
+                && counts(claims)
         };
         let mut repeated = HashSet::new();
         // Text with dots may run into a token, so each two neighbouring parts are tried.

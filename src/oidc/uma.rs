@@ -4,7 +4,6 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::decide::{Question, Session};
-use super::vault::Kind;
 use super::{Grant, Oidc, OidcError};
 use crate::jose::Claims;
 use crate::release::Given;
@@ -63,8 +62,7 @@ impl Oidc {
         token: &str,
         now: Timestamp,
     ) -> Result<ResourceServer, OidcError> {
-        let grant = self.vault.find(token, now).await?.filter(|it| it.kind == Kind::Access);
-        let Grant { client, sub, original, .. } = grant.ok_or(OidcError::UnknownToken)?;
+        let Grant { client, sub, original, .. } = self.access_grant(token, now).await?;
         let hides_sub = match sub {
             Some(sub) => self.given(&client, &sub).await? != Some(Given::Original),
             None => false,

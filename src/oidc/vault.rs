@@ -12,7 +12,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::OidcError;
-use crate::jose::{self, Claims, JoseError, Jwt, KeySet, text};
+use super::secrets::Secrets;
+use crate::jose::{self, Algorithm, Claims, JoseError, Jwt, KeySet, text};
 use crate::release::{Gate, Given};
 use crate::store::{Statement, StoreError};
 
@@ -22,8 +23,9 @@ pub(super) struct Vault {
     gate: Arc<Gate>,
     /// pactgate's own public keys.
     keys: KeySet,
-    /// Only pactgate reads a refresh token, so a MAC does in place of a signature.
+    /// Only pactgate checks a stand-in, so a MAC does in place of a signature.
     refresh_key: hmac::Key,
+    secrets: Arc<Secrets>,
 }
 
 /// What is known of a token. It is serialised only to be sealed in the store.
@@ -38,6 +40,9 @@ pub struct Grant {
     /// What its session knows the user by. An earlier version did not store this.
     #[serde(default)]
     pub(super) given: Option<Given>,
+    /// Whether the client got it with its credentials alone, and for no user.
+    #[serde(default)]
+    pub(super) is_clients_own: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,10 +53,10 @@ pub(super) enum Kind {
 }
 
 impl Vault {
-    pub fn new(gate: Arc<Gate>, keys: KeySet) -> Self {
+    pub fn new(gate: Arc<Gate>, keys: KeySet, secrets: Arc<Secrets>) -> Self {
         let material = gate.secret.mac("refresh token key", &[]);
         let refresh_key = hmac::Key::new(hmac::HMAC_SHA256, material.as_ref());
-        Self { gate, keys, refresh_key }
+        Self { gate, keys, refresh_key, secrets }
     }
 
     /// The statement that remembers one of the provider's tokens.
@@ -66,17 +71,12 @@ impl Vault {
 
     /// What is known of a token that a client presents.
     pub async fn find(&self, token: &str, now: Timestamp) -> Result<Option<Grant>, OidcError> {
-        let carried = self.own(token).and_then(|it| Some(text(&it.0, REFERENCE)?.to_owned()));
-        self.read(&self.row(&carried.unwrap_or_else(|| self.reference(token))), now).await
-    }
-
-    /// The header and the claims of a token that pactgate itself signed.
-    pub fn own(&self, token: &str) -> Option<(Claims, Claims)> {
-        let jwt = Jwt::parse(token).ok().filter(|jwt| jwt.header.contains_key(REFERENCE))?;
-        if hmac::verify(&self.refresh_key, jwt.message, &jwt.signature).is_ok() {
-            return Some((jwt.header, jwt.unverified_claims));
-        }
-        self.keys.verify(jwt).ok().map(|it| (it.header, it.claims))
+        let Some(jwt) = marked(token) else {
+            return self.read(&self.row(&self.reference(token)), now).await;
+        };
+        let row = self.row(text(&jwt.header, REFERENCE).unwrap_or_default());
+        let grant: Option<Grant> = self.read(&row, now).await?;
+        Ok(grant.filter(|grant| self.has_signed(jwt, &grant.client)))
     }
 
     /// The header of the token that stands in for `original`.
@@ -85,7 +85,8 @@ impl Vault {
         kind.into_iter().chain([(REFERENCE.to_owned(), self.reference(original).into())]).collect()
     }
 
-    pub fn refresh_token(&self, original: &str, claims: &Claims) -> Result<String, JoseError> {
+    /// A token that only pactgate can check, in place of one that only the provider can.
+    pub fn stand_in(&self, original: &str, claims: &Claims) -> Result<String, JoseError> {
         let mut header = self.header(original, &Claims::new());
         header.insert("alg".into(), "HS256".into());
         jose::encode(&header, claims, |it| Ok(hmac::sign(&self.refresh_key, it).as_ref().to_vec()))
@@ -112,6 +113,15 @@ impl Vault {
         Ok(serde_json::from_slice(&plain).ok())
     }
 
+    /// Whether pactgate signed a token of this client's.
+    fn has_signed(&self, jwt: Jwt<'_>, client: &str) -> bool {
+        let Some(algorithm) = text(&jwt.header, "alg").and_then(Algorithm::hmac) else {
+            return self.keys.verify(jwt).is_ok();
+        };
+        hmac::verify(&self.refresh_key, jwt.message, &jwt.signature).is_ok()
+            || self.secrets.of(client, algorithm).is_ok_and(|it| it.verify(jwt).is_ok())
+    }
+
     fn reference(&self, original: &str) -> String {
         self.gate.secret.hash("token reference", &[original])
     }
@@ -120,6 +130,19 @@ impl Vault {
     fn row(&self, reference: &str) -> String {
         self.gate.secret.hash("token", &[&self.gate.qualified(reference)])
     }
+}
+
+impl Grant {
+    /// An access token from before pactgate, when clients got the provider's own `sub`.
+    pub(super) fn older(client: String) -> Self {
+        let given = Some(Given::Original);
+        Self { kind: Kind::Access, client, sub: None, original: None, given, is_clients_own: false }
+    }
+}
+
+/// A token that says that it is pactgate's.
+pub(super) fn marked(token: &str) -> Option<Jwt<'_>> {
+    Jwt::parse(token).ok().filter(|jwt| jwt.header.contains_key(REFERENCE))
 }
 
 pub(super) fn after(now: Timestamp, seconds: u64) -> Timestamp {

@@ -96,6 +96,11 @@ impl Mappings {
         table.get(name).or_else(|| table.get(&name.to_lowercase()))
     }
 
+    /// Whether the name of any mapped claim begins with this text, which is in lower case.
+    pub(crate) fn has_claims_under(&self, prefix: &str) -> bool {
+        self.oidc.keys().any(|name| name.starts_with(prefix))
+    }
+
     /// The built-in names of a term, the canonical one first.
     pub fn names(&self, protocol: Protocol, term: &str) -> &[String] {
         self.names.get(&(protocol, term.to_owned())).map_or(&[], Vec::as_slice)

@@ -14,9 +14,9 @@ use super::budget::Charge;
 use super::{Fault, headers};
 use crate::cpu;
 
-const MAX_REQUEST_BYTES: usize = 1 << 20;
+pub const MAX_REQUEST_BYTES: usize = 1 << 20;
 /// For a response that must be inspected, both as sent and once decompressed.
-const MAX_RESPONSE_BYTES: usize = 8 << 20;
+pub const MAX_RESPONSE_BYTES: usize = 8 << 20;
 /// What a request or a response holds besides its headers and its body.
 const OVERHEAD: usize = 4 << 10;
 /// What the buffers on both sides hold of a response that streams through.
@@ -28,7 +28,7 @@ const WORKING_COPIES: usize = 3;
 
 /// Why a response cannot be inspected, and so cannot be passed on.
 pub type Unreadable = &'static str;
-const TOO_LARGE: Unreadable = "a response that could hold personal data is larger than 8 MiB";
+pub const TOO_LARGE: Unreadable = "a response that could hold personal data is larger than 8 MiB";
 
 /// The body of a response.
 #[derive(Clone)]
@@ -162,7 +162,7 @@ async fn receive(
     Ok(Some(last.into_boxed_slice().into()))
 }
 
-fn weight(headers: &HeaderMap) -> usize {
+pub fn weight(headers: &HeaderMap) -> usize {
     let each = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 128);
     OVERHEAD + each.sum::<usize>()
 }

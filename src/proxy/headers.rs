@@ -1,9 +1,8 @@
 //! The headers that a proxy must change, and no others.
 
-use std::net::IpAddr;
-
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
+use crate::http::Peer;
 use crate::http::headers::{FORWARDED_FOR, client_address};
 pub use crate::http::headers::{list, media_type};
 use crate::pages::HOST_COOKIE;
@@ -21,8 +20,8 @@ const HOP_BY_HOP: [&str; 9] = [
     "transfer-encoding",
     "upgrade",
 ];
-/// Headers with which a client could pose as a proxy, or name another path or method than the one that was checked.
-const SPOOFABLE: [&str; 9] = [
+/// Headers with which a client could pose as a proxy, or name another path than the one that was checked.
+const SPOOFABLE: [&str; 8] = [
     "forwarded",
     "x-real-ip",
     "x-client-ip",
@@ -30,7 +29,6 @@ const SPOOFABLE: [&str; 9] = [
     "x-original-url",
     "x-rewrite-url",
     "x-original-uri",
-    "x-http-method-override",
     "proxy",
 ];
 
@@ -42,7 +40,9 @@ pub fn strip_hop_by_hop(headers: &mut HeaderMap) {
 }
 
 /// Prepares a request's headers for the IdP.
-pub fn forward(headers: &mut HeaderMap, peer: Option<IpAddr>, settings: &ProxySettings) {
+pub fn forward(request: &mut http::request::Parts, settings: &ProxySettings) {
+    let (peer, headers) =
+        (request.extensions.get::<Peer>().map(|it| it.0.ip()), &mut request.headers);
     let client = peer.map(|peer| client_address(headers, peer, &settings.trusted_proxies));
     strip_hop_by_hop(headers);
     remove_where(headers, |name| {
@@ -63,6 +63,19 @@ pub fn forward(headers: &mut HeaderMap, peer: Option<IpAddr>, settings: &ProxySe
         set(headers, header::COOKIE, cookies.join(&b"; "[..]));
     }
     strip_own_cookies(headers);
+    let public = &settings.public_url;
+    set(headers, header::HOST, public.authority());
+    set(headers, HeaderName::from_static("x-forwarded-host"), public.authority());
+    set(headers, HeaderName::from_static("x-forwarded-proto"), public.scheme());
+    if let Some(client) = client {
+        set(headers, FORWARDED_FOR, client.to_string());
+    }
+}
+
+/// Has the IdP go by the method that the gates saw, and answer in a coding that they can read.
+pub fn make_inspectable(headers: &mut HeaderMap) {
+    let is_override = |it: &str| it.len() == 22 && it.replace('_', "-") == "x-http-method-override";
+    remove_where(headers, |name| is_override(name.as_str()));
     let is_readable =
         |coding: &&str| super::body::is_known_coding(coding.split(';').next().unwrap_or_default());
     if !list(headers, header::ACCEPT_ENCODING).all(|coding| is_readable(&coding)) {
@@ -72,13 +85,6 @@ pub fn forward(headers: &mut HeaderMap, peer: Option<IpAddr>, settings: &ProxySe
             .collect::<Vec<_>>()
             .join(", ");
         set(headers, header::ACCEPT_ENCODING, readable);
-    }
-    let public = &settings.public_url;
-    set(headers, header::HOST, public.authority());
-    set(headers, HeaderName::from_static("x-forwarded-host"), public.authority());
-    set(headers, HeaderName::from_static("x-forwarded-proto"), public.scheme());
-    if let Some(client) = client {
-        set(headers, FORWARDED_FOR, client.to_string());
     }
 }
 

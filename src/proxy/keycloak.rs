@@ -11,6 +11,7 @@ use url::form_urlencoded;
 
 use super::content::wants_page;
 use super::oidc::{Purpose, passed_on};
+use super::oidc_browser::Place;
 use super::oidc_errors::{Failure, OAuthError};
 use super::{Fault, Proxy, headers};
 use crate::oidc::{Oidc, OidcError, ResourceServer, is_below};
@@ -21,7 +22,7 @@ const TICKETS: &str = "/authz/protection/permission";
 pub(super) enum Extra {
     /// The account API or the admin API, with a token.
     Api,
-    /// The page of the account console, which holds nothing of the user.
+    /// The page of the account console, and whatever a user asks of it with their cookie.
     AccountPage,
     /// Where the operator's authentication device reports on a CIBA login.
     CibaCallback,
@@ -43,6 +44,9 @@ impl Extra {
         let is_resource = resource.is_some_and(|it| is_below(it, "") && it.rfind('/') < Some(1));
         match (request.method(), rest) {
             _ if is_account && has_token => Some(Self::Api),
+            _ if is_account && request.headers().contains_key(header::COOKIE) => {
+                Some(Self::AccountPage)
+            }
             (&Method::GET, _) if is_account && wants_page(request.headers()) => {
                 Some(Self::AccountPage)
             }
@@ -73,7 +77,7 @@ impl Proxy {
             Extra::AccountPage if request.headers().contains_key(header::AUTHORIZATION) => {
                 Err(OAuthError::CLOSED_TO_TOKENS.into())
             }
-            Extra::AccountPage => self.browse(oidc, request, None, now).await,
+            Extra::AccountPage => self.browse(oidc, request, Place::Elsewhere, now).await,
             // Keycloak gave the device that token itself, and only the status goes back.
             Extra::CibaCallback => {
                 Ok((passed_on(&self.ask(request).await?.headers), Body::empty()).into_response())
@@ -150,7 +154,7 @@ async fn restore_owners(
 }
 
 /// The token in a request's only `Authorization` header.
-fn bearer(headers: &HeaderMap) -> Option<&str> {
+pub(super) fn bearer(headers: &HeaderMap) -> Option<&str> {
     let [only] = headers.get_all(header::AUTHORIZATION).iter().collect::<Vec<_>>()[..] else {
         return None;
     };

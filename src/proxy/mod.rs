@@ -5,12 +5,17 @@ mod budget;
 mod content;
 mod entrance;
 mod headers;
+mod json;
 mod keycloak;
+mod observe;
 mod oidc;
 mod oidc_browser;
+mod oidc_cors;
 mod oidc_errors;
 mod oidc_fetch;
 mod oidc_logout;
+mod oidc_request;
+mod oidc_residue;
 mod oidc_token;
 pub mod page;
 mod paths;
@@ -18,6 +23,10 @@ mod question;
 mod realms;
 pub mod residue;
 mod saml;
+mod saml_form;
+mod stream;
+mod tap;
+mod unfiltered;
 mod upstream;
 
 use std::sync::Arc;
@@ -29,26 +38,33 @@ use bytes::Bytes;
 use entrance::Entrance;
 use http::{Method, Request, Response, StatusCode};
 use jiff::Timestamp;
+use observe::Stopped;
 pub(crate) use oidc_logout::PATH as LOGOUT_RELAY_PATH;
 use paths::{PathGuard, Route};
 use tokio::sync::Semaphore;
 use tower_service::Service;
+pub(crate) use unfiltered::check_unfiltered;
 pub use upstream::Upstream;
 
 use crate::input::InputError;
 use crate::oidc::Oidc;
 use crate::pages::{Jar, Look};
 use crate::release::Gate;
-use crate::saml::Saml;
+use crate::saml::{Issuers, Saml};
 use crate::settings::{ProxySettings, Settings};
 
 pub struct Proxy {
     settings: ProxySettings,
     gate: Arc<Gate>,
     saml: Arc<Saml>,
+    /// That gate, and those of the IdP's further entityIDs.
+    issuers: Issuers,
     oidc: Option<Oidc>,
     logout_client: Option<reqwest::Client>,
+    cors: oidc_cors::Cors,
+    /// What the gates ask. In observe mode it is not connected to the IdP.
     upstream: Upstream,
+    streaming: Upstream,
     paths: PathGuard,
     /// pactgate's own pages, under `/pactgate/`.
     own: Router,
@@ -57,7 +73,8 @@ pub struct Proxy {
     look: Arc<Look>,
     jar: Jar,
     capacity: Semaphore,
-    /// Keycloak's further realms, each of which serves the requests for its own paths.
+    unfiltered_capacity: Semaphore,
+    /// The provider's further realms, each of which serves the requests for its own paths.
     realms: Vec<Proxy>,
 }
 
@@ -95,6 +112,8 @@ impl Proxy {
         gate: Arc<Gate>,
         own: Router,
     ) -> Result<Self, InputError> {
+        check_unfiltered(all, settings)?;
+        let gate = if all.observes() { Arc::new(gate.for_copies()) } else { gate };
         let first = Self::for_issuer(all, settings, gate, own)?;
         Ok(Self { realms: Self::further_realms(all, settings, &first.gate)?, ..first })
     }
@@ -117,15 +136,23 @@ impl Proxy {
             Oidc::load(all, oidc, &settings.public_url, gate.clone(), upstream)
         });
         let logout_client = all.oidc.as_ref().map(|it| oidc_logout::client(it, settings.timeout.0));
+        let saml = Arc::new(saml);
+        let upstream = Upstream::new(all, settings)?;
         Ok(Self {
-            saml: Arc::new(saml),
+            issuers: Issuers::load(all, saml.clone())?,
+            saml,
             oidc: oidc.transpose()?,
             logout_client: logout_client.transpose()?.flatten(),
-            upstream: Upstream::new(all, settings)?,
+            cors: Default::default(),
+            upstream: if all.observes() { upstream.disconnected() } else { upstream },
+            streaming: Upstream::in_http_1(all, settings)?,
+            unfiltered_capacity: Semaphore::new(
+                settings.max_requests.div_ceil(4).min(Semaphore::MAX_PERMITS),
+            ),
             paths: PathGuard::new(&settings.refuse_paths, &settings.open_paths),
             capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
             settings: settings.clone(),
-            entrance: Entrance::load(all)?,
+            entrance: Entrance::load(all)?.filter(|_| !all.observes()),
             look: Look::load(all)?,
             jar: Jar::new(all),
             realms: Vec::new(),
@@ -135,19 +162,34 @@ impl Proxy {
     }
 
     pub async fn answer(self: Arc<Self>, request: Request<Body>) -> Response<Body> {
-        self.try_answer(request).await.unwrap_or_else(Fault::into_response)
+        let asker = self.cross_origin(&request);
+        match self.try_answer(request).await {
+            Ok(response) => response,
+            Err(fault) => self.fault_with_cors(asker, fault).await,
+        }
     }
 
-    async fn try_answer(&self, request: Request<Body>) -> Result<Response<Body>, Fault> {
+    async fn try_answer(self: &Arc<Self>, request: Request<Body>) -> Result<Response<Body>, Fault> {
         if matches!(*request.method(), Method::CONNECT | Method::TRACE) {
             return Err(Fault::BadMethod);
         }
-        let route = self.paths.route(request.uri().path())?;
+        let route = self.paths.route(request.uri().path());
+        if self.gate.takes_copies() && route != Ok(Route::Own) {
+            return self.clone().observe(request).await;
+        }
+        let route = route?;
+        if let Some(named) = self.settings.unfiltered(request.uri().path()) {
+            let target =
+                Request::get(request.uri().clone()).body(()).map_err(|_| Fault::BadPath)?;
+            if let Some(realm) = self.unfiltered_realm(&target).await {
+                return realm.pass_unfiltered(named, request).await;
+            }
+        }
         // The IdP gets only whole requests, so a slow client ties up none of its threads, nor a place here.
         let (request, _charge) = body::read_request(request, self.settings.timeout.0).await?;
         let _place = self.capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         let method = request.method().clone();
-        let response = self.realm_of(&request)?.dispatch(route, request).await?;
+        let response = self.realm_of(&request)?.dispatch(route, request, Timestamp::now()).await?;
         let streams = content::is_asset(&method, response.headers());
         body::hold_until_read(response, streams)
     }
@@ -156,8 +198,8 @@ impl Proxy {
         &self,
         route: Route,
         request: Request<Bytes>,
+        now: Timestamp,
     ) -> Result<Response<Body>, Fault> {
-        let now = Timestamp::now();
         match (route, &self.oidc) {
             (_, Some(oidc)) if request.uri().path() == oidc_logout::PATH => {
                 Ok(self.relay_logout(oidc, &request, now).await)
@@ -186,7 +228,8 @@ impl IntoResponse for Fault {
             Self::UpstreamSlow => StatusCode::GATEWAY_TIMEOUT,
         };
         let retry = (self == Self::Overloaded).then_some([(http::header::RETRY_AFTER, "1")]);
-        (status, retry, [(http::header::CACHE_CONTROL, "no-store")], format!("{self}\n"))
-            .into_response()
+        let response =
+            (status, retry, [(http::header::CACHE_CONTROL, "no-store")], format!("{self}\n"));
+        Stopped::Http(self).mark(response.into_response())
     }
 }

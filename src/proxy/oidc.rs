@@ -10,13 +10,15 @@ use jiff::Timestamp;
 use super::Proxy;
 use super::content::wants_page;
 use super::keycloak::Extra;
+use super::oidc_browser::Place;
 use super::oidc_errors::{Failure, OAuthError};
+use super::oidc_request::{Visit, is_oauth};
 use super::paths::{self, Route};
 use crate::jose::{Claims, text};
 use crate::oidc::{Answer, Call, Endpoint, Oidc, OidcError, Provider};
 
 /// The last segments of the discovery documents' paths, or in RFC 8414 the second.
-const DISCOVERY: [&str; 2] = ["openid-configuration", "oauth-authorization-server"];
+pub(super) const DISCOVERY: [&str; 2] = ["openid-configuration", "oauth-authorization-server"];
 
 /// What one call is, for the record, as far as that is known yet.
 pub(super) struct Purpose {
@@ -39,23 +41,45 @@ impl Proxy {
         now: Timestamp,
     ) -> Response<Body> {
         let mut purpose = Purpose { flow: "message", client: String::new() };
+        let asker = self.cross_origin(&request);
         let outcome = async {
-            let provider = match oidc.provider().await {
-                Err(error) if wants_page(request.headers()) => {
-                    let face = self.look.face(request.headers());
-                    return Ok(self.blocked_page(oidc, error, &face, now).await);
+            let may_be_saml = self.saml.issuer.is_some() && route == Route::Upstream;
+            let at_hand = if may_be_saml { oidc.provider_at_hand().await } else { None };
+            let provider = match at_hand {
+                Some(provider) => provider,
+                None if may_be_saml
+                    && !is_oauth(&request)
+                    && !is_discovery(request.uri().path()) =>
+                {
+                    return self.browse(oidc, request, Place::Unknown, now).await;
                 }
-                provider => provider?,
+                None => match oidc.provider().await {
+                    Err(error) if wants_page(request.headers()) => {
+                        let face = self.look.face(request.headers());
+                        return Ok(self.blocked_page(oidc, error, &face, now).await);
+                    }
+                    provider => provider?,
+                },
             };
             if let Some(extra) = Extra::of(oidc, &request) {
                 return self.serve_extra(oidc, extra, request, &mut purpose, now).await;
             }
-            let endpoint = recognise(&provider, &mut request)?;
+            if self.manages_tokens(oidc, &provider, &request, now).await? {
+                return self.browse(oidc, request, Place::Endpoint(Endpoint::Token), now).await;
+            }
+            let endpoint = recognise(&provider, &mut request)?
+                .or_else(|| oidc.sibling_endpoint(&provider, request.uri().path()));
             match endpoint {
                 None if route == Route::Oidc => Err(super::Fault::RefusedPath.into()),
                 Some(Endpoint::Registration) => Err(super::Fault::RefusedPath.into()),
                 None | Some(Endpoint::Authorization | Endpoint::Session) => {
-                    self.browse(oidc, request, endpoint, now).await
+                    self.browse(
+                        oidc,
+                        request,
+                        endpoint.map_or(Place::Elsewhere, Place::Endpoint),
+                        now,
+                    )
+                    .await
                 }
                 // A preflight needs only the headers, and a script that ignores the method would answer in full.
                 _ if request.method() == Method::OPTIONS => {
@@ -63,6 +87,7 @@ impl Proxy {
                     Ok((StatusCode::NO_CONTENT, headers).into_response())
                 }
                 Some(Endpoint::Discovery) => {
+                    purpose.flow = "discovery";
                     self.publish(request, |document| oidc.publish_discovery(document)).await
                 }
                 Some(Endpoint::Keys) => {
@@ -78,7 +103,32 @@ impl Proxy {
         };
         match outcome.await {
             Ok(response) => response,
-            Err(failure) => failure.respond(oidc, &purpose, now).await,
+            Err(failure) => {
+                let may_ask = failure.allows_preflight();
+                let error = failure.respond(oidc, &purpose, now).await;
+                self.with_cors(asker.as_ref(), error, may_ask).await
+            }
+        }
+    }
+
+    /// Whether a user's page lists or revokes their tokens at or below the token endpoint, as Glewlwyd's does. Such a
+    /// request has no room for a grant, and an answer with a token or a `sub` is stopped all the same.
+    async fn manages_tokens(
+        &self,
+        oidc: &Oidc,
+        provider: &Provider,
+        request: &Request<Bytes>,
+        now: Timestamp,
+    ) -> Result<bool, OidcError> {
+        let path = request.uri().path();
+        let may = matches!(*request.method(), Method::GET | Method::DELETE)
+            && request.uri().query().is_none()
+            && request.body().is_empty()
+            && nearest(provider, &paths::canonical(path)).is_some_and(|it| it.0 == Endpoint::Token)
+            && !is_discovery(path);
+        match may.then(|| Visit::of(request, self.settings.public_url.without_slash())).flatten() {
+            Some(visit) => visit.is_users(oidc, now).await,
+            None => Ok(false),
         }
     }
 
@@ -122,10 +172,9 @@ impl Proxy {
     ) -> Result<Response<Body>, Failure> {
         purpose.flow = "introspection";
         let mut call = Call::read(&request)?;
-        purpose.client = call.client()?.ok_or(OAuthError::NO_CLIENT)?;
-        let grant = oidc.restore(&mut call, "token", now).await?;
-        // Anyone can give a public client's name, so that is good for the client's own tokens only.
-        let grant = grant.filter(|it| call.has_credentials() || it.client == purpose.client);
+        let caller = oidc.caller(&mut call, now).await?.ok_or(OAuthError::NO_CLIENT)?;
+        purpose.client.clone_from(&caller.client);
+        let grant = oidc.restore_introspected(&mut call, &caller, now).await?;
         call.write(&mut request)?;
         let success = self.ask(request).await?;
         let answer =
@@ -150,7 +199,9 @@ impl Proxy {
         for name in [header::RANGE, header::IF_NONE_MATCH, header::IF_MODIFIED_SINCE] {
             request.headers_mut().remove(name);
         }
+        let asker = self.cross_origin(&request);
         let (status, headers, body) = self.upstream.fetch(request).await?;
+        self.cors.note(asker.as_ref(), &headers);
         if matches!(status, StatusCode::OK | StatusCode::NO_CONTENT) {
             return Ok(Success { headers, body });
         }
@@ -192,6 +243,10 @@ pub(super) fn passed_on(theirs: &HeaderMap) -> HeaderMap {
     needed.map(|(name, value)| (name.clone(), value.clone())).chain([no_store]).collect()
 }
 
+fn is_discovery(path: &str) -> bool {
+    paths::canonical(path).iter().any(|segment| DISCOVERY.contains(&segment.as_str()))
+}
+
 /// The endpoint that a request is for. Another spelling of its path is replaced with the provider's own, so that the
 /// provider cannot take it for anything else.
 fn recognise(
@@ -202,13 +257,11 @@ fn recognise(
     if let Some((endpoint, _)) = provider.endpoints.iter().find(|(_, exact)| exact == path) {
         return Ok(Some(*endpoint));
     }
-    let asked = paths::canonical(path);
-    if asked.iter().any(|segment| DISCOVERY.contains(&segment.as_str())) {
+    if is_discovery(path) {
         return Ok(Some(Endpoint::Discovery));
     }
-    let known = provider.endpoints.iter().map(|(it, path)| (*it, path, paths::canonical(path)));
-    let above = known.filter(|(_, _, segments)| paths::leads_to(&asked, segments));
-    match above.max_by_key(|(_, _, segments)| (segments.len(), asked.starts_with(segments))) {
+    let asked = paths::canonical(path);
+    match nearest(provider, &asked) {
         None => Ok(None),
         // A login and a logout go on in pages below their endpoint.
         Some((it @ (Endpoint::Authorization | Endpoint::Session | Endpoint::Registration), ..)) => {
@@ -222,4 +275,14 @@ fn recognise(
         }
         Some(_) => Err(super::Fault::RefusedPath),
     }
+}
+
+/// The longest endpoint to which a server might route a canonical path, with its own path and that one's segments.
+fn nearest<'a>(
+    provider: &'a Provider,
+    asked: &[String],
+) -> Option<(Endpoint, &'a String, Vec<String>)> {
+    let known = provider.endpoints.iter().map(|(it, path)| (*it, path, paths::canonical(path)));
+    let above = known.filter(|(_, _, segments)| paths::leads_to(asked, segments));
+    above.max_by_key(|(_, _, segments)| (segments.len(), asked.starts_with(segments)))
 }

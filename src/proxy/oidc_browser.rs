@@ -1,36 +1,47 @@
 //! Everything else that the provider serves: tokens in redirects and forms are filtered, and any others stop it.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use axum::body::Body;
 use bytes::Bytes;
 use http::response::Parts;
 use http::{HeaderValue, Request, Response, header};
 use jiff::Timestamp;
-use regex::bytes::Regex;
 use url::form_urlencoded;
 
 use super::body::{Whole, replaced};
 use super::content::is_asset;
 use super::oidc::Purpose;
 use super::oidc_errors::{Failure, OAuthError};
+use super::oidc_request::{Visit, has_access_token};
+use super::oidc_residue::{JWT, Kind, Search};
 use super::page::{self, SpotKind};
 use super::residue::Plain;
-use super::{Fault, Proxy, body, headers};
+use super::{Fault, Proxy, Stopped, body, headers};
 use crate::jose::{Claims, decode_part, text};
-use crate::oidc::{Call, Endpoint, Issue, Oidc, OidcError, TOKEN_FIELDS};
+use crate::oidc::{Call, Endpoint, Issue, Oidc, OidcError, TOKEN_FIELDS, is_hmac};
 use crate::pages::{BlockedPage, Face};
 
 const FLOW: &str = "front-channel";
 /// The fields of an authorisation response that the gate reads besides the tokens.
 const OTHER_FIELDS: [&str; 3] = ["token_type", "expires_in", "response"];
 const JARM: &str = "JWT-secured authorisation responses (JARM) cannot be filtered";
-const UNRECOGNISED: OidcError =
-    OidcError::Refused("a response holds a token or claims in a form that pactgate cannot rewrite");
+const PLANTED: OidcError = OidcError::Unfilterable(
+    "a token that is signed with a client's secret is in a query or in the request, so the client could have made it",
+);
+
+/// What is known of a request's path.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    Endpoint(Endpoint),
+    Elsewhere,
+    /// The provider's discovery document has never been read.
+    Unknown,
+}
 
 /// What the client sent, which travels with its request.
 struct Sent {
-    plain: Plain,
+    search: Search,
     /// Each original that was put back, with the token that the client has.
     restored: Vec<(String, String)>,
 }
@@ -47,7 +58,7 @@ impl Proxy {
         &self,
         oidc: &Oidc,
         mut request: Request<Bytes>,
-        endpoint: Option<Endpoint>,
+        place: Place,
         now: Timestamp,
     ) -> Result<Response<Body>, Failure> {
         let query = request.uri().query().unwrap_or_default().as_bytes();
@@ -57,12 +68,14 @@ impl Proxy {
         }
         let mut restored = Vec::new();
         // A request that cannot be read goes as it came. Its hint is then not restored, and its answer is checked.
-        if let Some(mut call) = endpoint.and_then(|_| Call::read(&request).ok()) {
+        if let Place::Endpoint(endpoint) = place
+            && let Ok(mut call) = Call::read(&request)
+        {
             if call.get("response_mode").is_some_and(|mode| mode.ends_with("jwt")) {
-                return Err(OidcError::BadRequest(JARM).into());
+                return Err(OidcError::Unfilterable(JARM).into());
             }
             let hint = oidc.restore(&mut call, "id_token_hint", now).await?;
-            if endpoint == Some(Endpoint::Session) {
+            if endpoint == Endpoint::Session {
                 if hint.is_none() {
                     oidc.drop_forgotten_hint(&mut call);
                 }
@@ -74,7 +87,10 @@ impl Proxy {
             }
             restored = call.restored;
         }
-        request.extensions_mut().insert(Arc::new(Sent { plain, restored }));
+        let origin = self.settings.public_url.without_slash();
+        let visit = (place == Place::Elsewhere).then(|| Visit::of(&request, origin)).flatten();
+        let search = Search { sent: plain, visit, is_blind: place == Place::Unknown };
+        request.extensions_mut().insert(Arc::new(Sent { search, restored }));
         Ok(self.exchange_saml(request, now).await?)
     }
 
@@ -87,11 +103,17 @@ impl Proxy {
         let sent = request.extensions_mut().remove::<Arc<Sent>>();
         let method = request.method().clone();
         let face = self.look.face(request.headers());
+        let asker = self.cross_origin(&request);
         let response = self.upstream.send(request).await?;
         let Some((oidc, sent)) = self.oidc.as_ref().zip(sent) else { return Ok(response) };
 
         let (mut head, body) = response.into_parts();
-        let is_json = headers::media_type(&head.headers).contains("json");
+        self.cors.note(asker.as_ref(), &head.headers);
+        let kind = match headers::media_type(&head.headers) {
+            name if name.contains("json") => Kind::Json,
+            name if name.contains("html") => Kind::Page,
+            _ => Kind::Other,
+        };
         let outbound = Outbound { oidc, sent: &sent, now };
         let outcome = match outbound.head(&mut head).await {
             // The body of a redirect repeats its URL.
@@ -99,20 +121,21 @@ impl Proxy {
             Ok(false) if is_asset(&method, &head.headers) => Ok(Response::from_parts(head, body)),
             Ok(false) => {
                 match body::read_response(&head.headers, body, self.settings.timeout.0).await? {
-                    Ok(body) => outbound.body(head, body, is_json).await,
+                    Ok(body) => outbound.body(head, body, kind).await,
                     Err(cause) => Err(OidcError::Refused(cause)),
                 }
             }
             Err(error) => Err(error),
         };
-        Ok(match outcome {
-            Ok(response) => response,
-            Err(error) if is_json => {
+        let refusal = match outcome {
+            Ok(response) => return Ok(response),
+            Err(error) if kind == Kind::Json => {
                 let purpose = Purpose { flow: "message", client: String::new() };
                 Failure::Gate(error).respond(oidc, &purpose, now).await
             }
             Err(error) => self.blocked_page(oidc, error, &face, now).await,
-        })
+        };
+        Ok(self.with_cors(asker.as_ref(), refusal, false).await)
     }
 
     pub(super) async fn blocked_page(
@@ -124,7 +147,8 @@ impl Proxy {
     ) -> Response<Body> {
         let blocked = oidc.block(error, FLOW, "", now).await;
         let snapshot = self.gate.federation.snapshot();
-        BlockedPage { blocked: &blocked, home: &snapshot.home, face }.respond()
+        let page = BlockedPage { blocked: &blocked, home: &snapshot.home, face }.respond();
+        Stopped::Gate(blocked).mark(page)
     }
 }
 
@@ -134,7 +158,7 @@ impl Outbound<'_> {
         let mut location = None;
         for (name, value) in &mut head.headers {
             if let Some(swapped) = self.swap_back(value.as_bytes()) {
-                *value = HeaderValue::from_bytes(&swapped).map_err(|_| UNRECOGNISED)?;
+                *value = HeaderValue::from_bytes(&swapped).map_err(|_| JWT)?;
             }
             match *name {
                 // The provider's cookies go back to it alone, and some are its own JWTs.
@@ -142,7 +166,7 @@ impl Outbound<'_> {
                 header::LOCATION if location.is_none() => {
                     location = Some(String::from_utf8_lossy(value.as_bytes()).into_owned());
                 }
-                _ => self.check_residue(value.as_bytes(), false)?,
+                _ => self.sent.search.header(self.oidc, value.as_bytes())?,
             }
         }
         let Some(url) = location else { return Ok(false) };
@@ -171,7 +195,12 @@ impl Outbound<'_> {
             each.collect::<String>()
         };
         let response = response(pieces.iter().filter_map(|piece| field(piece)))?;
-        self.check_residue(rewrite(&Claims::new()).as_bytes(), false)?;
+        self.sent.search.header(self.oidc, rewrite(&Claims::new()).as_bytes())?;
+        // A client can sign with its secret too, and could plant such a token through its redirect URI.
+        let query = url.split('#').next().unwrap_or_default().split(['?', '&']);
+        if query.filter_map(field).any(|(_, value)| is_hmac(&value)) {
+            return Err(PLANTED);
+        }
         Ok(self.issue(response).await?.map(|tokens| rewrite(&tokens)))
     }
 
@@ -179,20 +208,16 @@ impl Outbound<'_> {
         &self,
         head: Parts,
         Whole { sent, text: html }: Whole,
-        is_json: bool,
+        kind: Kind,
     ) -> Result<Response<Body>, OidcError> {
         let swapped = self.swap_back(&html);
         let html = swapped.as_deref().unwrap_or(&html);
         let plain = Plain::of(html);
-        if is_json && plain.contains("\"sub\":") {
-            return Err(UNRECOGNISED);
-        }
-        let is_page = headers::media_type(&head.headers).contains("html");
         let mut filtered = None;
         if plain.contains("_token") || plain.contains("eyJ") {
-            filtered = self.form(html, is_page).await?;
+            filtered = self.form(html, kind).await?;
         } else {
-            self.check_plain(&plain, is_page)?;
+            self.sent.search.body(self.oidc, &plain, kind, self.now).await?;
         }
         Ok(match filtered.or(swapped) {
             Some(body) => replaced(head, body),
@@ -201,7 +226,7 @@ impl Outbound<'_> {
     }
 
     /// Filters the tokens in a `form_post` page.
-    async fn form(&self, html: &[u8], is_page: bool) -> Result<Option<Vec<u8>>, OidcError> {
+    async fn form(&self, html: &[u8], kind: Kind) -> Result<Option<Vec<u8>>, OidcError> {
         let spots = page::find(html, is_field, |_| false).map_err(OidcError::Refused)?;
         let named = || {
             spots.iter().filter_map(|spot| match &spot.kind {
@@ -217,28 +242,20 @@ impl Outbound<'_> {
         };
         let response = response(named().map(|(name, spot)| (name.clone(), spot.value.clone())))?;
         // What is left over is checked first, so that no record speaks of a release that was then stopped.
-        self.check_residue(&rewrite(&Claims::new()), is_page)?;
+        let rest = Plain::of(&rewrite(&Claims::new()));
+        self.sent.search.body(self.oidc, &rest, kind, self.now).await?;
         Ok(self.issue(response).await?.map(|tokens| rewrite(&tokens)))
     }
 
     async fn issue(&self, response: Option<Claims>) -> Result<Option<Claims>, OidcError> {
         let Some(response) = response else { return Ok(None) };
+        let mut tokens = TOKEN_FIELDS.iter().filter_map(|name| text(&response, name));
+        let sent = || Plain::of(self.sent.search.sent.as_ref());
+        if tokens.any(|token| is_hmac(token) && sent().contains(token)) {
+            return Err(PLANTED);
+        }
         let issue = Issue { flow: FLOW, client: None, refreshed: None, is_interactive: true };
         self.oidc.issue(&response, issue, self.now).await.map(Some)
-    }
-
-    fn check_residue(&self, text: &[u8], is_page: bool) -> Result<(), OidcError> {
-        self.check_plain(&Plain::of(text), is_page)
-    }
-
-    fn check_plain(&self, plain: &Plain, is_page: bool) -> Result<(), OidcError> {
-        let has_member = |name: &&str| plain.contains(&format!("\"{name}\":\""));
-        if self.oidc.holds_token(plain.as_ref(), self.sent.plain.as_ref(), is_page)
-            || (plain.contains("_token\"") && TOKEN_FIELDS.iter().any(has_member))
-        {
-            return Err(UNRECOGNISED);
-        }
-        Ok(())
     }
 
     /// A provider may repeat a hint. The client must see the one that it sent, and not the original.
@@ -276,18 +293,4 @@ fn response(fields: impl Iterator<Item = (String, String)>) -> Result<Option<Cla
         true if is_ambiguous => Err(OidcError::Refused("a response has two values for one field")),
         has_token => Ok(has_token.then_some(response)),
     }
-}
-
-/// A token is all that a client has with which to get at a user's data, so only userinfo may be given one.
-fn has_access_token(request: &Request<Bytes>, parameters: &Plain) -> bool {
-    let is_token = |value: &HeaderValue| {
-        // HTTP/2 lets a value begin with white space, which the provider would drop.
-        let value = value.as_bytes().trim_ascii_start().to_ascii_lowercase();
-        [&b"bearer"[..], b"dpop"].iter().any(|scheme| value.starts_with(scheme))
-    };
-    // PHP reads `access.token` as `access_token`, and ASP.NET ignores case.
-    static NAME: LazyLock<Option<Regex>> =
-        LazyLock::new(|| Regex::new(r#"(?i-u)access[_.+\[]?token=|"access[_.\[]?token""#).ok());
-    request.headers().get_all(header::AUTHORIZATION).iter().any(is_token)
-        || NAME.as_ref().is_none_or(|name| name.is_match(parameters.as_ref()))
 }

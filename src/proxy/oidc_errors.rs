@@ -10,10 +10,10 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::oidc::{Purpose, passed_on};
-use super::{Fault, headers};
+use super::{Fault, Stopped, headers};
 use crate::jose::JoseError;
 use crate::oidc::{Oidc, OidcError};
-use crate::release::BlockKind;
+use crate::release::{BlockKind, Blocked};
 
 /// The codes of OAuth, its extensions and OpenID Connect. Any other text from the provider is not passed on.
 #[rustfmt::skip]
@@ -43,6 +43,15 @@ pub(super) struct OAuthError {
 }
 
 impl Failure {
+    /// Whether the provider may be asked for its CORS headers. Not if it has just answered, or cannot.
+    pub fn allows_preflight(&self) -> bool {
+        match self {
+            Self::Http(fault) => fault.allows_preflight(),
+            Self::Gate(error) => !matches!(error, OidcError::Unreachable),
+            Self::Answer(error) => error.headers.is_none(),
+        }
+    }
+
     /// Also records the failure, if it stopped an answer of the provider.
     pub async fn respond(self, oidc: &Oidc, purpose: &Purpose, now: Timestamp) -> Response<Body> {
         let error = match self {
@@ -54,15 +63,24 @@ impl Failure {
                     _ if status.is_server_error() => "temporarily_unavailable",
                     _ => "invalid_request",
                 };
-                OAuthError::new(status, code, fault.to_string())
+                let error = OAuthError::new(status, code, fault.to_string());
+                return Stopped::Http(fault).mark(error.into_response());
             }
             Self::Gate(OidcError::BadRequest(cause)) => {
                 OAuthError::new(StatusCode::BAD_REQUEST, "invalid_request", cause)
             }
             Self::Gate(error @ OidcError::UnknownToken) => OAuthError::bad_token(error.to_string()),
-            Self::Gate(error) => OAuthError::blocked(oidc, error, purpose, now).await,
+            Self::Gate(error) => {
+                let (error, blocked) = OAuthError::blocked(oidc, error, purpose, now).await;
+                return Stopped::Gate(blocked).mark(error.into_response());
+            }
         };
-        error.into_response()
+        if error.headers.is_none() {
+            let (partner, cause) =
+                (crate::input::abridge(&purpose.client, 300), &*error.description);
+            tracing::info!(?partner, flow = purpose.flow, cause, "a request was refused");
+        }
+        Stopped::Request(error.description.to_string()).mark(error.into_response())
     }
 }
 
@@ -72,7 +90,7 @@ impl OAuthError {
     pub const CLOSED_TO_TOKENS: Self = Self::fixed(
         StatusCode::FORBIDDEN,
         "access_denied",
-        "a client's access token is good only at userinfo, because the provider's other APIs cannot be filtered",
+        "a client's access token is good only at userinfo and introspection, because the provider's other APIs cannot be filtered",
     );
 
     pub fn from_provider(status: StatusCode, theirs: &HeaderMap, body: &[u8]) -> Self {
@@ -100,13 +118,22 @@ impl OAuthError {
         }
     }
 
-    async fn blocked(oidc: &Oidc, error: OidcError, purpose: &Purpose, now: Timestamp) -> Self {
+    async fn blocked(
+        oidc: &Oidc,
+        error: OidcError,
+        purpose: &Purpose,
+        now: Timestamp,
+    ) -> (Self, Blocked) {
         // These causes lie in how the client is set up, so its developer is told.
         let unsupported = matches!(
             error,
             OidcError::Unfilterable(_)
                 | OidcError::Jose(JoseError::Encrypted | JoseError::Algorithm)
+                | OidcError::Unusable(JoseError::Algorithm, _)
         );
+        let is_other_issuer = purpose.flow == "discovery"
+            && matches!(error, OidcError::Unusable(JoseError::Issuer, _));
+        let unsupported = unsupported || is_other_issuer;
         let blocked = oidc.block(error, purpose.flow, &purpose.client, now).await;
         let (status, code, cause) = match blocked.kind {
             _ if unsupported => (StatusCode::BAD_REQUEST, "invalid_request", &*blocked.cause),
@@ -129,9 +156,9 @@ impl OAuthError {
         };
         let description = format!("{cause} (reference {})", blocked.reference);
         if purpose.flow == "userinfo" && status.is_client_error() && !unsupported {
-            return Self::bad_token(description);
+            return (Self::bad_token(description), blocked);
         }
-        Self::new(status, code, description)
+        (Self::new(status, code, description), blocked)
     }
 
     fn bad_token(description: String) -> Self {

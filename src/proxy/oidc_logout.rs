@@ -28,8 +28,9 @@ impl Proxy {
         let error = match self.deliver(oidc, request, now).await {
             Ok(status) => return status.into_response(),
             // Anyone can post here, so a bad token earns no record.
-            Err(OidcError::Jose(_)) => {
-                OidcError::BadRequest("the provider did not sign this token")
+            Err(error @ (OidcError::Jose(_) | OidcError::Unusable(..))) => {
+                tracing::warn!(cause = ?error.to_string(), "a logout token was not relayed");
+                OidcError::BadRequest("this token is not known to be the provider's")
             }
             Err(error) => error,
         };

@@ -24,7 +24,7 @@ impl Proxy {
         let mut call = Call::read(&request)?;
         let flow = flow(call.get("grant_type").unwrap_or_default());
         // In UMA a client may show the user's access token in place of its own credentials.
-        let bearer = match flow == "uma" && call.has_bearer() {
+        let bearer = match flow == "uma" && call.bearer().is_some() {
             true => Some(oidc.restore_bearer(&mut call, now).await?),
             false => None,
         };

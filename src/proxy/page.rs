@@ -2,19 +2,25 @@
 
 use std::ops::Range;
 
-use html5gum::{DefaultEmitter, Emitter, ForwardingEmitter, StartTag, Token, Tokenizer};
+use html5gum::{DefaultEmitter, Emitter, ForwardingEmitter, StartTag, State, Token, Tokenizer};
 
 /// Each may cost a signature and a record.
-const MAX_SPOTS: usize = 256;
+pub(super) const MAX_SPOTS: usize = 256;
 
-/// A tag, or a text area's content, that may be rewritten.
+/// A tag, a text area's content or a JSON string that may be rewritten.
 pub struct Spot {
     pub range: Range<usize>,
     pub kind: SpotKind,
     /// With character references resolved.
     pub value: String,
-    /// The tag, and which of its attributes holds the value. `None` for a text area.
-    tag: Option<(StartTag<usize>, Vec<u8>)>,
+    holder: Holder,
+}
+
+enum Holder {
+    /// With the name of the attribute that has the value.
+    Tag(StartTag<usize>, Vec<u8>),
+    TextArea,
+    JsonString,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,59 +37,100 @@ pub fn find(
     is_field: impl Fn(&str) -> bool,
     is_link: impl Fn(&str) -> bool,
 ) -> Result<Vec<Spot>, &'static str> {
-    let spots = crate::cpu::scanning(html, || search(html, is_field, is_link));
+    let wanted = Wanted { is_field: &is_field, is_link: &is_link };
+    let mut spots = Vec::new();
+    crate::cpu::scanning(html, || wanted.search(html, None, &mut spots));
+    within_limit(spots)
+}
+
+pub(super) fn within_limit(spots: Vec<Spot>) -> Result<Vec<Spot>, &'static str> {
     match spots.len() {
         0..=MAX_SPOTS => Ok(spots),
         _ => Err("a page has more than 256 fields and links to rewrite"),
     }
 }
 
-fn search(
-    html: &[u8],
-    is_field: impl Fn(&str) -> bool,
-    is_link: impl Fn(&str) -> bool,
-) -> Vec<Spot> {
-    // The tokenizer is left to read everything as markup, so that a form in <noscript> or a template is found too.
-    let emitter = Lenient(DefaultEmitter::new_with_span());
-    let (mut spots, mut text_area) = (Vec::new(), None::<Spot>);
-    for token in Tokenizer::new_with_emitter(html, emitter).flatten() {
-        match token {
-            _ if spots.len() > MAX_SPOTS => break,
-            Token::StartTag(tag) => {
-                // Spots must not overlap. A text area with a tag inside is left to the residue check.
-                text_area = None;
-                let field =
-                    attribute(&tag, b"name").filter(|name| is_field(name)).map(SpotKind::Field);
-                match (field, &tag.name[..]) {
-                    (Some(kind), b"textarea") => {
-                        text_area = Some(Spot {
-                            range: tag.span.end..tag.span.end,
-                            kind,
-                            value: String::new(),
-                            tag: None,
-                        });
+struct Wanted<'a> {
+    is_field: &'a dyn Fn(&str) -> bool,
+    is_link: &'a dyn Fn(&str) -> bool,
+}
+
+impl Wanted<'_> {
+    /// Searches a page, or only the text of a script or the like in it.
+    ///
+    /// Such a text is searched as markup, since it may be a template. It is searched by itself, so that an `a<b` or a
+    /// `<!--` in it cannot swallow the form that follows. What stands in `<noscript>` is simply markup.
+    fn search(&self, page: &[u8], part: Option<Range<usize>>, spots: &mut Vec<Spot>) {
+        let Range { start: offset, end } = part.clone().unwrap_or(0..page.len());
+        let html = page.get(offset..end).unwrap_or_default();
+        let mut tokenizer =
+            Tokenizer::new_with_emitter(html, Lenient(DefaultEmitter::new_with_span()));
+        let (mut text_area, mut text_start) = (None::<Spot>, None);
+        while let Some(Ok(token)) = tokenizer.next().filter(|_| spots.len() <= MAX_SPOTS) {
+            match token {
+                Token::StartTag(tag) => {
+                    let range = offset + tag.span.start..offset + tag.span.end;
+                    let field = attribute(&tag, b"name").filter(|name| (self.is_field)(name));
+                    // Spots must not overlap. A text area with a tag inside is left to the residue check.
+                    text_area = None;
+                    if let Some(state) =
+                        text_state(&tag.name).filter(|_| part.is_none() && field.is_none())
+                    {
+                        tokenizer.set_state(state);
+                        text_start = Some(range.end);
                     }
-                    (Some(kind), _) => spots.extend(Spot::in_tag(tag, b"value".to_vec(), kind)),
-                    (None, _) => {
-                        let mut names = tag.attributes.keys().map(|name| name.to_vec());
-                        let link = names
-                            .find(|name| attribute(&tag, name).is_some_and(|url| is_link(&url)));
-                        spots.extend(link.and_then(|name| Spot::in_tag(tag, name, SpotKind::Link)));
+                    match field.map(SpotKind::Field) {
+                        Some(kind) if &tag.name[..] == b"textarea" => {
+                            let (range, value) = (range.end..range.end, String::new());
+                            text_area = Some(Spot { range, kind, value, holder: Holder::TextArea });
+                        }
+                        Some(kind) => {
+                            spots.extend(Spot::in_tag(tag, range, b"value".to_vec(), kind))
+                        }
+                        None => {
+                            let link = self.link_in(&tag);
+                            spots.extend(
+                                link.and_then(|it| Spot::in_tag(tag, range, it, SpotKind::Link)),
+                            );
+                        }
                     }
                 }
+                Token::String(text) => text_area
+                    .iter_mut()
+                    .for_each(|spot| spot.value += &String::from_utf8_lossy(&text)),
+                Token::EndTag(tag) => {
+                    let end = offset + tag.span.start;
+                    spots.extend(
+                        text_area.take().map(|it| Spot { range: it.range.start..end, ..it }),
+                    );
+                    if let Some(start) = text_start.take() {
+                        self.search(page, Some(start..end), spots);
+                    }
+                }
+                _ => {}
             }
-            Token::String(text) => {
-                text_area.iter_mut().for_each(|spot| spot.value += &String::from_utf8_lossy(&text))
-            }
-            Token::EndTag(tag) => spots.extend(
-                text_area
-                    .take()
-                    .map(|spot| Spot { range: spot.range.start..tag.span.start, ..spot }),
-            ),
-            _ => {}
+        }
+        // XHTML may close a script in its start tag, and then all the rest has been taken for its text.
+        if let Some(start) = text_start {
+            self.search(page, Some(start..end), spots);
         }
     }
-    spots
+
+    /// The name of the attribute that holds one.
+    fn link_in(&self, tag: &StartTag<usize>) -> Option<Vec<u8>> {
+        let mut names = tag.attributes.keys().map(|name| name.to_vec());
+        names.find(|name| attribute(tag, name).is_some_and(|url| (self.is_link)(&url)))
+    }
+}
+
+/// How a browser reads on after this start tag, if not as markup.
+fn text_state(name: &[u8]) -> Option<State> {
+    match name {
+        b"script" => Some(State::ScriptData),
+        b"style" => Some(State::RawText),
+        b"title" | b"textarea" => Some(State::RcData),
+        _ => None,
+    }
 }
 
 /// The page with some spots given new values. `edits` are in the order in which they were found.
@@ -99,18 +146,27 @@ pub fn rewrite(html: &[u8], edits: &[(&Spot, String)]) -> Vec<u8> {
 }
 
 impl Spot {
-    fn in_tag(tag: StartTag<usize>, name: Vec<u8>, kind: SpotKind) -> Option<Self> {
-        Some(Self {
-            range: tag.span.start..tag.span.end,
-            kind,
-            value: attribute(&tag, &name)?,
-            tag: Some((tag, name)),
-        })
+    /// `range` includes the quotation marks.
+    pub(super) fn in_json(range: Range<usize>, kind: SpotKind, value: String) -> Self {
+        Self { range, kind, value, holder: Holder::JsonString }
+    }
+
+    fn in_tag(
+        tag: StartTag<usize>,
+        range: Range<usize>,
+        name: Vec<u8>,
+        kind: SpotKind,
+    ) -> Option<Self> {
+        Some(Self { range, kind, value: attribute(&tag, &name)?, holder: Holder::Tag(tag, name) })
     }
 
     /// Writes the tag anew, so that a repeated attribute, which a browser ignores, cannot carry the old value out.
     fn write(&self, value: &str, page: &mut Vec<u8>) {
-        let Some((tag, target)) = &self.tag else { return escape(value.as_bytes(), page) };
+        let (tag, target) = match &self.holder {
+            Holder::Tag(tag, target) => (tag, target),
+            Holder::TextArea => return escape(value.as_bytes(), page),
+            Holder::JsonString => return page.extend(serde_json::json!(value).to_string().bytes()),
+        };
         page.push(b'<');
         page.extend_from_slice(&tag.name);
         let mut attributes: Vec<_> = tag.attributes.iter().collect();
@@ -200,6 +256,25 @@ mod tests {
         ] {
             assert_eq!(replaced(html), (vec!["a+b=".to_owned()], after.to_owned()));
         }
+    }
+
+    #[test]
+    fn a_field_is_found_after_and_inside_text_that_is_no_markup() {
+        for (before, after) in [
+            ("<script>for (i = 0; i<n; i++) s = 'x'</script>", ""),
+            ("<script><!--\nsubmit()</script>", ""),
+            ("<title>a<b c='</title>", ""),
+            ("<style>/* <a b=\" */</style>", ""),
+            ("<textarea><!--</textarea>", ""),
+            ("<script type=text/template>", "</script>"),
+            ("<script src='a.js'/>", ""),
+        ] {
+            let page =
+                |value| format!("{before}<input name=\"SAMLResponse\" value=\"{value}\">{after}");
+            assert_eq!(replaced(&page("old")), (vec!["old".to_owned()], page("new&amp;")));
+        }
+        let quoted = "<a title='</script><input name=SAMLResponse value=old>'>";
+        assert_eq!(replaced(quoted), (vec![], quoted.to_owned()));
     }
 
     #[test]

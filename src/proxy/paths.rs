@@ -76,8 +76,39 @@ const OIDC: &[&str] = &[
     "realms/*/account",
     "adfs/oauth2",
     "adfs/userinfo",
+    // LemonLDAP::NG and many more; and authentik.
+    "^oauth2/authorize",
+    "^oauth2/token",
+    "^oauth2/userinfo",
+    "^oauth2/introspect",
+    "application/o/authorize",
+    "application/o/token",
+    "application/o/userinfo",
+    "application/o/introspect",
 ];
 
+/// Where the same products, and others by custom, issue SAML messages and tokens.
+const ISSUING: &[&str] = &[
+    "profile/saml2",
+    "profile/oidc",
+    "profile/oauth2",
+    "module.php/saml",
+    "module.php/oidc",
+    "realms/*/protocol",
+    "realms/*/login-actions",
+    "realms/*/clients-registrations",
+    "adfs/ls",
+    "saml",
+    "saml2",
+    "sso",
+    "oauth",
+    "oauth2",
+    "authorize",
+    "token",
+    "userinfo",
+    "introspect",
+    ".well-known/openid-configuration",
+];
 /// Servers decode once, and some twice. A path that is still encoded after this many rounds is refused.
 const MAX_DECODINGS: usize = 4;
 
@@ -121,45 +152,83 @@ impl PathGuard {
         if path.starts_with("/pactgate/") {
             return Ok(Route::Own);
         }
-        if !path.starts_with('/') {
-            return Err(Fault::BadPath);
-        }
-        // Only the spelling that the operator gave is opened, since no server can take that for another page.
-        let is_open = self.open.iter().any(|open| {
-            path.strip_prefix(open).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-        });
-        // The IdP may stop decoding at any round, so the path must be harmless at each.
-        let (mut spelling, mut is_oidc) = (path.to_owned(), false);
-        for _ in 0..MAX_DECODINGS {
-            is_oidc |= self.check(&spelling.to_uppercase().to_lowercase(), is_open)?;
-            let decoded =
-                percent_decode(spelling.as_bytes()).decode_utf8().map_err(|_| Fault::BadPath)?;
-            if decoded == spelling {
-                return Ok(if is_oidc { Route::Oidc } else { Route::Upstream });
+        let (is_open, mut route) = (self.is_open(path), Route::Upstream);
+        each_reading(path, true, |segments| {
+            let occurs = |pattern: &Pattern| pattern.occurs_in(segments);
+            if self.refused.iter().any(occurs) {
+                return Err(Fault::RefusedPath);
             }
-            spelling = decoded.into_owned();
-        }
-        Err(Fault::BadPath)
+            if self.oidc.iter().any(occurs) {
+                route = Route::Oidc;
+            }
+            if !is_open && self.local.iter().any(occurs) { Err(Fault::LocalPath) } else { Ok(()) }
+        })?;
+        Ok(route)
     }
 
-    /// Says whether the path is one of OpenID Connect's.
-    fn check(&self, path: &str, is_open: bool) -> Result<bool, Fault> {
-        let segments = segments(path);
+    /// All that observe mode refuses: the pages for loopback, and a path that some server might read as one.
+    pub fn refuse_local(&self, path: &str) -> Result<(), Fault> {
+        let is_open = self.is_open(path);
+        each_reading(path, false, |segments| {
+            let is_local = self.local.iter().any(|pattern| pattern.occurs_in(segments));
+            if is_local && !is_open { Err(Fault::LocalPath) } else { Ok(()) }
+        })
+    }
+
+    /// Only the spelling that the operator gave is opened, since no server can take that for another page.
+    fn is_open(&self, path: &str) -> bool {
+        self.open.iter().any(|open| crate::oidc::is_below(path, open))
+    }
+}
+
+/// The IdP may stop decoding at any round, so `check` is given the segments after each, in lower case.
+fn each_reading(
+    path: &str,
+    must_be_utf_8: bool,
+    mut check: impl FnMut(&[&str]) -> Result<(), Fault>,
+) -> Result<(), Fault> {
+    if !path.starts_with('/') {
+        return Err(Fault::BadPath);
+    }
+    let mut spelling = path.to_owned();
+    for _ in 0..MAX_DECODINGS {
+        let folded = spelling.to_uppercase().to_lowercase();
         // Browsers resolve `..` before they send. One that arrives could mean different things to different servers.
-        if path.contains(char::is_control)
-            || path.split(['/', '\\']).any(|it| it.trim_start().starts_with(".."))
+        if folded.contains(char::is_control)
+            || folded.split(['/', '\\']).any(|it| it.trim_start().starts_with(".."))
         {
             return Err(Fault::BadPath);
         }
-        let occurs = |pattern: &Pattern| pattern.occurs_in(&segments);
-        if self.refused.iter().any(occurs) {
-            Err(Fault::RefusedPath)
-        } else if !is_open && self.local.iter().any(occurs) {
-            Err(Fault::LocalPath)
-        } else {
-            Ok(self.oidc.iter().any(occurs))
+        check(&segments(&folded))?;
+        let decoded = percent_decode(spelling.as_bytes()).decode_utf8_lossy();
+        if must_be_utf_8 && decoded.contains(char::REPLACEMENT_CHARACTER) {
+            return Err(Fault::BadPath);
         }
+        if decoded == spelling {
+            return Ok(());
+        }
+        spelling = decoded.into_owned();
     }
+    Err(Fault::BadPath)
+}
+
+/// Whether a canonical path is, by its name, an endpoint that issues tokens or assertions.
+pub fn may_issue(path: &[String]) -> bool {
+    let path = Vec::from_iter(path.iter().map(String::as_str));
+    UNFILTERABLE.iter().chain(ISSUING).any(|it| Pattern::of(it).occurs_in(&path))
+}
+
+/// Whether a canonical path ends as such an endpoint's begins, as `/idp/profile` and `/realms/staff` do.
+pub fn is_above_issuing(path: &[String]) -> bool {
+    // Keycloak's admin API has the realms' names too.
+    let is_admin = path.windows(2).any(|it| it == ["admin", "realms"]);
+    let starts = ISSUING.iter().filter(|_| !is_admin).map(|it| Pattern::of(it).segments);
+    starts.into_iter().any(|pattern| {
+        (1..pattern.len().min(path.len() + 1)).any(|length| {
+            let mut pairs = path[path.len() - length..].iter().zip(&pattern);
+            pairs.all(|(segment, wanted)| wanted == "*" || segment == wanted)
+        })
+    })
 }
 
 impl Pattern {

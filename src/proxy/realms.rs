@@ -1,11 +1,13 @@
-//! Keycloak's further realms. Each has gates of its own, so that only its own keys can vouch for it.
+//! The provider's further realms. Each has gates of its own, so that only its own keys can vouch for it.
 
 use std::sync::Arc;
 
 use axum::Router;
 use bytes::Bytes;
 use http::Request;
+use url::Url;
 
+use super::oidc::DISCOVERY;
 use super::paths::canonical;
 use super::{Fault, Proxy, oidc_logout};
 use crate::input::InputError;
@@ -28,14 +30,24 @@ impl Proxy {
 
     /// The realm that a request is for. The first also serves whatever belongs to none, such as the admin console.
     pub(super) fn realm_of(&self, request: &Request<Bytes>) -> Result<&Self, Fault> {
-        let path = request.uri().path();
+        if self.realms.is_empty() && self.oidc.as_ref().is_none_or(|it| it.realm.is_none()) {
+            return Ok(self);
+        }
+        let path = issuers_path(request.uri().path());
         let issuer = (path == oidc_logout::PATH).then(|| claimed_issuer(request)).flatten();
-        let serves = |oidc: &Oidc| match &issuer {
-            Some(issuer) => oidc.settings.issuer == *issuer,
-            None => oidc.realm.as_ref().is_some_and(|realm| is_below(path, &realm.path())),
+        let serves = |oidc: &Oidc| match (&issuer, &oidc.realm) {
+            (Some(issuer), _) => oidc.settings.issuer == *issuer,
+            (None, Some(realm)) => is_below(path, &realm.path()),
+            // Another provider may take any spelling for an endpoint of that realm.
+            (None, None) => Url::parse(&oidc.settings.issuer)
+                .is_ok_and(|it| canonical(path).starts_with(&canonical(it.path()))),
         };
-        match self.realms.iter().find(|realm| realm.oidc.as_ref().is_some_and(serves)) {
-            Some(realm) => Ok(realm),
+        // One issuer may lie below another.
+        let serving = self.realms.iter().chain([self]).filter_map(|realm| {
+            Some((realm.oidc.as_ref().filter(|it| serves(it))?.settings.issuer.len(), realm))
+        });
+        match serving.max_by_key(|(length, _)| *length) {
+            Some((_, realm)) => Ok(realm),
             None if self.is_in_other_realm(path) => Err(Fault::UnlistedRealm),
             None => Ok(self),
         }
@@ -51,6 +63,12 @@ impl Proxy {
         asked.starts_with(&folder)
             && !by_saml.iter().chain([first]).any(|it| asked.starts_with(&canonical(&it.path())))
     }
+}
+
+/// In RFC 8414, the path of a discovery document ends with its issuer's.
+fn issuers_path(path: &str) -> &str {
+    let rest = DISCOVERY.iter().find_map(|it| path.strip_prefix("/.well-known/")?.strip_prefix(it));
+    rest.filter(|it| it.starts_with('/')).unwrap_or(path)
 }
 
 /// It only chooses the keys that a logout token is checked against.

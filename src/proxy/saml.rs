@@ -10,18 +10,24 @@ use url::form_urlencoded;
 
 use super::body::{Whole, replaced};
 use super::content::{is_asset, is_xml};
-use super::page::{self, SpotKind};
+use super::page::{self, Spot, SpotKind};
 use super::residue::Plain;
-use super::{Fault, Proxy, body, headers};
-use crate::keys::{base64, from_base64};
+use super::saml_form::{Form, SIGNATURE, field_of, is_page};
+use super::{Fault, Proxy, Stopped, body, headers};
+use crate::keys::{base64, from_base64, from_sloppy_base64};
 use crate::pages::{BlockedPage, Face};
 use crate::saml::binding::{FIELDS, Inflated};
-use crate::saml::{Channel, Inbound, SamlError};
+use crate::saml::{Channel, Inbound, SamlError, Turn};
 use crate::xml::ns::{METADATA, SOAP};
 use crate::xml::{Document, escape};
 
 const UNRECOGNISED: SamlError = SamlError::Refused(
     "a response holds a SAML or CAS message in a form that pactgate cannot rewrite",
+);
+
+const BEYOND_LIMITS: SamlError = SamlError::Refused(
+    "a response holds deflated messages that pactgate cannot rewrite or check: one of more than 256 KiB, more than 64 of \
+     them, or one under more than 12 layers of escapes",
 );
 
 impl Proxy {
@@ -112,7 +118,7 @@ impl Proxy {
             .get(header::LOCATION)
             .map(|url| String::from_utf8_lossy(url.as_bytes()).into_owned());
         let rewritten = match &location {
-            Some(url) => self.saml.outbound_url(url, &channel.inbound, now).await?,
+            Some(url) => self.issuers.outbound_url(url, &channel.inbound, now).await?,
             None => None,
         };
         if rewritten.is_some() {
@@ -150,14 +156,13 @@ impl Proxy {
         let is_document = is_xml(&head.headers, &text)
             && (plain.contains("urn:oasis:names:tc:SAML:") || plain.contains(SOAP));
         let rewritten = match is_document.then(|| Document::parse(&text)) {
-            Some(Ok(document)) if document.root().local_name() != "html" => {
+            Some(Ok(document)) if !is_page(document.root(), &plain) => {
                 self.filter_document(document, &text, &plain, channel, now).await?
             }
             Some(Err(error)) if !headers::media_type(&head.headers).contains("html") => {
                 return Err(error.into());
             }
-            _ if plain.is_suspect() => self.filter_page(&text, channel, now).await?,
-            _ => self.check_unrestored(&plain, channel).map(|()| None)?,
+            _ => self.filter_page(&text, &plain, channel, now).await?,
         };
         let Some(body) = rewritten else { return Ok(Response::from_parts(head, sent.into())) };
         if is_utf16
@@ -189,45 +194,51 @@ impl Proxy {
             || (namespace.starts_with("urn:oasis:names:tc:SAML:") && namespace != METADATA)
         {
             let channel = Channel { is_interactive: false, ..channel.clone() };
-            let filtered = self.saml.outbound(xml.to_vec(), &channel, now).await?;
+            let filtered = self.issuers.outbound(xml.to_vec(), &channel, now).await?;
             if filtered.record.is_none() {
                 self.check_unrestored(plain, &channel)?;
             }
             return Ok(filtered.xml.map(String::into_bytes));
         }
         self.check_residue(plain, channel)?;
-        let (saml, xml) = (self.saml.clone(), xml.clone());
-        Ok(crate::cpu::queued(move || saml.publish_metadata(&xml)).await??.map(String::into_bytes))
+        Ok(self.issuers.publish_metadata(xml).await?.map(String::into_bytes))
     }
 
     /// Rewrites the messages in a page's forms and links. `None` means that the page can go as it came.
     async fn filter_page(
         &self,
         html: &[u8],
+        plain: &Plain,
         channel: &Channel,
         now: Timestamp,
     ) -> Result<Option<Vec<u8>>, SamlError> {
-        let is_link = |url: &str| {
-            url.trim_start().starts_with("http") && FIELDS.iter().any(|field| url.contains(field))
+        if self.oidc.is_none() && plain.contains("\"id_token\":\"") {
+            return Err(SamlError::Refused(
+                "a response holds an ID token, and there is no [oidc] section",
+            ));
+        }
+        let Some(Form { spots, is_json }) = Form::find(html, plain).map_err(SamlError::Refused)?
+        else {
+            return self.check_unrestored(plain, channel).map(|()| None);
         };
+        // The script that fetches JSON would not show a question.
+        let turn =
+            if is_json && channel.turn == Turn::MayAsk { Turn::Silent } else { channel.turn };
+        let channel = &Channel { turn, ..channel.clone() };
         let (detached, spots): (Vec<_>, Vec<_>) =
-            page::find(html, |name| FIELDS.contains(&name) || name == "Signature", is_link)
-                .map_err(SamlError::Refused)?
-                .into_iter()
-                .partition(
-                    |spot| matches!(&spot.kind, SpotKind::Field(name) if name == "Signature"),
-                );
+            spots.into_iter().partition(|it| field_of(it) == Some(SIGNATURE));
         // A signature over the unfiltered message would let a partner test guesses at what was withheld.
-        let is_response =
-            |spot: &page::Spot| matches!(&spot.kind, SpotKind::Field(name) if name == FIELDS[1]);
-        if !detached.is_empty() && spots.iter().any(is_response) {
-            return Err(SamlError::Refused("a response uses the POST-SimpleSign binding"));
+        let response = spots.iter().find(|it| field_of(it) == Some(FIELDS[1]));
+        if let Some(response) = response.filter(|_| !detached.is_empty()) {
+            let error = SamlError::Refused("a response uses the POST-SimpleSign binding");
+            let xml = from_sloppy_base64(&response.value).unwrap_or_default();
+            return Err(self.saml.blame(error, xml, now).await);
         }
         // What is left over is checked first, so that no record speaks of a release that was then stopped.
         let blanks: Vec<_> = spots.iter().map(|spot| (spot, String::new())).collect();
         self.check_residue(&Plain::of(&page::rewrite(html, &blanks)), channel)?;
 
-        let mut edits: Vec<(&page::Spot, String)> = Vec::new();
+        let mut edits: Vec<(&Spot, String)> = Vec::new();
         for spot in &spots {
             let repeated = edits
                 .iter()
@@ -235,11 +246,9 @@ impl Proxy {
             let value = match (repeated, &spot.kind) {
                 (Some((_, value)), _) => Some(value.clone()),
                 (None, SpotKind::Link) => {
-                    self.saml.outbound_url(spot.value.trim(), &channel.inbound, now).await?
+                    self.issuers.outbound_url(spot.value.trim(), &channel.inbound, now).await?
                 }
-                (None, SpotKind::Field(name)) => {
-                    self.filter_field(name, &spot.value, channel, now).await?
-                }
+                (None, SpotKind::Field(_)) => self.filter_field(spot, channel, now).await?,
             };
             match value {
                 Some(value) => edits.push((spot, value)),
@@ -254,34 +263,40 @@ impl Proxy {
 
     async fn filter_field(
         &self,
-        name: &str,
-        value: &str,
+        spot: &Spot,
         channel: &Channel,
         now: Timestamp,
     ) -> Result<Option<String>, SamlError> {
-        let is_request = name == FIELDS[0];
-        let bytes =
-            from_base64(value).ok_or(SamlError::Refused("a SAML form field is not base64"))?;
+        let is_request = field_of(spot) == Some(FIELDS[0]);
+        let bytes = from_sloppy_base64(&spot.value)
+            .ok_or(SamlError::Refused("a SAML form field is not base64"))?;
         // A login page may repeat a request from the Redirect binding, which is deflated.
         let xml = match is_request.then(|| Inflated::of(&bytes)) {
             Some(Inflated::Message(xml)) => xml,
-            Some(Inflated::TooLarge) => return Err(UNRECOGNISED),
+            Some(Inflated::TooLarge) => return Err(BEYOND_LIMITS),
             Some(Inflated::Broken(_)) | None => bytes,
         };
         if xml.is_empty() || !self.saml.may_concern_a_user(&xml, is_request) {
-            return Ok(self.saml.sign_posted_request(&xml).await?.map(base64));
+            return Ok(self.issuers.of(&xml).sign_posted_request(&xml).await?.map(base64));
         }
-        Ok(self.saml.outbound(xml, channel, now).await?.xml.map(base64))
+        Ok(self.issuers.outbound(xml, channel, now).await?.xml.map(base64))
     }
 
     fn check_residue(&self, plain: &Plain, channel: &Channel) -> Result<(), SamlError> {
         let is_sensitive = |(xml, is_request): (Vec<u8>, bool)| {
             self.saml.may_concern_a_user(&xml, is_request)
-                && (self.saml.is_issuer_of(&xml)
+                && (self.issuers.of(&xml).is_issuer_of(&xml)
                     || self.check_unrestored(&Plain::of(&xml), channel).is_err())
         };
-        if plain.has_marker() || plain.may_hold_deflated(is_sensitive) {
+        if plain.has_marker() {
             return Err(UNRECOGNISED);
+        }
+        if plain.may_hold_deflated(is_sensitive) {
+            return Err(if plain.may_hold_deflated(|_| false) {
+                BEYOND_LIMITS
+            } else {
+                UNRECOGNISED
+            });
         }
         self.check_unrestored(plain, channel)
     }
@@ -303,11 +318,15 @@ impl Proxy {
         face: &Face,
         now: Timestamp,
     ) -> Response<Body> {
+        if self.saml.is_end_of_copy(&error) {
+            return Response::default();
+        }
         let blocked = self.saml.block(error, now).await;
+        let stopped = Stopped::Gate(blocked.clone());
         let snapshot = self.gate.federation.snapshot();
         let page = BlockedPage { blocked: &blocked, home: &snapshot.home, face };
         if !is_soap {
-            return page.respond();
+            return stopped.mark(page.respond());
         }
         let fault = format!(
             "<S:Envelope xmlns:S=\"{SOAP}\"><S:Body><S:Fault><faultcode>S:Server</faultcode>\
@@ -315,11 +334,7 @@ impl Proxy {
             escape(page.heading()),
             escape(&blocked.reference),
         );
-        (
-            StatusCode::INTERNAL_SERVER_ERROR,
-            [(header::CONTENT_TYPE, "text/xml; charset=utf-8")],
-            fault,
-        )
-            .into_response()
+        let kind = [(header::CONTENT_TYPE, "text/xml; charset=utf-8")];
+        stopped.mark((StatusCode::INTERNAL_SERVER_ERROR, kind, fault).into_response())
     }
 }

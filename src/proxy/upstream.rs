@@ -1,12 +1,12 @@
 //! The pool of connections to the IdP.
 
+use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 
 use axum::body::Body;
 use bytes::Bytes;
 use http::uri::{Authority, PathAndQuery};
 use http::{Method, Request, Response, Uri, Version, header};
-use http_body_util::Full;
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
@@ -14,7 +14,7 @@ use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tower_service::Service;
 
 use super::{Fault, headers};
-use crate::http::{Peer, client_tls};
+use crate::http::client_tls;
 use crate::input::InputError;
 use crate::settings::{ProxySettings, Settings};
 
@@ -23,10 +23,25 @@ const UNREAD_BYTES: u32 = 128 << 10;
 
 #[derive(Clone)]
 pub struct Upstream {
-    client: Client<Dialler, Full<Bytes>>,
+    /// `None` in one that answers only from what is [`Recorded`], and so cannot repeat a request to the IdP.
+    client: Option<Client<Dialler, Body>>,
     /// The IdP is addressed by its public name, also in HTTP/2, so that the URLs it writes are the public ones.
     authority: Authority,
     settings: ProxySettings,
+}
+
+/// An extension of a copy of a request: what the IdP answered to the real one.
+#[derive(Clone)]
+pub(super) struct Recorded(Arc<Mutex<Option<Response<Body>>>>);
+
+impl Recorded {
+    pub fn new(response: Response<Body>) -> Self {
+        Self(Arc::new(Mutex::new(Some(response))))
+    }
+
+    fn take(&self) -> Option<Response<Body>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).take()
+    }
 }
 
 /// Connects to the IdP whatever a request's URL says, so that no request can aim the proxy elsewhere.
@@ -38,6 +53,23 @@ struct Dialler {
 
 impl Upstream {
     pub fn new(all: &Settings, settings: &ProxySettings) -> Result<Self, InputError> {
+        Self::speaking(all, settings, true)
+    }
+
+    /// For requests that stream. HTTP/2 has no `Upgrade`, and would let one stalled body hold up others.
+    pub(super) fn in_http_1(all: &Settings, settings: &ProxySettings) -> Result<Self, InputError> {
+        Self::speaking(all, settings, false)
+    }
+
+    pub(super) fn disconnected(self) -> Self {
+        Self { client: None, ..self }
+    }
+
+    fn speaking(
+        all: &Settings,
+        settings: &ProxySettings,
+        http_2: bool,
+    ) -> Result<Self, InputError> {
         let bad = |key: &str| {
             InputError::new(format!(
                 "`{key}` must be an origin with no path, such as https://idp.example.edu"
@@ -65,11 +97,12 @@ impl Upstream {
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
-        let connector = HttpsConnectorBuilder::new()
-            .with_tls_config(tls)
-            .https_or_http()
-            .enable_all_versions()
-            .wrap_connector(tcp);
+        let connector =
+            HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http().enable_http1();
+        let connector = match http_2 {
+            true => connector.enable_http2().wrap_connector(tcp),
+            false => connector.wrap_connector(tcp),
+        };
         // Shorter than any common server's keep-alive, so that a login is not posted into a closing connection.
         let idle = std::time::Duration::from_secs(4);
         let client = Client::builder(TokioExecutor::new())
@@ -81,7 +114,7 @@ impl Upstream {
             .http2_initial_connection_window_size(1 << 30)
             .build(Dialler { connector, target });
         Ok(Self {
-            client,
+            client: Some(client),
             authority: authority.ok_or_else(|| bad("public_url"))?,
             settings: settings.clone(),
         })
@@ -94,37 +127,48 @@ impl Upstream {
     /// Sends a request, and returns once the head of the response is there.
     pub(super) async fn send(&self, request: Request<Bytes>) -> Result<Response<Body>, Fault> {
         let (mut head, body) = request.into_parts();
-        let peer = head.extensions.get::<Peer>().map(|peer| peer.0.ip());
-        headers::forward(&mut head.headers, peer, &self.settings);
-        if body.is_empty() && matches!(head.method, Method::POST | Method::PUT) {
-            head.headers.insert(header::CONTENT_LENGTH, 0.into());
+        let mut response = if self.client.is_some() {
+            headers::forward(&mut head, &self.settings);
+            headers::make_inspectable(&mut head.headers);
+            if body.is_empty() && matches!(head.method, Method::POST | Method::PUT) {
+                head.headers.insert(header::CONTENT_LENGTH, 0.into());
+            }
+            let answer = tokio::time::timeout(self.patience(), self.exchange(head, body.into()));
+            answer.await.map_err(|_| {
+                tracing::error!("the IdP did not answer in time");
+                Fault::UpstreamSlow
+            })??
+        } else {
+            head.extensions.get().and_then(Recorded::take).ok_or(Fault::UpstreamFailed)?
+        };
+        if headers::has_transfer_coding(response.headers()) {
+            return Err(Fault::UpstreamFailed);
         }
+        headers::strip_hop_by_hop(response.headers_mut());
+        Ok(response)
+    }
+
+    /// Sends a request whose headers are ready.
+    pub(super) async fn exchange(
+        &self,
+        mut head: http::request::Parts,
+        body: Body,
+    ) -> Result<Response<Body>, Fault> {
         let target = head.uri.path_and_query().cloned().unwrap_or(PathAndQuery::from_static("/"));
         let uri = Uri::builder()
             .scheme(self.settings.upstream.scheme())
             .authority(self.authority.clone())
             .path_and_query(target);
         (head.uri, head.version) = (uri.build().map_err(|_| Fault::BadPath)?, Version::HTTP_11);
-
-        let answer = self.client.request(Request::from_parts(head, Full::new(body)));
-        let mut response = match tokio::time::timeout(self.settings.timeout.0, answer).await {
-            Ok(Ok(response)) => response.map(Body::new),
-            Ok(Err(error)) => {
+        let client = self.client.as_ref().ok_or(Fault::UpstreamFailed)?;
+        let mut response =
+            client.request(Request::from_parts(head, body)).await.map_err(|error| {
                 let cause = std::error::Error::source(&error).map(ToString::to_string);
                 tracing::error!(%error, cause, "the IdP cannot be reached");
-                return Err(Fault::UpstreamFailed);
-            }
-            Err(_) => {
-                tracing::error!("the IdP did not answer in time");
-                return Err(Fault::UpstreamSlow);
-            }
-        };
-        if headers::has_transfer_coding(response.headers()) {
-            return Err(Fault::UpstreamFailed);
-        }
-        headers::strip_hop_by_hop(response.headers_mut());
+                Fault::UpstreamFailed
+            })?;
         *response.version_mut() = Version::HTTP_11;
-        Ok(response)
+        Ok(response.map(Body::new))
     }
 }
 

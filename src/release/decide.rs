@@ -116,6 +116,21 @@ pub fn decide(
 }
 
 impl Decision {
+    /// Stands in for one that observe mode has yet to make.
+    pub(super) fn deferred() -> Self {
+        Self {
+            mode: Mode::Observe,
+            partner: None,
+            attributes: Vec::new(),
+            subject: None,
+            replaces_subject: false,
+            replaced_aliases: Vec::new(),
+            preferences: Context::default(),
+            questions: Vec::new(),
+            owed: Vec::new(),
+        }
+    }
+
     /// Whether a value passes, by its place in the request. Monitor mode plays no part here.
     pub fn passes(&self, attribute: usize, value: usize) -> bool {
         self.attributes.get(attribute).is_some_and(|judged| judged.passes(value))

@@ -78,17 +78,22 @@ impl<'a> Evidence<'a> {
         let mut candidates = candidates.filter(|it| counts(it) && !self.is_opaque(it)).peekable();
         candidates.peek()?;
         let readings = Readings::of(text);
+        let whole = fold(text);
         candidates.find(|it| {
-            // An identifier is often made of the part before the `@` alone.
-            let local = it.text.rsplit_once('@').map(|it| it.0).filter(|_| self.is_identifying(it));
-            [Some(it.text), local].into_iter().flatten().any(|part| {
-                readings.hold(part) && (fold(text) == fold(it.text) || !self.is_told(part))
-            })
+            let is_identifying = self.is_identifying(it);
+            // Such a code, as for a gender, is also a word of many a number that has nothing to do with it.
+            let is_code = !is_identifying && is_tiny(it.text);
+            let cores = cores(it.text).filter(|_| is_identifying);
+            (whole == fold(it.text) && !whole.is_empty())
+                || [it.text]
+                    .into_iter()
+                    .chain(cores)
+                    .any(|part| !is_code && readings.hold(part) && !self.is_told(part, &readings))
         })
     }
 
-    /// Whether a released value, or the names of the two parties, give this away already.
-    fn is_told(&self, value: &str) -> bool {
+    /// Whether a released value, or the names of the two parties, give away already what is read from a text.
+    fn is_told(&self, value: &str, readings: &Readings) -> bool {
         let folded = fold(value);
         let settings = &self.home.settings;
         let issuers = settings
@@ -97,7 +102,12 @@ impl<'a> Evidence<'a> {
             .map(|it| &it.entity_id)
             .chain(settings.oidc.iter().map(|it| &it.issuer));
         let mut parties = issuers.chain([&self.home.policy.party, &self.request.partner]);
-        self.values.iter().any(|it| it.passes && fold(it.text) == folded)
+        // A released user name in the text may itself hold a withheld surname.
+        let explains = |released: &str| {
+            let own = fold(released);
+            own == folded || (own.contains(&folded) && readings.hold(released))
+        };
+        self.values.iter().any(|it| it.passes && explains(it.text))
             || parties.any(|party| format!(" {} ", fold(party)).contains(&format!(" {folded} ")))
     }
 
@@ -107,8 +117,11 @@ impl<'a> Evidence<'a> {
         // No standard defines a claim `uid`. Okta has its own id there, which is not the user's name.
         let is_other_than_name = || {
             let names = self.values.iter().filter(|it| it.attribute.name == "preferred_username");
+            let numbers = text.split(|it: char| !it.is_ascii_digit()).filter(|it| !it.is_empty());
+            let is_like_a_name = numbers.count() < 3 || text.contains(['@', '.']);
             text.starts_with("00u")
-                || (names.clone().count() > 0
+                || (!is_like_a_name
+                    && names.clone().count() > 0
                     && names.into_iter().all(|it| !Readings::of(it.text).hold(text)))
         };
         let settings = &self.home.settings;
@@ -140,4 +153,17 @@ impl Known<'_> {
         let attribute = self.term.map_or(&*self.attribute.name, |it| it).to_owned();
         Judged::withheld(title, self.term, Refusal::SameAsWithheld { attribute })
     }
+}
+
+/// The parts of a name that an identifier is often made of alone: what precedes the `@`, and what follows a prefix.
+fn cores(value: &str) -> impl Iterator<Item = &str> {
+    let local = value.rsplit_once('@').map(|it| it.0);
+    let ends = [Some(value), local].into_iter().flatten();
+    let ends = ends.filter_map(|it| Some(it.rsplit_once(['\\', ':', '|', '/'])?.1));
+    local.into_iter().chain(ends.filter(|it| !is_tiny(it)))
+}
+
+fn is_tiny(value: &str) -> bool {
+    let value = value.trim();
+    value.chars().count() < if value.bytes().all(|it| it.is_ascii_digit()) { 4 } else { 3 }
 }

@@ -8,6 +8,7 @@ mod duties;
 mod evidence;
 mod exceptions;
 mod limits;
+mod observer;
 mod permit;
 mod realm;
 mod request;
@@ -32,7 +33,8 @@ pub use permit::{Asking, BlockKind, Blocked, Permit};
 pub use request::{Attribute, Request, Subject};
 pub use sample::Sample;
 pub(crate) use session::{Given, Occasion};
-pub(crate) use traces::Readings;
+pub(crate) use traces::{Readings, looks_random};
+pub(crate) use user::user_with_more_names;
 pub(crate) use whole::Whole;
 
 use crate::cpu;
@@ -54,6 +56,8 @@ pub struct Gate {
     limits: limits::Limits,
     /// `None` for the first, or only, one.
     realm: Option<String>,
+    observer: Arc<observer::Observer>,
+    takes_copies: bool,
 }
 
 impl Gate {
@@ -66,6 +70,18 @@ impl Gate {
             memory: Default::default(),
             limits: Default::default(),
             realm: None,
+            observer: Arc::default(),
+            takes_copies: false,
+        }
+    }
+
+    /// A gate like this one, with caches and limits of its own.
+    fn sibling(&self) -> Self {
+        Self {
+            realm: self.realm.clone(),
+            observer: self.observer.clone(),
+            takes_copies: self.takes_copies,
+            ..Self::new(self.federation.clone(), self.store.clone(), self.secret.clone())
         }
     }
 
@@ -77,10 +93,24 @@ impl Gate {
         with: Vec<Statement>,
         now: Timestamp,
     ) -> Result<Permit, Blocked> {
-        self.release_or_ask(snapshot, request, with, false, now).await
+        self.answer_caller(snapshot, request, Occasion { with, ..Occasion::default() }, now).await
     }
 
-    /// The same, except that with `may_ask` it stops short of a record if there is something to ask the user.
+    /// For an IdP that waits for the answer, which in observe mode it gets at once.
+    pub(crate) async fn answer_caller(
+        self: &Arc<Self>,
+        snapshot: Arc<Snapshot>,
+        request: Request,
+        occasion: Occasion,
+        now: Timestamp,
+    ) -> Result<Permit, Blocked> {
+        if snapshot.home.settings.observes() {
+            return Ok(self.permit_now_and_decide_later(snapshot, request, occasion, now));
+        }
+        self.release_on(snapshot, request, occasion, now).await
+    }
+
+    /// As [`Self::release`], except that with `may_ask` it stops short of a record if there is something to ask the user.
     pub async fn release_or_ask(
         self: &Arc<Self>,
         snapshot: Arc<Snapshot>,
@@ -101,11 +131,23 @@ impl Gate {
         now: Timestamp,
     ) -> Result<Permit, Blocked> {
         let _timer = METRICS.decision_seconds.start_timer();
-        let Occasion { mut with, with_pseudonym, may_ask, session, began, fields, unless_whole } =
-            occasion;
+        let Occasion {
+            mut with,
+            with_pseudonym,
+            may_ask,
+            session,
+            began,
+            fields,
+            unless_whole,
+            reference,
+        } = occasion;
         let (home, mut record) =
             (&snapshot.home, self.blank_record(&snapshot, &request, now).await?);
+        record.id = reference.unwrap_or(record.id);
         let (mut decision, request, choices) = self.judge(&snapshot, request, &record).await?;
+        if self.takes_copies {
+            decision.mode = Mode::Observe;
+        }
         let keeps_pseudonym = self.keeps_pseudonym(home, &request, &decision, began).await;
         let keeps_pseudonym =
             keeps_pseudonym.map_err(|error| Blocked::unavailable(&record, &error))?;
@@ -212,8 +254,16 @@ impl Gate {
         cause: String,
         now: Timestamp,
     ) -> Blocked {
-        let record =
-            Record { blocked: Some(cause.clone()), ..Record::new(now, protocol, flow, partner) };
+        let snapshot = self.federation.snapshot();
+        let mode = match self.takes_copies {
+            true => Mode::Observe,
+            false => snapshot.mode_of(snapshot.known(partner).map(Arc::as_ref)),
+        };
+        let record = Record {
+            blocked: Some(cause.clone()),
+            mode,
+            ..Record::new(now, protocol, flow, partner)
+        };
         if !self.limits.may_record_refusal(now) {
             tracing::warn!(
                 record = record.id,
@@ -311,7 +361,7 @@ impl Gate {
         policies: Vec<Arc<Policy>>,
         mut blocked: Blocked,
     ) -> Blocked {
-        tracing::warn!(record = record.id, partner = ?record.partner, flow = record.flow, cause = ?blocked.cause, "blocked");
+        tracing::warn!(record = record.id, partner = ?record.partner, flow = record.flow, cause = ?blocked.cause, mode = record.mode.name(), "blocked");
         if let Err(error) = self.commit(record, policies, Vec::new()).await {
             tracing::error!(record = record.id, %error, "the block was not recorded");
         }
@@ -334,7 +384,7 @@ pub fn user_hash(secret: &Secret, identifier: &str) -> String {
 
 /// What stops the whole message, if anything does.
 fn obstacle(snapshot: &Snapshot, request: &Request, decision: &Decision) -> Option<BlockKind> {
-    if decision.mode == Mode::Monitor {
+    if !decision.mode.withholds() {
         return None;
     }
     let Some(partner) = &decision.partner else { return Some(BlockKind::UnknownPartner) };

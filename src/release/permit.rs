@@ -62,7 +62,7 @@ impl Permit {
 
     /// Whether a value may leave, by its place in the request. For an attribute with no values, ask for value 0.
     pub fn allows(&self, attribute: usize, value: usize) -> bool {
-        self.decision.mode == Mode::Monitor || self.decision.passes(attribute, value)
+        !self.decision.mode.withholds() || self.decision.passes(attribute, value)
     }
 
     /// What must stand in for the subject's identifier, if anything.
@@ -159,7 +159,7 @@ impl Blocked {
 
     /// There is no record to point to, so the reference leads to a line in the log.
     pub fn unavailable(record: &Record, error: &dyn Display) -> Self {
-        tracing::error!(record = record.id, partner = ?record.partner, %error, "nothing was released");
+        tracing::error!(record = record.id, partner = ?record.partner, %error, "no decision could be recorded");
         Self {
             kind: BlockKind::Unavailable,
             reference: record.id.clone(),

@@ -7,8 +7,7 @@ use super::Gate;
 impl Gate {
     /// The gate for a further realm. A user there shares no hash and no pseudonym with a namesake in another.
     pub(crate) fn for_realm(&self, name: &str) -> Self {
-        let gate = Self::new(self.federation.clone(), self.store.clone(), self.secret.clone());
-        Self { realm: Some(name.to_owned()), ..gate }
+        Self { realm: Some(name.to_owned()), ..self.sibling() }
     }
 
     /// What a name in this gate's realm is called in the configuration and the records.

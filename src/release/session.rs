@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Attribute, Decision, Gate, Request, subject};
 use crate::federation::Home;
-use crate::store::{Mode, Statement, StoreError, SubjectLink};
+use crate::store::{Statement, StoreError, SubjectLink};
 
 /// How long a logout can still be told what its session was given.
 const REMEMBERED: Duration = Duration::from_secs(90 * 86_400);
@@ -29,6 +29,8 @@ pub(crate) struct Occasion {
     pub fields: Vec<Attribute>,
     /// If nothing can be taken out of the message, the cause with which a withheld value blocks it.
     pub unless_whole: Option<&'static str>,
+    /// The id of the record, if that has been given out already.
+    pub reference: Option<String>,
 }
 
 /// What a partner was given for the subject of one session.
@@ -55,7 +57,7 @@ impl Gate {
             return Ok(began == Given::Pseudonym);
         }
         if decision.replaces_subject
-            || decision.mode == Mode::Monitor
+            || !decision.mode.withholds()
             || (subject.is_transient && !subject.continues_session)
         {
             return Ok(false);

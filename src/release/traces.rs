@@ -51,8 +51,10 @@ impl Readings {
         let value = fold(value);
         let (length, is_hex) =
             (value.chars().count(), value.bytes().all(|it| it.is_ascii_hexdigit()));
+        let unbroken = value.replace(' ', "");
         self.0.iter().any(|Reading { folded, deliberate }| match length {
             0 => false,
+            _ if unbroken.chars().count() >= 8 => folded.replace(' ', "").contains(&unbroken),
             8.. => folded.contains(&value),
             6.. if !is_hex => folded.contains(&value),
             5.. => has_word(folded, &value),
@@ -94,8 +96,11 @@ fn without_noise(text: &str) -> Cow<'_, str> {
             pairs.filter(|it| !it[0].is_ascii_punctuation() && it[1].is_ascii_uppercase());
         let is_random =
             capitals_within.count() >= 2 && run[0].bytes().any(|it| it.is_ascii_lowercase());
+        // `CampusSAMLProvider_jdoe` only begins as random text does.
+        let is_word = |it: &&str| it.len() >= 3 && !it.contains(char::is_uppercase);
+        let end = run[0].rsplit_once(['_', '/', '-']).map(|it| it.1).filter(is_word);
         match run.get(1).is_some() || is_random {
-            true => " ".to_owned(),
+            true => format!(" {}", end.filter(|_| run.get(1).is_none()).unwrap_or_default()),
             false => without_uuid(&run[0]),
         }
     })
@@ -106,6 +111,17 @@ fn without_uuid(text: &str) -> String {
     start.map_or(text.to_owned(), |start| {
         format!("{} {}", &text[..start], without_uuid(&text[start + 36..]))
     })
+}
+
+/// Whether an identifier is random by its looks, for when there are no values to compare it with.
+pub(crate) fn looks_random(text: &str) -> bool {
+    let body = text.trim().trim_start_matches('_').trim_end_matches('=');
+    let numbers = body.split(|it: char| !it.is_ascii_digit()).filter(|it| !it.is_empty());
+    is_uuid(body)
+        || (body.len() >= 24
+            && body.bytes().all(|it| it.is_ascii_alphanumeric() || b"+/".contains(&it))
+            && numbers.count() >= 3
+            && decodings(body).iter().flat_map(|it| it.split(' ')).all(|it| it.len() < 6))
 }
 
 pub fn is_uuid(text: &str) -> bool {
@@ -221,6 +237,8 @@ mod tests {
             ("uid=jo,ou=people".to_owned(), "jo"),
             ("https://idp.example.edu/users/kim".to_owned(), "kim"),
             ("umokafor1".to_owned(), "mokafor"),
+            ("CampusSAMLProvider_jdoe".to_owned(), "jdoe"),
+            ("198501011234".to_owned(), "19850101-1234"),
             ("auth0|4711".to_owned(), "4711"),
             ("mira.okafor_example.edu#EXT#".to_owned(), "mira.okafor@example.edu"),
             ("m%2540x.edu".to_owned(), "m@x.edu"),
@@ -236,6 +254,20 @@ mod tests {
         ] {
             assert!(Readings::of(&identifier).hold(value), "{identifier}");
             assert!(!Readings::of(&identifier).hold("somebody"), "{identifier}");
+        }
+    }
+
+    #[test]
+    fn only_what_can_hold_no_name_looks_random() {
+        for random in ["0b6f1c1e-6d0a-4c53-9a55-3f2f6f0f9b11", "_8f14e45fceea167a5a36dedd4bea2543"]
+        {
+            assert!(looks_random(random), "{random}");
+        }
+        let encoded = [hex::encode("ldap:campus:mokafor"), base64("ldap:u7301942:campus.example")];
+        for name in
+            encoded.iter().map(String::as_str).chain(["u7301942_campus2_example3_edu", "mokafor"])
+        {
+            assert!(!looks_random(name), "{name}");
         }
     }
 

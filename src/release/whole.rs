@@ -21,9 +21,10 @@ impl Gate {
         snapshot: Arc<Snapshot>,
         mut request: Request,
         Whole { cause, also_named }: Whole,
+        occasion: Occasion,
         now: Timestamp,
     ) -> Result<Permit, Blocked> {
-        if let Some(other) = also_named {
+        if let Some(other) = also_named.filter(|_| !snapshot.home.settings.observes()) {
             let record = self.blank_record(&snapshot, &request, now).await?;
             let (decision, judged, _) = self.judge(&snapshot, request, &record).await?;
             request = judged;
@@ -32,7 +33,7 @@ impl Gate {
                 (subject.value, subject.original) = (other.clone(), other);
             }
         }
-        let occasion = Occasion { unless_whole: Some(cause), ..Occasion::default() };
-        self.release_on(snapshot, request, occasion, now).await
+        let occasion = Occasion { unless_whole: Some(cause), ..occasion };
+        self.answer_caller(snapshot, request, occasion, now).await
     }
 }

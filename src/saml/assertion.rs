@@ -90,6 +90,9 @@ impl Contents {
         for node in message.subtree().filter(|it| !it.is(ATTRIBUTE) && !it.is(ATTRIBUTE_VALUE)) {
             let named = ATTRIBUTES.iter().filter_map(|name| Some((name, node.attribute(name)?)));
             fields.extend(named.map(|(name, value)| field(name, vec![value.to_owned()])));
+            // The answer to a query repeats the partner's own.
+            let qualifier = node.attribute("NameQualifier").filter(|_| self.is_login);
+            fields.extend(qualifier.map(|it| field("NameQualifier", vec![it.to_owned()])));
             if ELEMENTS.contains(&node.local_name()) {
                 let attributes = node.subtree().flat_map(Node::attribute_values).map(str::to_owned);
                 fields.push(field(

@@ -62,6 +62,24 @@ impl Redirect {
         inflate(&from_base64(decode(self.raw(self.field)?))?)
     }
 
+    /// The message in a whole URL.
+    pub(super) fn message_in(url: &str) -> Option<Vec<u8>> {
+        Self::parse(url.split('#').next()?.split_once('?')?.1).ok()??.message()
+    }
+
+    /// Why [`Self::message`] gives none.
+    fn fault(&self) -> &'static str {
+        match self
+            .raw(self.field)
+            .and_then(|it| from_base64(decode(it)))
+            .map(|it| Inflated::of(&it))
+        {
+            None => "the SAMLResponse in a URL cannot be decoded: it is not base64",
+            Some(Inflated::TooLarge) => "the SAMLResponse in a URL inflates to more than 256 KiB",
+            Some(_) => "the SAMLResponse in a URL cannot be decoded: it is not deflated",
+        }
+    }
+
     /// Whether it has a signature. One that does not verify is an error.
     pub fn verify(&self, trust: &Trust) -> Result<bool, XmlError> {
         let Some(signature) = self.raw("Signature") else { return Ok(false) };
@@ -141,7 +159,7 @@ impl Saml {
             }
             Some(xml) => xml,
             None if redirect.is_request() => return Ok(None),
-            None => return Err(SamlError::Refused("the SAMLResponse in a URL cannot be decoded")),
+            None => return Err(SamlError::Refused(redirect.fault())),
         };
         // Another party's message has another party's signature. Whether it may pass is for `outbound` to say.
         let verified = redirect.verify(&self.trust);

@@ -136,9 +136,11 @@ impl Saml {
             let found: Vec<_> = document.root().subtree().filter(|it| it.is(name)).collect();
             matches!(found[..], [only] if only.elements().next().is_none())
         });
+        let mut own_ids = snapshot.home.settings.saml.iter().flat_map(|it| it.entity_ids());
         if !document.node(id).subtree().all(is_plain)
             || !is_unambiguous
             || self.issuer.as_ref() == Some(&partner)
+            || own_ids.any(|it| *it == partner)
         {
             return Err(SamlError::Refused("it has parts that pactgate does not sign for"));
         }

@@ -8,7 +8,8 @@ use super::message::{Kind, Message, NAME_ID, issuer};
 use super::name_id::NameId;
 use super::{Filtered, Saml, SamlError};
 use crate::federation::Partner;
-use crate::release::Given;
+use crate::policy::Protocol;
+use crate::release::{Given, looks_random};
 use crate::store::{Mode, SubjectLink};
 use crate::xml::NodeId;
 use crate::xml::ns::PROTOCOL;
@@ -135,7 +136,11 @@ impl Saml {
         }
         // The IdP also logs out of partners whose login pactgate blocked. They never saw the NameID, and must not now.
         let partner = candidates.first().copied().unwrap_or(destination);
-        let is_harmless = name_id.is_transient() || mode == Mode::Monitor;
+        // A session from before pactgate is unknown too, and an opaque NameID is all that finds it.
+        let mappings = &self.gate.federation.snapshot().home.mappings;
+        let is_declared = |format: &String| mappings.term(Protocol::Saml, format).is_some();
+        let is_opaque = !name_id.format.iter().any(is_declared) && looks_random(&name_id.value);
+        let is_harmless = name_id.is_transient() || is_opaque || !mode.withholds();
         Ok((!is_harmless).then(|| (partner, self.gate.pseudonym(partner, &name_id.value))))
     }
 }

@@ -3,7 +3,7 @@
 use super::{Saml, SamlError};
 use crate::keys::Credential;
 use crate::xml::ns::{DSIG, PROTOCOL, SAML, SOAP, XENC};
-use crate::xml::{Document, Name, Node, NodeId, Recipient, Verified, XmlError};
+use crate::xml::{Document, Name, Node, NodeId, Recipient, Verified, XmlError, quoted};
 
 pub const ASSERTION: Name = (SAML, "Assertion");
 pub const ATTRIBUTE: Name = (SAML, "Attribute");
@@ -89,12 +89,14 @@ impl Message {
             "AuthnRequest" => return Ok(Kind::Foreign),
             "LogoutRequest" if is_foreign(node, saml) => return Ok(Kind::ForeignLogoutRequest(id)),
             "LogoutResponse" if is_foreign(node, saml) => return Ok(Kind::Foreign),
-            _ if is_foreign(node, saml) => return Err(WRONG_ISSUER),
+            _ if is_foreign(node, saml) => return Err(wrong_issuer(node)),
             "Response" | "ArtifactResponse" | "LogoutRequest" | "LogoutResponse" => {}
             _ => {
-                return Err(SamlError::Refused(
-                    "it is not a kind of SAML 2.0 message that pactgate can filter",
-                ));
+                return Err(SamlError::Unfit(format!(
+                    "it is not a kind of SAML 2.0 message that pactgate can filter: {} in {}",
+                    quoted(node.local_name()),
+                    quoted(node.namespace()),
+                )));
             }
         }
         let is_covered = self.verify(id, saml)? || is_covered;
@@ -107,7 +109,9 @@ impl Message {
             (_, []) => Ok(Kind::Status),
             ("ArtifactResponse", [inner]) if self.document.node(*inner).local_name() != name => {
                 match self.unwrap(*inner, is_covered, saml)? {
-                    Kind::Foreign | Kind::ForeignLogoutRequest(_) => Err(WRONG_ISSUER),
+                    Kind::Foreign | Kind::ForeignLogoutRequest(_) => Err(SamlError::Refused(
+                        "an ArtifactResponse holds a login request, or a message whose Issuer is not the IdP",
+                    )),
                     kind => Ok(kind),
                 }
             }
@@ -116,6 +120,9 @@ impl Message {
                 .map(|it| self.assertion(*it, is_covered, saml))
                 .collect::<Result<_, _>>()
                 .map(Kind::Assertions),
+            ("Response", _) => Err(SamlError::Unfit(format!(
+                "a Response has more than {MAX_ASSERTIONS} assertions"
+            ))),
             _ => Err(SamlError::Refused("it has more content than a message of its kind may")),
         }
     }
@@ -133,7 +140,7 @@ impl Message {
             return Err(SamlError::Refused("a Response holds something other than assertions"));
         }
         if is_foreign(self.document.node(id), saml) {
-            return Err(WRONG_ISSUER);
+            return Err(wrong_issuer(self.document.node(id)));
         }
         if !self.verify(id, saml)? && !is_covered {
             return Err(SamlError::Refused("an assertion is not covered by any signature"));
@@ -152,7 +159,13 @@ impl Message {
             |it: &Node<'_>| it.is((SAML, "EncryptedID")) || it.is((SAML, "EncryptedAttribute"));
         let parts: Vec<_> =
             self.document.node(id).subtree().filter(is_encrypted).map(|it| it.id).collect();
-        for part in parts.into_iter().take(MAX_ENCRYPTED_PARTS) {
+        if parts.len() > MAX_ENCRYPTED_PARTS {
+            let cause = format!(
+                "it has more than {MAX_ENCRYPTED_PARTS} encrypted attributes and identifiers"
+            );
+            return Err(SamlError::Unfit(cause));
+        }
+        for part in parts {
             self.document.decrypt(part, &saml.credentials)?;
         }
         Ok(())
@@ -196,16 +209,24 @@ impl Message {
                 _ => true,
             }
         };
-        if self.document.root().subtree().all(is_in_place) {
+        let Some(stray) = self.document.root().subtree().find(|it| !is_in_place(*it)) else {
             return Ok(());
-        }
-        Err(SamlError::Refused(
-            "it has an assertion, attribute, identifier or signature where pactgate cannot filter it",
-        ))
+        };
+        Err(SamlError::Unfit(format!(
+            "it has an assertion, attribute, identifier or signature where pactgate cannot filter it: {}",
+            quoted(stray.local_name()),
+        )))
     }
 }
 
-const WRONG_ISSUER: SamlError = SamlError::Refused("its Issuer is not the configured entity_id");
+fn wrong_issuer(message: Node<'_>) -> SamlError {
+    // One with elements inside is no name, and its text may be anything.
+    let named = message.child((SAML, "Issuer")).filter(|it| it.elements().next().is_none());
+    let named = named.map(|it| format!(", but {}", quoted(&it.text()))).unwrap_or_default();
+    SamlError::Unfit(format!(
+        "its Issuer is not the configured entity_id{named}; a further one of this IdP belongs in `issuers` under [saml]"
+    ))
+}
 
 /// The message inside a SOAP envelope, or else the root. `None` for a SOAP fault.
 pub fn payload(root: Node<'_>) -> Result<Option<Node<'_>>, SamlError> {

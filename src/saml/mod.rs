@@ -5,19 +5,23 @@ mod assertion;
 pub mod binding;
 mod broker;
 mod inbound;
+mod issuers;
 mod logout;
 mod message;
 mod metadata;
 mod name_id;
 mod own;
 mod recipient;
+mod refusal;
 mod response;
+mod unreadable;
 
 use std::sync::Arc;
 
 pub use asking::Turn;
 pub(crate) use broker::upstream_logout_urls;
 pub use inbound::Inbound;
+pub(crate) use issuers::Issuers;
 use jiff::Timestamp;
 use message::{Kind, Message};
 pub use metadata::IdpMetadata;
@@ -28,7 +32,6 @@ pub use own::OwnProvider;
 use crate::cpu::{self, Interrupted};
 use crate::input::InputError;
 use crate::keys::Credential;
-use crate::policy::Protocol;
 use crate::release::{Asking, Blocked, Gate};
 use crate::settings::{LogoutNameId, SamlSettings, Settings};
 use crate::store::{Record, StoreError};
@@ -72,7 +75,7 @@ pub struct Filtered {
     pub record: Option<Record>,
 }
 
-/// Why a message cannot be passed on. The text never quotes it.
+/// Why a message cannot be passed on. The text quotes nothing that it says of a user.
 #[derive(Debug, thiserror::Error)]
 pub enum SamlError {
     #[error(transparent)]
@@ -90,6 +93,9 @@ pub enum SamlError {
     /// Only for [`Turn::MayAsk`]. `request` is the ID of the AuthnRequest.
     #[error("the user must be asked")]
     Asking { asking: Box<Asking>, request: Option<String> },
+    /// A refusal that names an issuer, an element or a limit.
+    #[error("{0}")]
+    Unfit(String),
 }
 
 impl Saml {
@@ -114,7 +120,7 @@ impl Saml {
             default_cipher: saml.default_cipher,
             logout_name_id: saml.logout_name_id,
             own: OwnProvider::new(settings),
-            may_ask: settings.preferences.as_ref().is_some_and(|it| it.ask),
+            may_ask: settings.preferences.as_ref().is_some_and(|it| it.ask && !settings.observes()),
         })
     }
 
@@ -140,6 +146,9 @@ impl Saml {
         channel: &Channel,
         now: Timestamp,
     ) -> Result<Filtered, SamlError> {
+        if self.gate.takes_copies() && self.count_if_encrypted(&xml) {
+            return Err(XmlError::Crypto.into());
+        }
         let (saml, is_signed) = (self.clone(), channel.is_signed);
         let message = cpu::queued(move || Message::open(&xml, is_signed, &saml)).await??;
         let is_signed = is_signed || message.is_signed();
@@ -162,17 +171,6 @@ impl Saml {
                 Ok(Filtered { xml: Some(self.seal(message).await?), record: None })
             }
             Kind::Status | Kind::Foreign => Ok(Filtered { xml: None, record: None }),
-        }
-    }
-
-    /// Turns a failure into the answer for whoever is waiting, and records it if the gate has not.
-    pub async fn block(&self, error: SamlError, now: Timestamp) -> Blocked {
-        match error {
-            SamlError::Blocked(blocked) => *blocked,
-            SamlError::Metadata(_) | SamlError::Store(_) | SamlError::Interrupted(_) => {
-                Blocked::unavailable(&Record::new(now, Protocol::Saml, "message", ""), &error)
-            }
-            error => self.gate.refuse(Protocol::Saml, "message", "", error.to_string(), now).await,
         }
     }
 

@@ -65,7 +65,7 @@ impl Saml {
             Err(cause) => {
                 return Err(self
                     .gate
-                    .refuse(Protocol::Saml, flow, &partner, cause.to_owned(), now)
+                    .refuse(Protocol::Saml, flow, &partner, cause, now)
                     .await
                     .into());
             }

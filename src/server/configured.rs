@@ -11,6 +11,7 @@ use crate::http::server_tls;
 use crate::input::InputError;
 use crate::proxy::Proxy;
 use crate::release::Gate;
+use crate::store::Mode;
 use crate::web::Access;
 use crate::{cpu, obligations, public, sweep};
 
@@ -42,6 +43,12 @@ impl Configured {
         sweep::webhook(settings)?;
         obligations::check_couriers(settings)?;
         home.warnings.iter().for_each(|warning| tracing::warn!(?warning, "lint"));
+        if settings.observes() && settings.partners.iter().any(|it| it.mode == Some(Mode::Enforce))
+        {
+            tracing::warn!(
+                "observe mode withholds nothing, even from a partner with `mode = \"enforce\"`"
+            );
+        }
         let proxy = proxy
             .map(|proxy| Proxy::new(settings, proxy, gate.clone(), public::routes(&home, gate)?));
         let access = settings.admin.as_ref().map(|it| Access::load(settings, it, &gate.secret));

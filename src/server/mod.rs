@@ -25,7 +25,7 @@ use crate::obligations::Runner;
 use crate::proxy::Proxy;
 use crate::release::Gate;
 use crate::settings::Settings;
-use crate::store::StoreError;
+use crate::store::{Store, StoreError};
 use crate::sweep::Sweeper;
 
 pub struct Server {
@@ -36,6 +36,8 @@ pub struct Server {
     refreshing: JoinSet<()>,
     stop: CancellationToken,
     tasks: TaskTracker,
+    /// Observe mode starts even if its store cannot be opened.
+    lacks_store: bool,
 }
 
 /// The proxy's listener, and the parts of it that a reload replaces.
@@ -64,9 +66,20 @@ impl Server {
         let settings = &home.settings;
         let secret = Secret::read(&settings.path(&settings.keys.secret))?;
         let federation = Arc::new(Federation::new(Inputs::new(home.clone())));
-        let store = settings.open_store().await?;
+        let opening = async {
+            let store = settings.open_store().await?;
+            let has_its_secret = store.was_written_with(&secret).await?;
+            Ok::<_, StoreError>((store, has_its_secret))
+        };
+        let ((store, has_its_secret), lacks_store) = match opening.await {
+            Err(error) if settings.observes() => {
+                tracing::error!(%error, "traffic passes, and nothing is recorded until a restart");
+                ((Store::in_memory().await?, true), true)
+            }
+            opened => (opened?, false),
+        };
         // Under another secret no user's refusal would be found.
-        if !store.was_written_with(&secret).await? {
+        if !has_its_secret {
             let message = "the log's newest entry was written with another secret, or was changed";
             let help =
                 "restore the secret that belongs to this store, then run `pactgate audit verify`";
@@ -84,6 +97,9 @@ impl Server {
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
         let sweeper = Arc::new(Sweeper::new(gate.clone()));
         upkeep::start(&gate, &tasks, &stop).await?;
+        if lacks_store {
+            gate.store.close().await;
+        }
         // Once the public port is open, so is everything else.
         let admin = Admin::start(settings, access, &gate, &sweeper, &tasks, &stop).await?;
         let mut listening = None;
@@ -92,8 +108,17 @@ impl Server {
             listener.patience = settings.timeout.0;
             listening = Some((listener, Arc::new(ArcSwap::new(proxy))));
         }
-        let mut server =
-            Self { admin, sweeper, gate, public: None, refreshing: refresher.spawn(), stop, tasks };
+        let mut server = Self {
+            admin,
+            sweeper,
+            gate,
+            public: None,
+            refreshing: refresher.spawn(),
+            stop,
+            tasks,
+            lacks_store,
+        };
+        server.in_background(server.gate.clone().keep_saving_counts());
         server.in_background(server.sweeper.clone().keep_running());
         server.in_background(Runner::new(server.gate.clone()).keep_running());
         server.in_background(tickets::keep_discarding(server.gate.store.clone()));
@@ -118,6 +143,12 @@ impl Server {
             return Err(
                 InputError::new(format!("`{fixed}` can be changed only by a restart")).into()
             );
+        }
+        if self.lacks_store && !settings.observes() {
+            return Err(InputError::new(
+                "the store could not be opened, so `mode` can be changed only by a restart",
+            )
+            .into());
         }
         let home = Arc::new(cpu::blocking(|| Home::load(settings)).await??);
         let Configured { proxy, tls, access, refresher, inputs } =

@@ -82,6 +82,9 @@ pub struct PartnerSettings {
     pub name: Option<String>,
     /// A file that records a bilateral contract.
     pub policy: Option<PathBuf>,
+    /// Whether that contract adds to what the partner's categories give. Otherwise it replaces that.
+    #[serde(default)]
+    pub with_categories: bool,
     pub feed: Option<HttpUrl>,
     /// The key that the feed is checked against, in place of those in the partner's metadata.
     pub feed_certificate: Option<PathBuf>,

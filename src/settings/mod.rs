@@ -23,10 +23,10 @@ pub use federation::{
 pub use obligations::{HookSettings, Means, ObligationSettings, SmtpSecurity, SmtpSettings};
 pub use oidc::OidcSettings;
 pub use preferences::{OwnClient, PageSettings, PreferenceSettings, PresetSettings, Unidentified};
-pub use proxy::{ProxySettings, TlsSettings};
+pub use proxy::{ProxySettings, TlsSettings, UnfilteredPath};
 pub use realms::RealmSettings;
 pub(crate) use realms::{MASTER, RealmUrl};
-pub use saml::{KeyFiles, LogoutNameId, SamlSettings};
+pub use saml::{IssuerSettings, KeyFiles, LogoutNameId, SamlSettings};
 use serde::Deserialize;
 pub use store::StoreSettings;
 pub use types::{HttpUrl, Interval};
@@ -181,8 +181,21 @@ impl Settings {
         differences.into_iter().find_map(|(name, differs)| differs.then_some(name))
     }
 
-    /// The key that signs, then those on standby.
+    pub fn observes(&self) -> bool {
+        self.mode == Mode::Observe
+    }
+
+    /// The key that signs, then those on standby. In observe mode there is none.
     pub fn credentials(&self) -> Result<Vec<Credential>, InputError> {
+        if self.observes() {
+            return Ok(Vec::new());
+        }
+        if !self.path(&self.keys.key).exists() {
+            let help = "restore it; or, coming from observe mode, run `pactgate init` again with --add-keys";
+            let error =
+                InputError::new("cannot be read: there is no such file").help(help.to_owned());
+            return Err(error.in_file(self.path(&self.keys.key).display()));
+        }
         let standby = self.keys.standby.iter().map(|it| (&it.key, &it.certificate));
         let files = std::iter::once((&self.keys.key, &self.keys.certificate)).chain(standby);
         files
@@ -199,6 +212,8 @@ impl Settings {
         admin.and(self.audit.validate()).map_err(|(error, near)| at_last(error, near))?;
         self.store.validate().map_err(|(error, near)| at_last(error, near))?;
         self.validate_realms().map_err(|error| at_last(error, "[[realms]]"))?;
+        let saml = self.saml.as_ref().map_or(Ok(()), SamlSettings::validate);
+        saml.map_err(|error| at_last(error, "issuers"))?;
         self.policy.validate().map_err(|error| at_last(error, "[policy]"))?;
         if self.proxy.as_ref().is_some_and(|proxy| proxy.max_requests == 0) {
             return Err(at_last(
@@ -219,6 +234,11 @@ impl Settings {
                     InputError::new(format!("the partner `{}` is listed twice", partner.id)),
                     &partner.id,
                 ));
+            }
+            if partner.mode == Some(Mode::Observe) {
+                let error = InputError::new("`observe` is a mode for all partners at once")
+                    .help("give this partner `mode = \"monitor\"`".to_owned());
+                return Err(at_last(error, &partner.id));
             }
             partner.validate().map_err(|error| at_last(error, &partner.id))?;
         }

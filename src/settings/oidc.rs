@@ -12,7 +12,7 @@ use super::{HttpUrl, Interval};
 pub struct OidcSettings {
     /// Exactly as the provider writes it in `iss`.
     pub issuer: String,
-    /// P-256 and Ed25519 keys, for ES256 and EdDSA. The first of each type signs, and all are published.
+    /// Keys for ECDSA and EdDSA. The first of each type signs, and all are published.
     #[serde(default)]
     pub keys: Vec<PathBuf>,
     /// The data term that `sub` carries, if it is not opaque.
@@ -37,6 +37,25 @@ pub struct OidcSettings {
     /// Keycloak's clients that are the operator's own tools. Their tokens are not filtered, and open its admin API.
     #[serde(default = "admin_clients")]
     pub admin_clients: Vec<String>,
+    /// Each client whose tokens are signed with its secret, and the file that holds that.
+    #[serde(default)]
+    pub client_secret_files: BTreeMap<String, PathBuf>,
+    /// Each partner that introspects with a fixed Bearer token, and the file that holds that.
+    #[serde(default)]
+    pub bearer_token_files: BTreeMap<String, PathBuf>,
+    /// Whether nobody but the provider can check its access tokens, so that a client gets a stand-in.
+    #[serde(default)]
+    pub provider_only_access_tokens: bool,
+    /// The names under which the provider's own pages get tokens.
+    #[serde(default = "own_clients")]
+    pub own_clients: Vec<String>,
+}
+
+impl OidcSettings {
+    /// Each file with a secret of a partner's, after that partner's id.
+    pub(crate) fn secret_files(&self) -> impl Iterator<Item = (&String, &PathBuf)> {
+        self.client_secret_files.iter().chain(&self.bearer_token_files)
+    }
 }
 
 fn yes() -> bool {
@@ -45,6 +64,10 @@ fn yes() -> bool {
 
 fn admin_clients() -> Vec<String> {
     vec!["master/admin-cli".to_owned()]
+}
+
+fn own_clients() -> Vec<String> {
+    ["account", "account-console"].map(str::to_owned).into()
 }
 
 fn keep_id_tokens() -> Interval {

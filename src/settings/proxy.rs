@@ -28,6 +28,9 @@ pub struct ProxySettings {
     /// Pages of those that an IdP keeps for its own machine, which are to be public all the same.
     #[serde(default)]
     pub open_paths: Vec<String>,
+    /// Paths whose requests and answers stream through as they are, such as an API or an upload.
+    #[serde(default)]
+    pub unfiltered_paths: Vec<UnfilteredPath>,
     /// How long the IdP may take to answer, and a client to send its request.
     #[serde(default = "timeout")]
     pub timeout: Interval,
@@ -41,6 +44,31 @@ pub struct ProxySettings {
 pub struct TlsSettings {
     pub certificate: PathBuf,
     pub key: PathBuf,
+}
+
+#[derive(Debug, Clone, serde::Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct UnfilteredPath {
+    /// It covers all below it, in just this spelling.
+    pub path: String,
+    /// The largest body of a request.
+    #[serde(default = "max_mib")]
+    pub max_mib: u32,
+}
+
+impl ProxySettings {
+    /// The longest entry of `unfiltered_paths` that covers a path.
+    pub fn unfiltered(&self, path: &str) -> Option<&UnfilteredPath> {
+        let covers = |named: &&UnfilteredPath| {
+            let rest = path.strip_prefix(named.path.trim().trim_end_matches('/'));
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        };
+        self.unfiltered_paths.iter().filter(covers).max_by_key(|it| it.path.len())
+    }
+}
+
+fn max_mib() -> u32 {
+    1
 }
 
 fn timeout() -> Interval {

@@ -1,6 +1,7 @@
-//! `[[realms]]`: Keycloak's further realms, behind the same host as the one under `[oidc]`.
+//! `[[realms]]`: the provider's further realms, behind the same host as the one under `[oidc]`.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use serde::Deserialize;
@@ -17,6 +18,8 @@ pub const MASTER: &str = "master";
 pub struct RealmSettings {
     #[serde(deserialize_with = "super::types::trimmed")]
     pub name: String,
+    /// For any provider but Keycloak, whose issuers follow from their names.
+    pub issuer: Option<String>,
     /// The keys that it signs SAML with. Without any, it serves only OpenID Connect.
     #[serde(default)]
     pub idp_certificates: Vec<PathBuf>,
@@ -77,9 +80,8 @@ impl Settings {
 
     /// The names of the realms that the proxy serves besides that one.
     pub(crate) fn further_realms(&self) -> Vec<&str> {
-        let Some(first) = self.realm() else { return Vec::new() };
         let mut names = Vec::from_iter(self.realms.iter().map(|it| it.name.as_str()));
-        if first.name() != MASTER && !names.contains(&MASTER) {
+        if self.realm().is_some_and(|first| first.name() != MASTER) && !names.contains(&MASTER) {
             names.push(MASTER);
         }
         names
@@ -87,12 +89,19 @@ impl Settings {
 
     /// The configuration as it would be for a further realm alone. The users' own page belongs to the first.
     pub(crate) fn for_realm(&self, name: &str) -> Option<Self> {
-        let issuer = self.realm()?.sibling(name)?.issuer();
         let listed = self.realms.iter().find(|it| it.name == name);
+        let issuer = match self.realm() {
+            Some(first) => first.sibling(name)?.issuer(),
+            None => listed?.issuer.clone()?,
+        };
         let certificates = listed.map(|it| it.idp_certificates.clone()).filter(|it| !it.is_empty());
-        let saml = self.saml.clone().zip(certificates).map(|(saml, idp_certificates)| {
-            SamlSettings { entity_id: issuer.clone(), idp_certificates, ..saml }
-        });
+        let saml =
+            self.saml.clone().zip(certificates).map(|(saml, idp_certificates)| SamlSettings {
+                entity_id: issuer.clone(),
+                idp_certificates,
+                issuers: Vec::new(),
+                ..saml
+            });
         let oidc = Some(OidcSettings { issuer, ..self.oidc.clone()? });
         Some(Self { saml, oidc, realms: Vec::new(), preferences: None, ..self.clone() })
     }
@@ -113,22 +122,17 @@ impl Settings {
 
     pub(super) fn validate_realms(&self) -> Result<(), InputError> {
         let fault = |message: String| Err(InputError::new(message));
-        let Some(first) = self.realm() else {
-            return match self.realms.is_empty() {
-                true => Ok(()),
-                false => {
-                    fault("[[realms]] needs a Keycloak realm's URL as `issuer` under [oidc]".into())
-                }
-            };
-        };
+        let Some(first) = self.realm() else { return self.validate_issuers() };
         // A user's hash does not tell letter case apart.
         let mut seen = vec![first.name().to_lowercase()];
-        for RealmSettings { name, idp_certificates } in &self.realms {
+        for RealmSettings { name, issuer, idp_certificates } in &self.realms {
             let is_like_master = name != MASTER && name.eq_ignore_ascii_case(MASTER);
             if first.sibling(name).is_none() {
                 return fault(format!("`{name}` is not the bare name of a realm"));
             } else if seen.contains(&name.to_lowercase()) || is_like_master {
                 return fault(format!("the realm `{name}` is named twice, whatever its case"));
+            } else if issuer.is_some() {
+                return fault(format!("the Keycloak realm `{name}` needs no `issuer`"));
             } else if self.saml.is_none() && !idp_certificates.is_empty() {
                 return fault(format!("SAML in the realm `{name}` needs a [saml] section"));
             }
@@ -136,11 +140,41 @@ impl Settings {
         }
         Ok(())
     }
+
+    /// The realms of a provider that is not Keycloak. A request's path says which one it is for.
+    fn validate_issuers(&self) -> Result<(), InputError> {
+        let place = |issuer: &str| {
+            let url = Url::parse(issuer).ok()?;
+            Some((url.origin(), url.path().trim_end_matches('/').to_lowercase()))
+        };
+        let first = self.oidc.as_ref().and_then(|oidc| place(&oidc.issuer));
+        let (mut names, mut paths) = (HashSet::new(), HashSet::new());
+        for RealmSettings { name, issuer, idp_certificates } in &self.realms {
+            let fault = match (&first, issuer.as_deref().and_then(place)) {
+                (None, _) | (_, None) => {
+                    "needs a URL as its `issuer`, or a Keycloak realm's URL as `issuer` under [oidc]"
+                }
+                _ if name.is_empty() || name.contains('/') => "needs a name without a slash",
+                _ if !names.insert(name.to_lowercase()) => "is named twice, whatever its case",
+                _ if !idp_certificates.is_empty() => "can serve SAML only if it is Keycloak's",
+                (Some(first), Some((origin, _))) if first.0 != origin => {
+                    "needs an `issuer` on the same host as the one under [oidc]"
+                }
+                (Some(first), Some((_, path))) => {
+                    match !path.is_empty() && path != first.1 && paths.insert(path) {
+                        true => continue,
+                        false => "needs an `issuer` with a path of its own",
+                    }
+                }
+            };
+            return Err(InputError::new(format!("the realm `{name}` {fault}")));
+        }
+        Ok(())
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::collections::HashSet;
     use std::path::Path;
 
     use super::*;
@@ -168,6 +202,25 @@ mod tests {
     fn a_further_realm_lies_beside_the_first() {
         let further = settings("{name = 'our guests'}").unwrap().for_realm("our guests").unwrap();
         assert_eq!(further.oidc.unwrap().issuer, "https://idp.test/auth/realms/our%20guests");
+    }
+
+    #[test]
+    fn another_providers_realm_needs_an_issuer_of_its_own_on_the_same_host() {
+        let parse = |realm: &str| {
+            let text = format!("realms = [{{{realm}}}]\noidc.issuer = 'https://idp.test/a/'");
+            Settings::parse(&Source::new("pactgate.toml", &text), Path::new(""))
+        };
+        let sound = parse("name = 'b', issuer = 'https://idp.test/b'").unwrap();
+        assert_eq!(sound.for_realm("b").unwrap().oidc.unwrap().issuer, "https://idp.test/b");
+        assert_eq!(sound.further_realms(), ["b"]);
+        for (realm, fault) in [
+            ("name = 'b'", "needs a URL"),
+            ("name = 'b/c', issuer = 'https://idp.test/b'", "without a slash"),
+            ("name = 'b', issuer = 'https://other.test/b'", "the same host"),
+            ("name = 'b', issuer = 'https://idp.test/A'", "a path of its own"),
+        ] {
+            assert!(parse(realm).unwrap_err().one_line().contains(fault), "{realm}");
+        }
     }
 
     #[test]

@@ -1,9 +1,11 @@
 //! The `[saml]` section.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use serde::Deserialize;
 
+use crate::input::InputError;
 use crate::xml::Cipher;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -29,6 +31,19 @@ pub struct SamlSettings {
     /// The logout endpoints of the IdPs at which this one lets its users log in.
     #[serde(default)]
     pub upstream_logout_urls: Vec<String>,
+    /// The further entityIDs under which the same IdP speaks of the same users.
+    #[serde(default)]
+    pub issuers: Vec<IssuerSettings>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IssuerSettings {
+    #[serde(deserialize_with = "super::types::trimmed")]
+    pub entity_id: String,
+    /// The keys that it signs with. Without any, they are those of the first issuer.
+    #[serde(default)]
+    pub idp_certificates: Vec<PathBuf>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -47,6 +62,32 @@ pub enum LogoutNameId {
     Restore,
     /// The request as the partner sent it. This suits an IdP that finds the session by its cookie.
     Keep,
+}
+
+impl SamlSettings {
+    /// The first, and then the further ones.
+    pub(crate) fn entity_ids(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.entity_id).chain(self.issuers.iter().map(|it| &it.entity_id))
+    }
+
+    /// The section as it would be for a further issuer alone. `None` if that has no keys of its own.
+    pub(crate) fn for_issuer(&self, issuer: &IssuerSettings) -> Option<Self> {
+        let IssuerSettings { entity_id, idp_certificates } = issuer.clone();
+        (!idp_certificates.is_empty()).then(|| Self {
+            entity_id,
+            idp_certificates,
+            issuers: Vec::new(),
+            ..self.clone()
+        })
+    }
+
+    pub(super) fn validate(&self) -> Result<(), InputError> {
+        let mut seen = HashSet::new();
+        match self.entity_ids().find(|id| !seen.insert(*id)) {
+            Some(id) => Err(InputError::new(format!("the issuer `{id}` is named twice"))),
+            None => Ok(()),
+        }
+    }
 }
 
 fn yes() -> bool {

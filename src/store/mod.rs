@@ -31,6 +31,8 @@ mod suspensions;
 mod sweeps;
 mod tickets;
 mod tokens;
+pub(crate) mod traffic;
+mod undecided;
 mod url;
 mod writer;
 
@@ -59,6 +61,7 @@ pub use statement::{Argument, Statement};
 pub use subjects::SubjectLink;
 pub use suspensions::Suspension;
 pub use tickets::Ticket;
+pub(crate) use undecided::Undecided;
 pub use url::PostgresUrl;
 use writer::{Work, Writer};
 

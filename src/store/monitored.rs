@@ -1,4 +1,4 @@
-//! Whose logins in monitor mode had a subject that is personal data.
+//! Whose logins in observe or monitor mode had a subject that is personal data.
 
 use jiff::Timestamp;
 use sqlx::Row;
@@ -15,12 +15,12 @@ pub(crate) struct Logins {
 }
 
 impl Store {
-    /// The id and the record of each shape since `from` that was made in monitor mode, and may have a subject.
+    /// The id and the record of each shape since `from` that was made in one of those modes, and may have a subject.
     pub(crate) async fn monitored_subjects(
         &self,
         from: Timestamp,
     ) -> Result<Vec<(String, Record)>, StoreError> {
-        let sql = r#"SELECT s.id, s.body FROM shapes s WHERE s.body LIKE '%"mode":"monitor"%'
+        let sql = r#"SELECT s.id, s.body FROM shapes s WHERE s.body NOT LIKE '%"mode":"enforce"%'
                      AND (s.body LIKE '%"name":"NameID"%' OR s.body LIKE '%"name":"sub"%')
                      AND EXISTS (SELECT 1 FROM log l WHERE l.shape = s.id AND l.id >= $1)"#;
         let rows = self.read(Statement::new(sql, [Record::first_id(from).into()])).await?;

@@ -29,7 +29,7 @@ pub struct Record {
     pub source: Option<String>,
     pub home_version: Option<String>,
     pub partner_version: Option<String>,
-    /// In monitor mode, what would have happened.
+    /// In a mode that withholds nothing, what would have happened.
     pub attributes: Vec<AttributeRecord>,
 }
 
@@ -40,6 +40,8 @@ pub enum Mode {
     Enforce,
     /// Records what would be withheld, and withholds nothing.
     Monitor,
+    /// The same, on a copy, so that nothing can stop or change a login.
+    Observe,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -119,6 +121,11 @@ impl Record {
         format!("{:011x}", at.as_millisecond().max(0))
     }
 
+    /// Whether the message left whole, whatever this says of it. Monitor mode does stop what it cannot read.
+    pub fn was_only_noted(&self) -> bool {
+        self.mode == Mode::Observe || (self.mode == Mode::Monitor && self.blocked.is_none())
+    }
+
     pub fn summary(&self) -> Summary {
         let all = |release| self.attributes.iter().all(|attribute| attribute.release == release);
         match self.blocked {
@@ -165,7 +172,12 @@ impl Mode {
         match self {
             Self::Enforce => "enforce",
             Self::Monitor => "monitor",
+            Self::Observe => "observe",
         }
+    }
+
+    pub fn withholds(self) -> bool {
+        self == Self::Enforce
     }
 }
 

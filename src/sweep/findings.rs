@@ -8,7 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::PartnerReport;
 use crate::analysis::{Outcome, lint};
 use crate::federation::{Entity, FeedState, Partner, Snapshot};
+use crate::input::InputError;
+use crate::jose::SharedSecret;
 use crate::policy::Policy;
+use crate::settings::Settings;
 
 const CERTIFICATE_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);
 const FEED_NOTICE: SignedDuration = SignedDuration::from_hours(14 * 24);
@@ -27,6 +30,7 @@ pub struct Finding {
 pub enum FindingKind {
     Suspended,
     NoPolicy,
+    LoginFails,
     FeedHeld,
     FeedFailing,
     RequiredWithheld,
@@ -40,13 +44,14 @@ pub enum FindingKind {
 
 impl FindingKind {
     /// Each with its name, and what it means.
-    pub const ALL: [(Self, &str, &str); 11] = [
+    pub const ALL: [(Self, &str, &str); 12] = [
         (Self::Suspended, "suspended", "it violated an obligation, so it gets nothing"),
         (
             Self::NoPolicy,
             "no-policy",
             "its feed, contract or metadata cannot be used, so it gets nothing",
         ),
+        (Self::LoginFails, "login-fails", "the proxy cannot send it an assertion that it can take"),
         (Self::FeedHeld, "feed-held", "a looser feed awaits approval"),
         (Self::FeedFailing, "feed-failing", "its feed cannot be refreshed"),
         (Self::RequiredWithheld, "required-withheld", "an attribute that it requires is withheld"),
@@ -114,6 +119,8 @@ pub(super) fn of_partner(
         }),
     ));
     found.push((FindingKind::NoPolicy, fault.map(|cause| format!("It gets nothing: {cause}."))));
+    let faults = partner.login_faults(snapshot, now).into_iter();
+    found.extend(faults.map(|it| (FindingKind::LoginFails, Some(format!("{it}.")))));
     let suspension = snapshot.exceptions.suspension(&partner.id);
     found.push((
         FindingKind::Suspended,
@@ -132,6 +139,7 @@ pub(super) fn of_partner(
         ));
         found.extend(of_entity(entity, now));
     }
+    found.extend(of_secrets(&snapshot.home.settings, &partner.id));
     found.sort();
     found
         .into_iter()
@@ -156,6 +164,14 @@ pub(super) fn of_policy(policy: &Policy) -> Vec<Finding> {
         }
     });
     terms.into_iter().chain(faults).collect()
+}
+
+/// The files with what it shares with the OpenID provider.
+fn of_secrets(settings: &Settings, id: &str) -> Vec<(FindingKind, Option<String>)> {
+    let files = settings.oidc.iter().flat_map(|it| it.secret_files()).filter(|it| it.0 == id);
+    let faults = files.map(|(_, file)| SharedSecret::read(&settings.path(file)).err());
+    let words = |error: InputError| format!("Its secret cannot be used: {}", error.one_line());
+    faults.map(|fault| (FindingKind::LoginFails, fault.map(words))).collect()
 }
 
 fn of_feed(feed: &FeedState, now: Timestamp) -> [(FindingKind, Option<String>); 3] {

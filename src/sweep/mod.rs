@@ -5,7 +5,6 @@ mod csv;
 mod findings;
 mod history;
 mod html;
-mod identifiers;
 mod report;
 mod sweeper;
 
@@ -15,7 +14,6 @@ use std::sync::Arc;
 pub use changes::{Change, TermChange};
 pub use findings::{Finding, FindingKind};
 pub use history::webhook;
-pub(crate) use identifiers::{IdentifierChange, identifier_changes};
 use jiff::Timestamp;
 pub use report::{Cell, PartnerReport, SourceReport, Standing, Summary, Sweep, Totals};
 pub use sweeper::{Sweeper, Trigger};

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::text;
-use super::traffic::Period;
+use crate::store::traffic::Period;
 
 const HEIGHT: f64 = 180.0;
 

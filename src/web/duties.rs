@@ -162,7 +162,8 @@ async fn start_duty(visit: Visit, Path(id): Path<String>) -> Answer {
 }
 
 async fn report_event(visit: Visit, Input(happening): Input<Happening>) -> Answer {
-    let duties = visit.store().duties_of_user(&visit.gate().user_hash(&happening.user)).await?;
+    let user = visit.gate().user_named(&happening.user).await?;
+    let duties = visit.store().duties_of_user(&user).await?;
     let waits = |it: &&Duty| it.state == DutyState::Waiting && it.terms.event == happening.event;
     let mut started = 0;
     for duty in duties.iter().filter(waits) {

@@ -14,7 +14,6 @@ mod pages;
 mod problem;
 mod route;
 mod text;
-mod traffic;
 mod visit;
 
 use std::sync::Arc;
@@ -26,13 +25,14 @@ pub use route::Route;
 pub use visit::{Answer, Input, Visit};
 
 use crate::release::Gate;
+use crate::store::traffic::Traffic;
 use crate::sweep::Sweeper;
 
 /// The path and the label of each entry in the menu.
 pub const NAVIGATION: &[(&str, &str)] = &[
     ("/", "Overview"),
     ("/decisions", "Decisions"),
-    ("/monitor", "Monitor"),
+    ("/monitor", "Readiness"),
     ("/partners", "Partners"),
     ("/exceptions", "Exceptions"),
     ("/obligations", "Obligations"),
@@ -48,7 +48,7 @@ pub struct Console {
     /// It can be replaced while the listener runs, to change tokens and roles.
     pub access: ArcSwap<Access>,
     attempts: access::Attempts,
-    traffic: traffic::Traffic,
+    traffic: Traffic,
 }
 
 /// Every route of the admin listener.
@@ -83,7 +83,7 @@ impl Console {
             sweeper,
             access: ArcSwap::from_pointee(access),
             attempts: access::Attempts::default(),
-            traffic: traffic::Traffic::default(),
+            traffic: Traffic::default(),
         })
     }
 

@@ -19,7 +19,7 @@ pub fn routes() -> Vec<Route> {
         Route::get(Role::Viewer, readiness)
             .api("/readyz", "Whether logins can be served; 503 if not")
             .gives(&[
-                ("ready!", "boolean", "Both of the others"),
+                ("ready!", "boolean", "Both of the others, or it only observes"),
                 ("store!", "boolean", "It takes a write"),
                 ("metadata!", "boolean", "Every source has a usable copy"),
             ])
@@ -32,7 +32,9 @@ pub fn routes() -> Vec<Route> {
 
 async fn readiness(visit: Visit) -> impl IntoResponse {
     let (store, metadata) = (visit.store().is_writable().await, !visit.snapshot.lacks_metadata());
-    let status = if store && metadata { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+    // In observe mode logins need neither, and a load balancer must not stop sending them.
+    let is_ready = (store && metadata) || visit.snapshot.home.settings.observes();
+    let status = if is_ready { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
     (status, Json(json!({"ready": status.is_success(), "store": store, "metadata": metadata})))
 }
 

@@ -131,6 +131,8 @@ async fn guard(mut visit: Visit, role: Option<Role>, request: Request, next: Nex
     }
     response.headers_mut().extend(request_id.map(|id| (REQUEST_ID, id)));
     for (name, value) in [
+        // With it, an IdP that is set to observe knows an enforcing pactgate even by its errors.
+        (HeaderName::from_static("pactgate-mode"), visit.snapshot.home.settings.mode.name()),
         (CACHE_CONTROL, "no-store"),
         (CONTENT_SECURITY_POLICY, CSP),
         (REFERRER_POLICY, "same-origin"),

@@ -18,7 +18,7 @@ use crate::cpu;
 use crate::federation::{Partner, Snapshot};
 use crate::release::Gate;
 use crate::settings::Role;
-use crate::store::{Mode, Store};
+use crate::store::Store;
 use crate::sweep::{self, Sweep};
 
 pub type Answer = Result<Response, Problem>;
@@ -126,7 +126,7 @@ impl Visit {
     }
 
     pub(super) fn is_monitoring(&self) -> bool {
-        self.snapshot.home.settings.mode == Mode::Monitor
+        !self.snapshot.home.settings.mode.withholds()
     }
 
     /// Whether this page lies under an entry of the menu.

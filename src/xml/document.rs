@@ -235,6 +235,22 @@ mod tests {
     }
 
     #[test]
+    fn a_fault_of_syntax_is_named_and_not_quoted() {
+        for (xml, cause) in [
+            ("<a>\n<secret:b/></a>", "a namespace prefix is not declared (line 2)"),
+            ("<a>&secret;</a>", "an entity that XML lacks"),
+            ("<a></secret>", "an end tag does not match"),
+            ("<a secret='1' secret='2'/>", "an attribute twice"),
+        ] {
+            let said = refusal(xml);
+            assert!(
+                said.contains(cause) && !said.contains("secret") && !said.contains("levels"),
+                "{said}"
+            );
+        }
+    }
+
+    #[test]
     fn dangerous_constructs_are_refused() {
         assert!(refusal("<!DOCTYPE a [<!ENTITY e 'x'>]><a>&e;</a>").contains("a DOCTYPE"));
         assert!(refusal("<a>x<?hide y?></a>").contains("a processing instruction"));

@@ -8,14 +8,16 @@ use bergshamra::crypto::cipher;
 use serde::Deserialize;
 use uppsala::NodeId;
 
+use super::algorithm::{digest_method, uri_of};
 use super::ns::{DSIG, XENC};
-use super::signature::digest_algorithm;
-use super::{Document, Node, XmlError, key_info};
+use super::{Document, Node, XmlError, key_info, quoted};
 use crate::keys::{Certificate, Credential, Hash, base64, from_base64, random};
 
 const XENC11: &str = "http://www.w3.org/2009/xmlenc11#";
 const OAEP_MGF1P: &str = "http://www.w3.org/2001/04/xmlenc#rsa-oaep-mgf1p";
 const OAEP: &str = "http://www.w3.org/2009/xmlenc11#rsa-oaep";
+/// The two names of the one key transport that is read and written.
+pub(crate) const OAEP_URIS: [&str; 2] = [OAEP_MGF1P, OAEP];
 /// Each wrapped key costs a private-key operation to try.
 const MAX_WRAPPED_KEYS: usize = 4;
 
@@ -80,7 +82,7 @@ impl Document {
         };
         let cipher = algorithm(data)
             .and_then(Cipher::from_uri)
-            .ok_or(refuse("its cipher is not AES-GCM or AES-CBC"))?;
+            .ok_or_else(|| unsupported("its cipher is not AES-GCM or AES-CBC", data))?;
         let cipher = cipher::from_uri(cipher.uri()).map_err(|_| XmlError::Crypto)?;
         let ciphertext = cipher_value(data)?;
 
@@ -143,9 +145,9 @@ impl Document {
 }
 
 fn unwrap_key(wrapped: Node<'_>, credentials: &[Credential]) -> Result<Vec<u8>, XmlError> {
-    let padding = padding(wrapped).ok_or(XmlError::Decryption(
-        "its key is not wrapped with RSA-OAEP, using one hash for both the digest and the mask",
-    ))?;
+    let cause =
+        "its key is not wrapped with RSA-OAEP, using one hash for both the digest and the mask";
+    let padding = padding(wrapped).ok_or_else(|| unsupported(cause, wrapped))?;
     let ciphertext = cipher_value(wrapped)?;
     let key =
         credentials.iter().find_map(|credential| credential.decrypt(padding, &ciphertext).ok());
@@ -155,7 +157,7 @@ fn unwrap_key(wrapped: Node<'_>, credentials: &[Credential]) -> Result<Vec<u8>, 
 fn padding(wrapped: Node<'_>) -> Option<&'static OaepAlgorithm> {
     let method = wrapped.child((XENC, "EncryptionMethod"))?;
     let parameter = |name| method.child(name).and_then(|it| it.attribute("Algorithm"));
-    let digest = parameter((DSIG, "DigestMethod")).map_or(Some(Hash::Sha1), digest_algorithm)?;
+    let digest = method.child((DSIG, "DigestMethod")).map_or(Ok(Hash::Sha1), digest_method).ok()?;
     let mask = match algorithm(wrapped)? {
         OAEP_MGF1P => "mgf1sha1",
         OAEP => {
@@ -170,6 +172,14 @@ fn padding(wrapped: Node<'_>) -> Option<&'static OaepAlgorithm> {
         (Hash::Sha512, "mgf1sha512") => Some(&OAEP_SHA512_MGF1SHA512),
         _ => None,
     }
+}
+
+/// Names the EncryptionMethod, and its digest and mask.
+fn unsupported(cause: &str, encrypted: Node<'_>) -> XmlError {
+    let parts = encrypted.child((XENC, "EncryptionMethod")).into_iter().flat_map(Node::subtree);
+    let uris: Vec<_> = parts.map(uri_of).filter(|it| !it.is_empty()).take(3).map(quoted).collect();
+    let named = if uris.is_empty() { "it names none".to_owned() } else { uris.join(" with ") };
+    XmlError::Unsupported(format!("the encrypted element cannot be read: {cause}: {named}"))
 }
 
 fn algorithm(encrypted: Node<'_>) -> Option<&str> {

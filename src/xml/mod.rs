@@ -4,22 +4,26 @@
 //! structure of a signature or ciphertext is read here, against the narrow profile that SAML needs, so no document
 //! can make a library resolve a URI, choose a key or run a transform.
 
+mod algorithm;
 mod document;
 mod encryption;
 mod node;
 mod signature;
 mod stream;
+mod time;
 
 use std::borrow::Cow;
 
 pub use document::{Document, inspect};
+pub(crate) use encryption::OAEP_URIS;
 pub use encryption::{Cipher, Recipient};
 pub use node::Node;
 pub use signature::{RSA_SHA256, SHA256, Trust, Verified, key_info};
 pub use stream::{Streamed, stream};
+pub(crate) use time::time;
 pub use uppsala::NodeId;
 
-use crate::input::InputError;
+use crate::input::{InputError, printable};
 
 /// An element's namespace and local name.
 pub type Name = (&'static str, &'static str);
@@ -38,12 +42,10 @@ pub mod ns {
 /// The deepest nesting of elements.
 pub const MAX_DEPTH: u32 = 64;
 
-/// Why a document was refused. The text never quotes the document, which may hold personal data.
+/// Why a document was refused. The text quotes nothing but the name of an algorithm, as the rest may be personal data.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum XmlError {
-    #[error(
-        "the XML is not well-formed, or is nested more than {MAX_DEPTH} levels deep (line {line})"
-    )]
+    #[error("the XML is not well-formed (line {line})")]
     Malformed { line: usize },
     #[error(
         "the XML is not text in its declared encoding; save it as UTF-8, or declare the one that it has"
@@ -56,13 +58,20 @@ pub enum XmlError {
     #[error("the signature is refused: {0}")]
     Signature(&'static str),
     #[error(
-        "the signature uses SHA-1 or a short RSA key, which is refused unless SHA-1 is allowed (--allow-sha1, allow_sha1)"
+        "the signature uses SHA-1, which is refused unless SHA-1 is allowed (--allow-sha1, allow_sha1)"
     )]
     Legacy,
     #[error("the encrypted element cannot be read: {0}")]
     Decryption(&'static str),
     #[error("signing or encrypting failed")]
     Crypto,
+    #[error("the XML is not well-formed: {cause} (line {line})")]
+    Syntax { cause: &'static str, line: usize },
+    #[error("the XML is nested more than {MAX_DEPTH} levels deep (line {line})")]
+    TooDeep { line: usize },
+    /// An algorithm or a key, which the text names.
+    #[error("{0}")]
+    Unsupported(String),
 }
 
 /// Decodes a document by its byte-order mark, or else by its declaration.
@@ -90,15 +99,35 @@ pub fn escape(text: &str) -> String {
     bergshamra::c14n::escape::escape_attr(text).replace('>', "&gt;")
 }
 
+/// A name from a document, fit to stand in a record or a log. Never give it a value of a user's.
+pub(crate) fn quoted(name: &str) -> String {
+    const MAX_CHARACTERS: usize = 200;
+    let mut characters = name.trim().chars().filter(|it| *it != '`');
+    let start: String = characters.by_ref().take(MAX_CHARACTERS).collect();
+    format!("`{}{}`", printable(&start), if characters.next().is_some() { "…" } else { "" })
+}
+
 impl XmlError {
     fn from_parser(error: &uppsala::XmlError, text: &str) -> Self {
-        match error {
-            _ if text.trim().is_empty() => Self::Empty,
-            _ if text.contains("<!DOCTYPE") => Self::Forbidden("a DOCTYPE"),
-            uppsala::XmlError::Parse(error) => Self::Malformed { line: error.line },
-            uppsala::XmlError::WellFormedness(error) => Self::Malformed { line: error.line },
-            uppsala::XmlError::Namespace(error) => Self::Malformed { line: error.line },
-            _ => Self::Malformed { line: text.lines().count().max(1) },
+        // The parser's own words quote the document.
+        const CAUSES: [(&str, &str); 4] = [
+            ("Undeclared namespace prefix", "a namespace prefix is not declared"),
+            ("Unknown entity reference", "it has an entity that XML lacks, such as &nbsp;"),
+            ("Mismatched end tag", "an end tag does not match its start tag"),
+            ("Duplicate attribute", "an element has an attribute twice"),
+        ];
+        let (message, line) = match error {
+            _ if text.trim().is_empty() => return Self::Empty,
+            _ if text.contains("<!DOCTYPE") => return Self::Forbidden("a DOCTYPE"),
+            uppsala::XmlError::Parse(error) => (&error.message, error.line),
+            uppsala::XmlError::WellFormedness(error) => (&error.message, error.line),
+            uppsala::XmlError::Namespace(error) => (&error.message, error.line),
+            _ => return Self::Malformed { line: text.lines().count().max(1) },
+        };
+        match CAUSES.into_iter().find(|(start, _)| message.starts_with(start)) {
+            Some((_, cause)) => Self::Syntax { cause, line },
+            None if message.starts_with("Element nesting exceeds") => Self::TooDeep { line },
+            None => Self::Malformed { line },
         }
     }
 }

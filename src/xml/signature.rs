@@ -7,11 +7,10 @@ use bergshamra::c14n::{C14nMode, C14nSink, canonicalize_doc, canonicalize_doc_to
 use bergshamra::xml::NodeSet;
 use uppsala::NodeId;
 
+use super::algorithm::{digest_method, refused, signature_algorithm, signature_method, uri_of};
 use super::ns::{DSIG, XSI};
 use super::{Document, Name, Node, XmlError, escape};
-use crate::keys::{
-    Certificate, Credential, Hash, KeyKind, SignatureAlgorithm, base64, from_base64,
-};
+use crate::keys::{Certificate, Credential, Hash, SignatureAlgorithm, base64, from_base64};
 
 pub const RSA_SHA256: &str = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256";
 pub const SHA256: &str = "http://www.w3.org/2001/04/xmlenc#sha256";
@@ -152,23 +151,40 @@ impl Verified {
 impl Trust {
     /// Checks a signature over bytes, by the URI of its algorithm.
     pub fn check(&self, algorithm: &str, message: &[u8], signature: &[u8]) -> Result<(), XmlError> {
-        let algorithm = signature_algorithm(algorithm)
-            .ok_or(XmlError::Signature("its algorithm is not allowed"))?;
-        let verifies = |legacy| {
-            self.certificates.iter().any(|it| it.verifies(algorithm, message, signature, legacy))
+        self.check_by(signature_algorithm(algorithm)?, message, signature)
+    }
+
+    /// Why nothing that this key signs would be accepted.
+    pub(crate) fn fault_of(key: &Certificate, allow_sha1: bool) -> Option<String> {
+        let why = match key.can_verify(true) {
+            true => "is refused unless short keys are allowed (--allow-sha1, allow_sha1)",
+            false => "pactgate cannot verify with",
         };
-        if verifies(self.allow_sha1) {
+        (!key.can_verify(allow_sha1)).then(|| format!("{}, which {why}", key.key_description()))
+    }
+
+    fn check_by(
+        &self,
+        algorithm: SignatureAlgorithm,
+        message: &[u8],
+        signature: &[u8],
+    ) -> Result<(), XmlError> {
+        let signer = |legacy| {
+            self.certificates.iter().find(|it| it.verifies(algorithm, message, signature, legacy))
+        };
+        if signer(self.allow_sha1).is_some() {
             return Ok(());
         }
-        let has_short_key =
-            self.certificates.iter().any(|it| matches!(it.kind, KeyKind::Rsa { bits: ..2048 }));
-        let is_legacy =
-            (has_short_key || algorithm == SignatureAlgorithm::Rsa(Hash::Sha1)) && verifies(true);
-        Err(if is_legacy {
-            XmlError::Legacy
-        } else {
-            XmlError::Signature("it was not made by a trusted key")
-        })
+        let is_sha1 = algorithm == SignatureAlgorithm::Rsa(Hash::Sha1);
+        let unfit = self.certificates.iter().find_map(|it| Self::fault_of(it, self.allow_sha1));
+        let legacy = (is_sha1 || unfit.is_some()).then(|| signer(true)).flatten();
+        let cause = match (legacy.map(|it| Self::fault_of(it, false)), unfit) {
+            (Some(None), _) => return Err(XmlError::Legacy),
+            (Some(Some(fault)), _) => format!("it was made with {fault}"),
+            (None, Some(fault)) => format!("it was not made by a trusted key, unless by {fault}"),
+            (None, None) => return Err(XmlError::Signature("it was not made by a trusted key")),
+        };
+        Err(XmlError::Unsupported(format!("the signature is refused: {cause}")))
     }
 }
 
@@ -209,19 +225,20 @@ impl Reference {
             }
             _ => None,
         };
-        let content = content.ok_or(refuse("it has a transform that is not allowed"))?;
-        let hash = digest_algorithm(hash.attribute("Algorithm").unwrap_or(""))
-            .ok_or(refuse("its digest is not allowed"))?;
+        let content = content.ok_or_else(|| {
+            let is_odd = |it: &Node<'_>| !is_enveloped(*it) && Canonical::read(*it).is_none();
+            match transforms.elements().find(is_odd) {
+                Some(odd) => refused("it has a transform that is not allowed", uri_of(odd)),
+                None => refuse("its transforms are not those of an enveloped signature"),
+            }
+        })?;
+        let hash = digest_method(hash)?;
 
-        let method =
-            Canonical::read(method).ok_or(refuse("its canonicalisation is not allowed"))?;
+        let method = Canonical::read(method)
+            .ok_or_else(|| refused("its canonicalisation is not allowed", uri_of(method)))?;
         let value =
             from_base64(value.text().as_bytes()).ok_or(refuse("its value is not base64"))?;
-        trust.check(
-            algorithm.attribute("Algorithm").unwrap_or(""),
-            &method.bytes(signed_info)?,
-            &value,
-        )?;
+        trust.check_by(signature_method(algorithm)?, &method.bytes(signed_info)?, &value)?;
         if hash == Hash::Sha1 && !trust.allow_sha1 {
             return Err(XmlError::Legacy);
         }
@@ -291,30 +308,6 @@ pub fn key_info(certificate: &Certificate) -> String {
     format!(
         "<ds:KeyInfo><ds:X509Data><ds:X509Certificate>{der}</ds:X509Certificate></ds:X509Data></ds:KeyInfo>"
     )
-}
-
-fn signature_algorithm(uri: &str) -> Option<SignatureAlgorithm> {
-    use SignatureAlgorithm::{Ecdsa, Rsa};
-    Some(match uri.strip_prefix("http://www.w3.org/2001/04/xmldsig-more#") {
-        Some("rsa-sha256") => Rsa(Hash::Sha256),
-        Some("rsa-sha384") => Rsa(Hash::Sha384),
-        Some("rsa-sha512") => Rsa(Hash::Sha512),
-        Some("ecdsa-sha256") => Ecdsa(Hash::Sha256),
-        Some("ecdsa-sha384") => Ecdsa(Hash::Sha384),
-        Some("ecdsa-sha512") => Ecdsa(Hash::Sha512),
-        _ if uri == "http://www.w3.org/2000/09/xmldsig#rsa-sha1" => Rsa(Hash::Sha1),
-        _ => return None,
-    })
-}
-
-pub(super) fn digest_algorithm(uri: &str) -> Option<Hash> {
-    match uri {
-        "http://www.w3.org/2000/09/xmldsig#sha1" => Some(Hash::Sha1),
-        SHA256 => Some(Hash::Sha256),
-        "http://www.w3.org/2001/04/xmldsig-more#sha384" => Some(Hash::Sha384),
-        "http://www.w3.org/2001/04/xmlenc#sha512" => Some(Hash::Sha512),
-        _ => None,
-    }
 }
 
 /// The children of an element, if they are exactly these.

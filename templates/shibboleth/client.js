@@ -29,6 +29,10 @@ function ask(route, fields, offered, known) {
     request.setEntity(new Entity(form.join("&")));
     var response = custom.get("http").executeOpen(null, request, null);
     try {
+        var mode = response.getFirstHeader("Pactgate-Mode");
+        if (mode) {
+            custom.put("stricter", String(String(mode.getValue()) !== "observe"));
+        }
         if (response.getCode() !== 200) {
             throw new Error("pactgate gave no permit: status " + response.getCode());
         }

@@ -1,9 +1,10 @@
 {% extends "shibboleth/beans.xml" %}
 {% block beans %}
     <!-- What the scripts ask pactgate with. The URL and the token are in credentials/pactgate.properties. -->
-    <util:map id="pactgate.Client">
+    <util:map id="pactgate.Client" map-class="java.util.concurrent.ConcurrentHashMap">
         <entry key="url" value="%{pactgate.url}"/>
         <entry key="token" value="%{pactgate.token}"/>
+        <entry key="observe" value="%{pactgate.observe:false}"/>
         <entry key="registry" value-ref="shibboleth.AttributeRegistryService"/>
         <entry key="http">
             <!-- Each timeout is a minute unless it is set. -->

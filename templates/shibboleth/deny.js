@@ -10,7 +10,7 @@
     var list = filterContext.getPrefilteredIdPAttributes().get("pactgateReleased");
     var released = list ? Java.from(list.getValues()).map(text) : [];
     Java.from(attribute.getValues()).forEach(function (value) {
-        if (released.indexOf(attribute.getId() + "=" + text(value)) < 0) {
+        if (released.indexOf("*") < 0 && released.indexOf(attribute.getId() + "=" + text(value)) < 0) {
             denied.add(value);
         }
     });

@@ -137,15 +137,19 @@ fn an_openid_provider_is_checked() {
     let plan = &rig.sidecar;
     assert_eq!(findings(plan, AS_IT_IS), NONE);
     assert!(checks(plan, "fine", AS_IT_IS, &[]).contains(&"public url".to_owned()));
-    assert_eq!(checks(plan, "note", AS_IT_IS, &[]), ["policy"]);
-    assert_eq!(checks(plan, "note", ("'keys/p256.key', ", ""), &[]), ["policy", "provider"]);
+    assert_eq!(checks(plan, "note", AS_IT_IS, &[]), ["policy", "logins"]);
+    assert_eq!(
+        checks(plan, "note", ("'keys/p256.key', ", ""), &[]),
+        ["policy", "logins", "provider"]
+    );
     assert_eq!(findings(plan, ("/staff'", "/staff/'")), ["provider"]);
 
     let ours = pactgate::jose::Signer::new([plan.keys.credential().into()]).jwks();
     rig.answer("certs", Json(json!({"keys": ours})));
     assert_eq!(findings(plan, AS_IT_IS), ["separate keys"]);
     rig.answer("certs", Json(json!({"keys": []})));
-    assert_eq!(findings(plan, AS_IT_IS), ["provider"]);
+    // It can then sign only with its two clients' secrets.
+    assert_eq!(findings(plan, AS_IT_IS), ["client secrets", "client secrets", "provider"]);
 }
 
 #[test]

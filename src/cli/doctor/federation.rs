@@ -5,7 +5,9 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Failure, Global, Report, count, some};
-use crate::federation::{Aggregate, Federation, Home, Inputs, PolicySource, Refresher, Snapshot};
+use crate::federation::{
+    Aggregate, Federation, Home, Inputs, LoginFault, PolicySource, Refresher, Snapshot,
+};
 use crate::policy::Effect;
 
 const NOTICE: SignedDuration = SignedDuration::from_hours(48);
@@ -43,6 +45,7 @@ pub async fn check(
     }
     expired(report, &snapshot, global.now());
     partners(report, &snapshot, global.now());
+    logins(report, &snapshot, global.now());
     Ok(Some(federation))
 }
 
@@ -89,8 +92,30 @@ fn expired(report: &mut Report, snapshot: &Snapshot, now: Timestamp) {
         .collect();
     faults.sort();
     if !faults.is_empty() {
-        let fix = "Get current metadata: until then, `enforce` blocks these partners' logins.";
+        let fix = "Get current metadata, or set `encrypt = false` where a key is gone for good. Until then, `enforce` blocks these partners' logins.";
         report.finding("metadata", some(&faults), fix);
+    }
+}
+
+fn logins(report: &mut Report, snapshot: &Snapshot, now: Timestamp) {
+    let (mut blocked, mut doubtful) = (Vec::new(), Vec::new());
+    for partner in snapshot.partners() {
+        for fault in partner.login_faults(snapshot, now) {
+            let (list, cause) = match fault {
+                LoginFault::Blocked(cause) => (&mut blocked, cause),
+                LoginFault::Doubtful(cause) => (&mut doubtful, cause),
+            };
+            list.push(format!("{}: {cause}", partner.id));
+        }
+    }
+    for (mut faults, outcome) in [(blocked, "are blocked"), (doubtful, "may fail")] {
+        faults.sort();
+        if !faults.is_empty() {
+            let fix = format!(
+                "Have them correct their metadata: until then, their logins {outcome}. `pactgate sweep` has them all, as `login-fails`."
+            );
+            report.finding("partners", some(&faults), &fix);
+        }
     }
 }
 

@@ -6,8 +6,8 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{Report, count};
 use crate::federation::Federation;
+use crate::readiness::{IdentifierChange, identifier_changes};
 use crate::store::{Location, Mode, Store, StoreError};
-use crate::sweep::{IdentifierChange, identifier_changes};
 
 const CHECK: &str = "identifiers";
 const DAYS: i64 = 30;
@@ -18,14 +18,12 @@ pub async fn check(report: &mut Report, federation: &Federation, now: Timestamp)
     // The check of the store has reported one that is missing or does not open.
     let is_there = |it: &Location| !matches!(it, Location::File(path) if !path.exists());
     let location = settings.store_location().ok().filter(is_there);
-    let Some(location) = location.filter(|_| modes.any(|it| it == Mode::Monitor)) else { return };
+    let Some(location) = location.filter(|_| !modes.all(Mode::withholds)) else { return };
     let Ok(store) = Store::open(&location).await else { return };
     match changes(&store, federation, now).await {
         Ok(changes) if changes.is_empty() => report.fine(
             CHECK,
-            format!(
-                "No monitored login of the last {DAYS} days would get another NameID or `sub`."
-            ),
+            format!("No login of the last {DAYS} days would get another NameID or `sub`."),
         ),
         Ok(changes) => changes.iter().for_each(|it| note(report, it)),
         Err(error) => report.finding(CHECK, error.to_string(), "Run `pactgate audit verify`."),

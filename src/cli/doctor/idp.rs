@@ -10,7 +10,7 @@ use url::Url;
 
 use super::Report;
 use super::keys::Own;
-use crate::http::{Fetcher, Validators};
+use crate::http::{FetchError, Fetcher, Validators};
 use crate::input::{InputError, read_limited};
 use crate::keys::Certificate;
 use crate::proxy::Upstream;
@@ -55,6 +55,7 @@ pub async fn check(
     let upstream = report.need("idp", Upstream::new(settings, proxy), fix)?;
     let mut idp = Idp { report, settings, proxy, upstream, own };
     let answers = idp.answers().await;
+    idp.oidc_secrets();
     if answers && idp.keycloak().await {
         return None;
     }
@@ -65,7 +66,10 @@ pub async fn check(
         idp.saml(saml, served, answers, installation).await;
     }
     match &settings.oidc {
-        Some(oidc) if answers => idp.oidc(oidc).await,
+        Some(oidc) if answers => {
+            idp.oidc(oidc).await;
+            idp.oidc_realms().await;
+        }
         None if settings.saml.is_none() => {
             idp.report.finding("idp", "No protocol is set up.", "Add [saml] or [oidc].");
         }
@@ -223,11 +227,20 @@ impl Idp<'_> {
         shows_ours: impl Fn(&[u8]) -> bool,
     ) -> Option<Vec<u8>> {
         let mut url = self.proxy.public_url.0.clone();
-        url.set_path(path);
+        let observes = self.settings.observes();
+        url.set_path(if observes { crate::public::OBSERVING } else { path });
         let authorities = self.settings.authorities();
         // The check of the feeds reports authorities that cannot be read.
         let client = Fetcher::new(authorities.as_deref(), None, Duration::from_secs(10)).ok()?;
         match client.get(&url, "*/*", &Validators::default(), Document::MAX_BYTES).await {
+            Ok(fetched) if observes && fetched.body.as_deref().is_some_and(|it| it.trim_ascii() == b"observe") => {
+                self.report.fine("public url", format!("{url} is answered by pactgate."));
+            }
+            Ok(_) | Err(FetchError::Status(_)) if observes => self.report.finding(
+                "public url",
+                format!("{url} is not answered by a pactgate that observes, so logins are not being seen."),
+                "Point the load balancer or DNS at `listen` under [proxy], and reload pactgate.",
+            ),
             Ok(fetched) if shows_ours(fetched.body.as_deref().unwrap_or_default()) => {
                 self.report.fine("public url", format!("{url} shows pactgate's key."));
                 return fetched.body;

@@ -22,7 +22,7 @@ pub struct Own {
 }
 
 pub fn check(report: &mut Report, settings: &Settings, now: Timestamp) -> Own {
-    let fix = "Name an RSA key and its certificate under [keys]. `pactgate init` makes a pair.";
+    let fix = "Name an RSA key and its certificate under [keys]. `pactgate init --add-keys` makes a pair.";
     let credentials = match super::is_call_out(settings) {
         true => Vec::new(),
         false => report.need("keys", settings.credentials(), fix).unwrap_or_default(),
@@ -33,8 +33,8 @@ pub fn check(report: &mut Report, settings: &Settings, now: Timestamp) -> Own {
         expiry(report, "keys", "The signing key's certificate", signing, now, fix);
     }
     let mut keys: Vec<_> = credentials.into_iter().map(PrivateKey::from).collect();
-    for path in settings.oidc.iter().flat_map(|oidc| &oidc.keys) {
-        let fix = "Name P-256 or Ed25519 keys in `keys` under [oidc].";
+    for path in settings.oidc.iter().flat_map(|oidc| &oidc.keys).filter(|_| !settings.observes()) {
+        let fix = "Name ECDSA or Ed25519 keys in `keys` under [oidc].";
         keys.extend(report.need("keys", PrivateKey::read(&settings.path(path)), fix));
     }
     let secret = Secret::read(&settings.path(&settings.keys.secret));
@@ -90,6 +90,7 @@ fn permissions<'a>(
         .into_iter()
         .chain(settings.keys.standby.iter().map(|it| &it.key))
         .chain(settings.oidc.iter().flat_map(|it| &it.keys))
+        .chain(settings.oidc.iter().flat_map(|it| it.secret_files().map(|(_, file)| file)))
         .chain(&settings.store.url_file)
         .chain(&settings.sweep.webhook_secret)
         .chain(settings.obligations.hooks.values().map(|it| &it.secret))

@@ -3,11 +3,13 @@
 mod federation;
 mod identifiers;
 mod idp;
+mod issuers;
 mod keycloak;
 mod keycloak_plug_in;
 mod keys;
 mod logins;
 mod oidc;
+mod oidc_logins;
 mod shibboleth;
 mod shibboleth_live;
 mod store;
@@ -24,7 +26,7 @@ use super::output::{self, Table, count};
 use super::{Failure, Global, Status};
 use crate::federation::Home;
 use crate::input::InputError;
-use crate::settings::Settings;
+use crate::settings::{Settings, UnfilteredPath};
 use crate::store::Mode;
 
 #[derive(Args)]
@@ -68,6 +70,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     store::check(&mut report, &settings, own.secret.as_ref(), changed).await;
     let path = arguments.metadata_path.as_deref();
     let login = idp::check(&mut report, &settings, &own, path, installation.as_ref()).await;
+    issuers::check(&mut report, &settings, &own);
     keycloak_plug_in::check(&mut report, &settings).await;
     if let Some(home) = home {
         let federation = federation::check(&mut report, home, global).await?;
@@ -77,6 +80,10 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         if let Some((login, federation)) = login.zip(federation) {
             shibboleth_live::check(&mut report, &federation.snapshot(), &login).await;
         }
+    }
+
+    if settings.observes() {
+        report.defer_until_monitor();
     }
 
     let findings = report.0.iter().filter(|it| it.result == Grade::Finding).count();
@@ -94,11 +101,30 @@ fn configuration(report: &mut Report, settings: &Settings) -> Result<Option<Arc<
     }
     match settings.mode {
         Mode::Enforce => report.fine("mode", "The policy is enforced."),
+        Mode::Observe => report.note(
+            "mode",
+            "In observe mode nothing is changed or withheld, whatever a partner's own mode is.",
+            "Run `pactgate readiness` to see what the stricter modes would do.",
+        ),
         Mode::Monitor => report.note(
             "mode",
             "In monitor mode nothing is withheld.",
             "Set `mode = \"enforce\"` once the records show what you expect.",
         ),
+    }
+    if let Some(proxy) = &settings.proxy {
+        let fix = "Name only the path that needs it.";
+        report.need("unfiltered", crate::proxy::check_unfiltered(settings, proxy), fix);
+        for UnfilteredPath { path, max_mib } in &proxy.unfiltered_paths {
+            let detail = format!(
+                "{path} and all below it pass unfiltered, with requests of up to {max_mib} MiB."
+            );
+            report.note(
+                "unfiltered",
+                detail,
+                "Make sure that it shows no partner what is withheld.",
+            );
+        }
     }
     let Some(home) = report.need("policy", Home::load(settings.clone()), "Correct that file.")
     else {
@@ -134,6 +160,34 @@ impl Report {
         self.0.push(Check { check, result: Grade::Finding, detail, fix });
     }
 
+    /// What only stops logins once pactgate changes messages is no finding while it observes.
+    fn defer_until_monitor(&mut self) {
+        let can_wait = |it: &&mut Check| {
+            ["clients", "logout", "separate keys", "encryption"].contains(&it.check)
+        };
+        for check in self.0.iter_mut().filter(can_wait).filter(|it| it.result == Grade::Finding) {
+            check.result = Grade::Note;
+            check.detail.insert_str(0, "Before you leave observe mode: ");
+        }
+    }
+
+    /// A plug-in that is set to observe lets a login go on when pactgate gives no answer.
+    fn plug_in_mode(&mut self, check: &'static str, observes: bool, mode: Mode, line: &str) {
+        match (observes, mode) {
+            (true, Mode::Enforce) => self.finding(
+                check,
+                "The IdP is still set to observe. If it starts while pactgate is down, it releases everything.",
+                &format!("Remove the line {line}, and restart the IdP."),
+            ),
+            (false, Mode::Observe) => self.finding(
+                check,
+                "pactgate only observes, but the IdP stops every login while pactgate is down.",
+                &format!("Add the line {line}, and restart the IdP."),
+            ),
+            _ => {}
+        }
+    }
+
     /// What later checks build on. Its absence is a finding.
     fn need<T>(&mut self, check: &'static str, it: Result<T, InputError>, fix: &str) -> Option<T> {
         it.map_err(|error| self.finding(check, error.one_line(), fix)).ok()
@@ -167,7 +221,7 @@ impl Report {
 }
 
 /// The first few of what may be thousands.
-fn some(items: &[String]) -> String {
+pub(super) fn some(items: &[String]) -> String {
     match items.split_at_checked(3) {
         Some((first, rest @ [_, ..])) => format!("{}; and {} more", first.join("; "), rest.len()),
         _ => items.join("; "),

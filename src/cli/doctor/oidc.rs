@@ -4,10 +4,9 @@ use serde_json::Value;
 use url::Url;
 
 use super::idp::{Idp, SHARED_KEY};
-use crate::jose::{Algorithm, Claims, KeySet, from_base64url, text};
+use crate::jose::{Claims, KeySet, from_base64url, text};
 use crate::oidc::{DISCOVERY_PATH, Endpoint, endpoints};
 use crate::settings::OidcSettings;
-use crate::store::Mode;
 
 impl Idp<'_> {
     pub async fn oidc(&mut self, oidc: &OidcSettings) {
@@ -23,18 +22,11 @@ impl Idp<'_> {
             }
         };
         self.report.fine("provider", "Its issuer, endpoints and keys can be used.");
-        for (name, curve) in [("ES256", "P-256"), ("EdDSA", "Ed25519")] {
-            let can_sign = Algorithm::named(name).is_some_and(|it| self.own.signer.can_sign(it));
-            if !can_sign && theirs.iter().any(|key| key["crv"] == curve && key["use"] != "enc") {
-                let detail = format!("It has a key for {name}, and such tokens would be refused.");
-                self.report.note("provider", detail, &format!("Add a {curve} key under [oidc]."));
-            }
-        }
         let ours = self.own.signer.jwks();
         let published = self.public_side(&path, |body| shares_key(&ours, &key_list(body))).await;
         let signing: Vec<_> = theirs.into_iter().filter(|key| key["use"] != "enc").collect();
         // While pactgate cannot be asked, its settings say what it will serve.
-        let by_default = sends_logouts || self.settings.mode == Mode::Monitor;
+        let by_default = sends_logouts || !self.settings.mode.withholds();
         let shows_theirs = match published {
             Some(body) => shares_key(&key_list(&body), &signing),
             None => oidc.publish_provider_keys.unwrap_or(by_default),
@@ -53,7 +45,10 @@ impl Idp<'_> {
     }
 
     /// The path of its keys, those keys, and whether it sends logout tokens.
-    async fn provider(&self, oidc: &OidcSettings) -> Result<(String, Vec<Value>, bool), String> {
+    async fn provider(
+        &mut self,
+        oidc: &OidcSettings,
+    ) -> Result<(String, Vec<Value>, bool), String> {
         let issuer = Url::parse(&oidc.issuer).ok();
         let issuer = issuer.filter(|it| it.origin() == self.proxy.public_url.origin());
         let issuer = issuer.ok_or("`issuer` is not a URL under `public_url`")?;
@@ -67,7 +62,9 @@ impl Idp<'_> {
         let keys = endpoints(&document, &issuer)?.into_iter().find(|it| it.0 == Endpoint::Keys);
         let (_, path) = keys.ok_or("it has no `jwks_uri`")?;
         let keys = key_list(&self.get(&path).await.unwrap_or_default());
-        match KeySet::new(&keys).is_empty() {
+        let usable = KeySet::new(&keys);
+        self.oidc_logins(oidc, &document, &usable);
+        match usable.is_empty() && oidc.client_secret_files.is_empty() {
             true => Err(format!("{path} holds no signing key that pactgate can use")),
             false => {
                 Ok((path, keys, document.get("backchannel_logout_supported") == Some(&true.into())))

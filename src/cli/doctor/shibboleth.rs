@@ -14,7 +14,7 @@ use crate::settings::{Role, Settings};
 use crate::shibboleth::installation::changes::{
     CLIENT_PROPERTIES, Change, STALE, TRUSTED_CERTIFICATE, What, local_url,
 };
-use crate::shibboleth::installation::{Installation, Missing};
+use crate::shibboleth::installation::{ClientSettings, Installation, Missing};
 
 const CHECK: &str = "shibboleth";
 
@@ -49,6 +49,17 @@ impl Examination<'_> {
             self.client();
         }
         match &self.settings.proxy {
+            Some(_) if self.settings.observes() => {
+                if self.idp.stands_behind_pactgate()? {
+                    let place = self.idp.place_of("idp.signing.key");
+                    self.report.finding(
+                        CHECK,
+                        format!("{place}: Partners do not trust this key, and observe mode does not sign anew."),
+                        "Set `mode = \"monitor\"`, or run `shibboleth/changes.sh undo` and restart the IdP.",
+                    );
+                }
+                Ok(())
+            }
             Some(proxy) => {
                 self.keys(own)?;
                 self.endpoints(&proxy.public_url)
@@ -99,7 +110,7 @@ impl Examination<'_> {
             );
         }
         let file = self.idp.home.join(CLIENT_PROPERTIES);
-        let (url, token) = match self.idp.client_settings() {
+        let ClientSettings { url, token, observes } = match self.idp.client_settings() {
             Ok(found) => found,
             Err(error) if file.exists() => {
                 return self.report.note(
@@ -111,6 +122,10 @@ impl Examination<'_> {
             Err(_) => Default::default(),
         };
         let (file, admin) = (file.display(), self.settings.admin.as_ref());
+        if self.settings.proxy.is_none() {
+            let line = format!("`pactgate.observe = true` in {file}");
+            self.report.plug_in_mode(CHECK, observes, self.settings.mode, &line);
+        }
         let tokens = admin.iter().flat_map(|it| &it.tokens).filter(|it| it.role == Role::Idp);
         let mut tokens = tokens.filter_map(|it| Source::read(&self.settings.path(&it.file)).ok());
         if !tokens.any(|it| it.text.trim() == token) {

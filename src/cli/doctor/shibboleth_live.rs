@@ -42,6 +42,10 @@ pub async fn check(report: &mut Report, snapshot: &Snapshot, login: &Url) {
     partners.sort_unstable();
     for partner in partners.iter().take(PARTNERS_TRIED) {
         if idp.accepts(partner, true, credentials.first()).await {
+            if settings.observes() {
+                return report
+                    .fine(CHECK, "The IdP accepts a login request at its public address.");
+            }
             return report.fine(
                 CHECK,
                 "The IdP accepts a login request at its public address, signed by pactgate.",

@@ -27,7 +27,7 @@ pub fn proxy_files(
         .set("proxy", "listen", arguments.listen.to_string())
         .set("proxy", "public_url", public.origin().ascii_serialization())
         .set("proxy", "upstream", arguments.upstream.without_slash());
-    let mut files = files(configure(configuration), party);
+    let mut files = files(arguments, configure(configuration), party);
     files.extend([
         File::new("keys/pactgate.key", "a new signing key", pair.key),
         File::new("keys/pactgate.crt", "its certificate", pair.certificate),
@@ -43,22 +43,51 @@ pub fn decision_api_files(
 ) -> Vec<File> {
     let configuration =
         Configuration::new(arguments).without("proxy").without("saml").with_idp_token();
-    let mut files = files(configure(configuration), party);
-    files.push(idp_token());
+    let mut files = files(arguments, configure(configuration), party);
+    files.push(idp_token(arguments));
     files
 }
 
-pub fn idp_token() -> File {
-    File::new(IDP_TOKEN, "the token with which the IdP asks", Secret::generate())
+pub fn idp_token(arguments: &Arguments) -> File {
+    let present = std::fs::read(arguments.dir.join(IDP_TOKEN)).ok().filter(|_| arguments.add_keys);
+    File::new(
+        IDP_TOKEN,
+        "the token with which the IdP asks",
+        present.unwrap_or_else(|| Secret::generate().into()),
+    )
 }
 
-fn files(configuration: Configuration, party: &str) -> Vec<File> {
+/// Whether a file is needed only once pactgate signs.
+pub fn is_for_signing(name: &str) -> bool {
+    name == "idp-metadata.xml"
+        || (name.starts_with("keys/")
+            && !["keys/secret.key", "keys/idp.crt", IDP_TOKEN].contains(&name))
+}
+
+/// The step that puts an observing proxy in the path of logins, and the one that takes it out.
+pub fn traffic_steps(arguments: &Arguments, public: &Url) -> [String; 2] {
+    let origin = public.origin().ascii_serialization();
+    [
+        format!(
+            "Send the traffic of {origin} to {}. Under [proxy] in pactgate.toml, set `tls` if pactgate is to end TLS, \
+             or list your load balancer in `trusted_proxies`.",
+            arguments.listen
+        ),
+        format!("Send the traffic of {origin} to the IdP again."),
+    ]
+}
+
+fn files(arguments: &Arguments, configuration: Configuration, party: &str) -> Vec<File> {
     let line = HOME_POLICY.lines().find(|line| line.starts_with("party: "));
     let policy = line.iter().fold(HOME_POLICY.to_owned(), |policy, line| {
         policy.replacen(line, &format!("party: {}", json!(party)), 1)
     });
     vec![
-        File::new("pactgate.toml", "the configuration, in monitor mode", configuration.0),
+        File::new(
+            "pactgate.toml",
+            format!("the configuration, in {} mode", arguments.mode.name()),
+            configuration.0,
+        ),
         File::new("home.yaml", "the home policy, after common federation practice", policy),
         File::new(
             "keys/secret.key",
@@ -71,7 +100,11 @@ fn files(configuration: Configuration, party: &str) -> Vec<File> {
 impl Configuration {
     fn new(arguments: &Arguments) -> Self {
         let shipped = Self(include_str!("../../../config/pactgate.toml").to_owned());
-        shipped.set("admin", "listen", arguments.admin_listen.to_string())
+        shipped.set("", "mode", arguments.mode.name()).set(
+            "admin",
+            "listen",
+            arguments.admin_listen.to_string(),
+        )
     }
 
     /// Gives a setting a value, and turns it and its section on if they are commented out.

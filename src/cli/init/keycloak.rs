@@ -18,11 +18,15 @@ pub fn realm(discovery: &Claims) -> Option<RealmUrl> {
         .filter(|_| login.ends_with("/protocol/openid-connect/auth"))
 }
 
-pub async fn plan(arguments: &Arguments, present: &RealmUrl) -> Result<Plan, InputError> {
+pub async fn plan(
+    arguments: &Arguments,
+    present: &RealmUrl,
+    discovery: &Claims,
+) -> Result<Plan, InputError> {
     let public = public_url(arguments, present)?;
     let issuer = format!("{}{}", public.without_slash(), present.path());
     let certificates = certificates(arguments, present).await?;
-    let mut files = files(arguments, &public, &issuer, |configuration| {
+    let mut files = files(arguments, &public, &issuer, discovery, |configuration| {
         let configuration = configuration
             .set("oidc", "protocol_claims", vec!["allowed-origins"])
             // A SAML login without the attribute then goes by its NameID, which is the user name too.
@@ -42,7 +46,12 @@ pub async fn plan(arguments: &Arguments, present: &RealmUrl) -> Result<Plan, Inp
     files.push(File::new("keycloak.conf", "the lines that Keycloak needs", lines));
     let has_saml = certificates.is_some();
     files.extend(certificates.map(|it| File::new("keys/idp.crt", "the realm's keys for SAML", it)));
-    Ok(Plan { files, steps: steps(arguments, &public, &issuer, has_saml), undo: undo(&public) })
+    Ok(Plan {
+        files,
+        steps: steps(arguments, &public, &issuer, has_saml),
+        undo: undo(arguments, &public),
+        ..Plan::default()
+    })
 }
 
 /// Keycloak's own address becomes pactgate's. Where that is the upstream, as in a first trial, pactgate needs another.
@@ -118,6 +127,7 @@ fn steps(arguments: &Arguments, public: &HttpUrl, issuer: &str, has_saml: bool) 
             .to_owned(),
     );
     steps.push(match has_saml {
+        true if arguments.observes() => "Put each SAML client's metadata in partners/.".to_owned(),
         true => format!(
             "Put each SAML client's metadata in partners/. In the admin console, turn the client's \"Encrypt \
              assertions\" off, as pactgate does that now. Have the client load the realm's metadata again, which now \
@@ -133,8 +143,8 @@ fn steps(arguments: &Arguments, public: &HttpUrl, issuer: &str, has_saml: bool) 
     steps
 }
 
-fn undo(public: &HttpUrl) -> Vec<String> {
-    vec![
+fn undo(arguments: &Arguments, public: &HttpUrl) -> Vec<String> {
+    let mut steps = vec![
         format!(
             "Take those lines out of conf/keycloak.conf, restart Keycloak, and send the traffic for {} to it again.",
             public.without_slash()
@@ -142,5 +152,7 @@ fn undo(public: &HttpUrl) -> Vec<String> {
         "Turn \"Encrypt assertions\" back on where it was, and have SAML clients load the metadata again. Users sign \
          in anew, and one whom a client knew by a pseudonym is new to it."
             .to_owned(),
-    ]
+    ];
+    steps.truncate(if arguments.observes() { 1 } else { 2 });
+    steps
 }

@@ -10,6 +10,7 @@ use crate::jose::Claims;
 use crate::settings::RealmUrl;
 
 const LINES: &str = "keycloak/keycloak.conf";
+const RESTART: &str = "Restart Keycloak, after `kc.sh build` if you start it with --optimized.";
 const JAR: &str = "pactgate-keycloak.jar";
 const THEIR_TOKEN: &str = "conf/pactgate.token";
 
@@ -30,7 +31,7 @@ pub fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, InputErro
         "the lines for Keycloak's configuration",
         lines(arguments, &realm),
     ));
-    Ok(Plan { files, steps: steps(arguments), undo: undo() })
+    Ok(Plan { files, steps: steps(arguments), undo: undo(), ..Plan::default() })
 }
 
 /// The realm's name, if this is the issuer of one.
@@ -52,6 +53,12 @@ fn lines(arguments: &Arguments, realm: &str) -> String {
         address.set_ip(Ipv4Addr::LOCALHOST.into());
     }
     let realm = property(realm);
+    let observe = match arguments.observes() {
+        true => {
+            "# pactgate: logins go on when it gives no answer. Remove this before you enforce.\nspi-pactgate--observe=true\n"
+        }
+        false => "",
+    };
     // The first line is empty in case the file that this is appended to does not end its last.
     format!(
         "
@@ -62,7 +69,7 @@ spi-pactgate--token-file=${{kc.home.dir}}/{THEIR_TOKEN}
 spi-pactgate--realms={realm}
 # pactgate: with this line Keycloak does not start without the plug-in, and so never runs unfiltered.
 spi-realm-restapi-extension--provider-default=pactgate
-"
+{observe}"
     )
 }
 
@@ -92,9 +99,13 @@ fn steps(arguments: &Arguments) -> Vec<String> {
              install -m 400 -o \"$KEYCLOAK_USER\" {token} \"$KEYCLOAK_HOME/{THEIR_TOKEN}\"\n \
              cat {lines} >> \"$KEYCLOAK_HOME/conf/keycloak.conf\""
         ),
-        "Restart Keycloak, after `kc.sh build` if you start it with --optimized. From then on the realm's partners get no \
-         login while pactgate is not running, so on a live server start pactgate first."
-            .to_owned(),
+        match arguments.observes() {
+            true => RESTART.to_owned(),
+            false => format!(
+                "{RESTART} From then on the realm's partners get no login while pactgate is not running, so on a live \
+                 server start pactgate first."
+            ),
+        },
     ]
 }
 
@@ -106,6 +117,6 @@ fn undo() -> Vec<String> {
              sed -i -E '/^(# pactgate:|spi-pactgate--|spi-realm-restapi-extension--provider-default=pactgate)/d' \
              \"$KEYCLOAK_HOME/conf/keycloak.conf\""
         ),
-        "Restart Keycloak, after `kc.sh build` if you start it with --optimized.".to_owned(),
+        RESTART.to_owned(),
     ]
 }

@@ -1,5 +1,6 @@
 //! `pactgate init`: writes a configuration, keys and a home policy for an existing IdP.
 
+mod add_keys;
 mod basics;
 mod keycloak;
 mod keycloak_plug_in;
@@ -12,6 +13,7 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use plan::Plan;
 pub(super) use plan::shell_word;
@@ -20,9 +22,10 @@ use super::{Failure, Global, Status, output};
 use crate::input::{InputError, decode, read_limited};
 use crate::jose::Claims;
 use crate::settings::HttpUrl;
+use crate::store::Mode;
 use crate::xml::Document;
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Arguments {
     /// The IdP's SAML metadata or its OpenID Connect discovery document, as a file or a URL; or the
     /// home folder of a Shibboleth IdP
@@ -31,6 +34,9 @@ pub struct Arguments {
     /// The folder to write to. No file in it is overwritten
     #[arg(long, value_name = "DIR", default_value = ".")]
     dir: PathBuf,
+    /// The mode to start in. Start with `observe`, which needs no signing key and cannot stop a login
+    #[arg(long, value_name = "MODE", default_value = "monitor", value_parser = mode())]
+    mode: Mode,
     /// The way of connecting the IdP
     #[arg(long, value_name = "WAY", default_value = "proxy")]
     connect: Connect,
@@ -47,8 +53,11 @@ pub struct Arguments {
     #[arg(long, value_name = "ID")]
     entity_id: Option<String>,
     /// After a Shibboleth IdP's attributes have changed, write pactgate's files for it again, and nothing else
-    #[arg(long, conflicts_with_all = ["connect", "upstream", "listen", "admin_listen", "entity_id"])]
+    #[arg(long, conflicts_with_all = ["connect", "upstream", "listen", "admin_listen", "entity_id", "mode"])]
     update: bool,
+    /// In a folder that was set up for observe mode, add the keys and files that the stricter modes need
+    #[arg(long, conflicts_with_all = ["connect", "upstream", "listen", "admin_listen", "mode", "update"])]
+    add_keys: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -65,7 +74,8 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
     if arguments.update {
         return shibboleth::update(arguments, global);
     }
-    let plan = plan(arguments).await?;
+    let plan =
+        if arguments.add_keys { add_keys::plan(arguments).await? } else { plan(arguments).await? };
     plan.write(&arguments.dir)?;
     match global.json {
         true => output::print_json(&plan.to_json(&arguments.dir))?,
@@ -75,6 +85,25 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
 }
 
 async fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
+    if arguments.observes() && arguments.connect == Connect::Polling {
+        let error =
+            InputError::new("a polled filter is always enforced, so it has no observe mode");
+        return Err(
+            error.help("see what it would change with `pactgate sweep --current`".to_owned())
+        );
+    }
+    let mut plan = plan_for_source(arguments).await?;
+    if arguments.observes() {
+        plan.files.retain(|it| !basics::is_for_signing(&it.name));
+        plan.afterwards = Some(format!(
+            "After some days of logins, see what enforcing would change:\n pactgate readiness --config {}",
+            shell_word(&arguments.dir.join("pactgate.toml"))
+        ));
+    }
+    Ok(plan)
+}
+
+async fn plan_for_source(arguments: &Arguments) -> Result<Plan, InputError> {
     if Path::new(&arguments.source).is_dir() {
         return shibboleth::plan(arguments).map_err(|error| error.in_file(&arguments.source));
     }
@@ -90,6 +119,18 @@ async fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
         None => saml::plan(arguments, &bytes),
     };
     plan.map_err(|error| error.in_file(&arguments.source))
+}
+
+impl Arguments {
+    fn observes(&self) -> bool {
+        self.mode == Mode::Observe
+    }
+}
+
+fn mode() -> impl TypedValueParser<Value = Mode> {
+    const MODES: [Mode; 3] = [Mode::Observe, Mode::Monitor, Mode::Enforce];
+    let named = |name: String| MODES.into_iter().find(|it| it.name() == name).unwrap_or_default();
+    PossibleValuesParser::new(MODES.map(Mode::name)).map(named)
 }
 
 fn only_shibboleth_polls() -> InputError {

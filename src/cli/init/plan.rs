@@ -19,6 +19,11 @@ pub struct Plan {
     pub steps: Vec<String>,
     /// How to take those steps back, in the same form.
     pub undo: Vec<String>,
+    /// A step for when pactgate has run for a while.
+    pub afterwards: Option<String>,
+    /// The files that may exist already.
+    pub replaces: Vec<&'static str>,
+    pub is_running: bool,
 }
 
 pub struct File {
@@ -41,9 +46,14 @@ impl File {
 
 impl Plan {
     pub fn write(&self, dir: &Path) -> Result<(), InputError> {
-        let mut paths = self.files.iter().map(|file| dir.join(&file.name));
+        let is_new = |name: &str| !self.replaces.contains(&name);
+        let mut paths =
+            self.files.iter().filter(|it| is_new(&it.name)).map(|file| dir.join(&file.name));
         if let Some(existing) = paths.find(|path| path.symlink_metadata().is_ok()) {
-            let help = "choose an empty folder with --dir".to_owned();
+            let help = match self.is_running {
+                true => "this folder has its keys: change `mode`, and reload pactgate".to_owned(),
+                false => "choose an empty folder with --dir".to_owned(),
+            };
             return Err(InputError::new("it already exists, so nothing was written")
                 .help(help)
                 .in_file(existing.display()));
@@ -63,7 +73,13 @@ impl Plan {
                 false if is_secret => 0o600,
                 false => 0o666,
             };
-            let file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&path);
+            let file = OpenOptions::new()
+                .write(true)
+                .truncate(true)
+                .create(true)
+                .create_new(is_new(name))
+                .mode(mode)
+                .open(&path);
             file.and_then(|mut it| it.write_all(content).and_then(|()| it.sync_all()))
                 .map_err(|error| fault(&path, error))
         })
@@ -88,10 +104,13 @@ impl Plan {
 
     fn all_steps(&self, dir: &Path) -> Vec<String> {
         let file = shell_word(&dir.join("pactgate.toml"));
-        let last = format!(
-            "Start pactgate, and check the whole set-up:\n pactgate serve --config {file}\n pactgate doctor --config {file}"
-        );
-        self.steps.iter().cloned().chain([last]).collect()
+        let last = match self.is_running {
+            true => format!("Check the whole set-up:\n pactgate doctor --config {file}"),
+            false => format!(
+                "Start pactgate, and check the whole set-up:\n pactgate serve --config {file}\n pactgate doctor --config {file}"
+            ),
+        };
+        self.steps.iter().cloned().chain([last]).chain(self.afterwards.clone()).collect()
     }
 }
 

@@ -7,22 +7,21 @@ use askama::Template;
 use serde_json::json;
 use url::Url;
 
-use super::basics::{Configuration, IDP_TOKEN, decision_api_files, idp_token, proxy_files};
+use super::basics::{
+    Configuration, IDP_TOKEN, decision_api_files, idp_token, proxy_files, traffic_steps,
+};
 use super::plan::{File, Plan, shell_word};
 use super::{Arguments, Connect, saml};
 use crate::cli::{Failure, Global, Status, output};
 use crate::input::{InputError, Source, read_limited};
-use crate::keys::{Credential, PemPair};
+use crate::keys::{Certificate, Credential, PemPair};
 use crate::policy::{Mappings, Vocabulary};
 use crate::settings::{MetadataSource, Settings};
 use crate::shibboleth::installation::changes::{
-    CLIENT_PROPERTIES, Change, TRUSTED_CERTIFICATE, What, change, local_url,
+    CLIENT_PROPERTIES, Change, INNER_KEY, TRUSTED_CERTIFICATE, What, change, local_url,
 };
 use crate::shibboleth::installation::{Installation, Service};
 use crate::xml::Document;
-
-/// The key that the IdP signs with behind the proxy, without its extension.
-const INNER_KEY: &str = "credentials/idp-signing-behind-pactgate";
 
 #[derive(Template)]
 #[template(path = "shibboleth/tomcat.xml")]
@@ -94,16 +93,13 @@ impl Writer<'_> {
             saml::find(&read_limited(&path, Document::MAX_BYTES)?, Some(&self.entity_id));
         let metadata = metadata.map_err(|error| error.in_file(path.display()))?;
         let public = saml::login_url(&metadata).map_err(|error| error.in_file(path.display()))?;
-        if self
-            .idp
-            .file_in("idp.signing.key")?
-            .starts_with(self.idp.home.join(format!("{INNER_KEY}.key")))
-        {
+        if self.idp.stands_behind_pactgate()? {
             let error = InputError::new("this IdP already stands behind pactgate");
             return Err(error.help("undo that first, or give --update".to_owned()));
         }
         let (signing, encryption) = (self.pair("idp.signing")?, self.pair("idp.encryption").ok());
         let encryption = encryption.filter(|it| it.certificate != signing.certificate);
+        let present = signing.certificate.clone();
         let inner = PemPair::generate(public.host_str().unwrap_or("idp"), false)
             .map_err(|error| InputError::new(error.to_string()))?;
 
@@ -137,13 +133,24 @@ impl Writer<'_> {
                 File::new("keys/encryption.crt", "its certificate", pair.certificate),
             ]
         }));
+        if asks {
+            self.plan.files.push(idp_token(self.arguments));
+        }
+        if self.arguments.observes() {
+            self.changes.clear();
+            self.plan.files.push(File::new(
+                "keys/idp.crt",
+                "the certificate of the key that the IdP signs with",
+                present,
+            ));
+            return self.container(&public);
+        }
         self.plan.files.push(File::new(
             "keys/idp.crt",
             "the key that the IdP will sign with",
             inner.certificate,
         ));
         if asks {
-            self.plan.files.push(idp_token());
             self.client();
         }
         self.container(&public)
@@ -202,8 +209,11 @@ impl Writer<'_> {
     fn client(&mut self) {
         let token = self.plan.files.iter().find(|it| it.name == IDP_TOKEN);
         let token = token.map(|it| String::from_utf8_lossy(&it.content)).unwrap_or_default();
-        let content =
+        let mut content =
             format!("pactgate.url = {}\npactgate.token = {}\n", self.admin_url(), token.trim());
+        if self.arguments.observes() {
+            content += "# Logins go on when pactgate gives no answer. Remove this before you enforce.\npactgate.observe = true\n";
+        }
         self.changes.push(change(What::File(CLIENT_PROPERTIES.to_owned(), content), ""));
         if !self.idp.has_scripting() {
             self.plan.steps.push(format!(
@@ -232,16 +242,13 @@ impl Writer<'_> {
         let [tomcat, jetty] = [tomcat, jetty].map(|it| shell_word(&self.arguments.dir.join(it)));
         let (origin, upstream) =
             (public.origin().ascii_serialization(), self.arguments.upstream.without_slash());
+        let [send, _] = traffic_steps(self.arguments, public);
         self.plan.steps.extend([
             format!(
                 "Have the IdP's container listen at {upstream} and nowhere else, and give it one of these files:\n \
                  cp {tomcat} \"$CATALINA_BASE\"/conf/Catalina/localhost/\n cp {jetty} \"$JETTY_BASE\"/start.d/"
             ),
-            format!(
-                "Send the traffic of {origin} to {}. Under [proxy] in pactgate.toml, set `tls` if pactgate is to end TLS, \
-                 or list your load balancer in `trusted_proxies`.",
-                self.arguments.listen
-            ),
+            send,
         ]);
         if let Some(url) = self.idp.endpoint_outside(public)?.map(|(url, _)| url) {
             self.plan.steps.push(format!(
@@ -256,6 +263,9 @@ impl Writer<'_> {
     }
 
     fn finish(mut self) -> Result<Plan, InputError> {
+        if self.changes.is_empty() {
+            return Ok(self.plan);
+        }
         let edited = self.idp.edit(&self.changes)?;
         let names = edited
             .iter()
@@ -282,8 +292,17 @@ impl Writer<'_> {
 
     /// The key and the certificate that two of the IdP's properties name.
     fn pair(&self, stem: &str) -> Result<PemPair, InputError> {
-        let key = self.idp.file_in(&format!("{stem}.key"))?;
-        let credential = Credential::read(&key, &self.idp.file_in(&format!("{stem}.cert"))?)?;
+        let (key, certificate) =
+            (self.idp.file_in(&format!("{stem}.key"))?, self.idp.file_in(&format!("{stem}.cert"))?);
+        // Observe mode has no use for the key, so it is not even read.
+        if self.arguments.observes() {
+            let certificate = Certificate::read_all(&certificate)?.first().map(Certificate::to_pem);
+            return Ok(PemPair {
+                key: String::new(),
+                certificate: certificate.unwrap_or_default(),
+            });
+        }
+        let credential = Credential::read(&key, &certificate)?;
         Ok(PemPair { key: Source::read(&key)?.text, certificate: credential.certificate.to_pem() })
     }
 

@@ -54,6 +54,7 @@ impl Refresher {
         at: Option<Timestamp>,
     ) -> Result<Arc<Self>, InputError> {
         let settings = &home.settings;
+        encrypting::check(settings)?;
         let authorities = settings.authorities();
         let guard = AddressGuard::new(&settings.feeds.allow_networks);
         Ok(Arc::new(Self {

@@ -95,7 +95,7 @@ pub async fn ask(
     question: Question,
     now: Timestamp,
 ) -> Result<Answer, Unanswered> {
-    let (snapshot, user) = (gate.federation.snapshot(), gate.user_hash(&question.user));
+    let (snapshot, user) = (gate.federation.snapshot(), gate.user_named(&question.user).await?);
     let partner = question.partner.as_deref().unwrap_or_default();
     let choices = gate.choices(&snapshot, &user, partner, now).await?;
     let case = Arc::new(Case::new(snapshot, question, choices, now)?);

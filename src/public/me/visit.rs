@@ -14,7 +14,7 @@ use super::Site;
 use crate::federation::Snapshot;
 use crate::pages::{Face, ME, Session};
 use crate::release::{Chosen, Earlier};
-use crate::store::{Mode, StoreError};
+use crate::store::StoreError;
 
 pub type Answer = Result<Response, Instead>;
 
@@ -87,7 +87,7 @@ impl Visit {
         let home = &self.snapshot.home;
         let choices = self.site.gate.read_choices(&home.policy, self.chosen.clone());
         let all = [
-            (home.settings.mode == Mode::Monitor, "page.monitor"),
+            (!home.settings.mode.withholds(), "page.monitor"),
             (choices.is_unreadable(), "page.unreadable"),
         ];
         all.into_iter().filter_map(|(applies, key)| applies.then_some(key)).collect()

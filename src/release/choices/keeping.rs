@@ -16,7 +16,7 @@ use crate::release::cache::IDLE;
 use crate::release::{Gate, Request};
 use crate::secpal::Preference;
 use crate::settings::Unidentified;
-use crate::store::{Disclosure, Mode, Record, Release, Statement, StoreError};
+use crate::store::{Disclosure, Record, Release, Statement, StoreError};
 
 const SEALED_PREFERENCE: &str = "kept preference";
 const MAX_ATTEMPTS: usize = 16;
@@ -154,7 +154,7 @@ impl Gate {
         let left = record
             .attributes
             .iter()
-            .filter(|it| it.release != Release::Withheld || record.mode == Mode::Monitor);
+            .filter(|it| it.release != Release::Withheld || !record.mode.withholds());
         let terms: BTreeSet<_> = left.filter_map(|it| it.term.as_deref()).collect();
         let Some(user) = record.user.as_deref().filter(|_| !terms.is_empty()) else {
             return Ok(None);

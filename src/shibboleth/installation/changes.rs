@@ -16,6 +16,8 @@ use crate::shibboleth::names;
 /// Where pactgate's own files lie, in the IdP's folder.
 pub const FOLDER: &str = "conf/pactgate";
 pub const TRUSTED_CERTIFICATE: &str = "credentials/pactgate.crt";
+/// The key that the IdP signs with behind the proxy, without its extension.
+pub const INNER_KEY: &str = "credentials/idp-signing-behind-pactgate";
 pub const CLIENT_PROPERTIES: &str = "credentials/pactgate.properties";
 pub const CONSENT_CONFIGURATION: &str = "conf/intercept/consent-intercept-config.xml";
 pub const FILTER_PATH: &str = "/local/attribute-filter.xml";
@@ -96,6 +98,7 @@ impl Installation {
     /// Those of the way that a deployment is set up for.
     pub fn for_deployment(&self, settings: &Settings) -> Result<Vec<Change>, InputError> {
         match &settings.admin {
+            _ if settings.proxy.is_some() && settings.observes() => Ok(Vec::new()),
             _ if settings.proxy.is_some() => self.for_proxy(),
             Some(admin) if admin.local_filter => Ok(self.for_polling(&local_url(admin.listen))),
             _ => self.for_call_out(),
@@ -162,7 +165,11 @@ impl Installation {
                 STALE,
             ),
             own_file("deny.js", script!("text.js", "deny.js").to_owned(), UNFILTERED),
-            own_file("others.js", format!("{lists}\n{}", script!("names.js", "others.js")), STALE),
+            own_file(
+                "others.js",
+                format!("{lists}\n{}", script!("text.js", "names.js", "others.js")),
+                STALE,
+            ),
             change(What::ClientProperties, UNASKED),
             change(What::Loads(Service::Resolver, "client.xml"), UNASKED),
             change(What::Loads(Service::Resolver, "attribute-resolver.xml"), UNASKED),

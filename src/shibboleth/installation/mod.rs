@@ -25,6 +25,14 @@ pub struct Installation {
     properties: Properties,
 }
 
+/// How the IdP's scripts ask pactgate.
+#[derive(Default)]
+pub struct ClientSettings {
+    pub url: String,
+    pub token: String,
+    pub observes: bool,
+}
+
 impl Installation {
     pub fn read(home: &Path) -> Result<Self, InputError> {
         let home = home.canonicalize().ok().filter(|it| it.join(properties::MAIN).is_file());
@@ -89,7 +97,7 @@ impl Installation {
     }
 
     /// The URL and the token with which its scripts ask pactgate.
-    pub fn client_settings(&self) -> Result<(String, String), InputError> {
+    pub fn client_settings(&self) -> Result<ClientSettings, InputError> {
         let entries =
             properties::entries(&TextFile::read(&self.home.join(changes::CLIENT_PROPERTIES))?);
         let value = |name| {
@@ -99,7 +107,14 @@ impl Installation {
                 .map(|it| it.value.clone())
                 .unwrap_or_default()
         };
-        Ok((value("pactgate.url"), value("pactgate.token")))
+        let observes = value("pactgate.observe").trim() == "true";
+        Ok(ClientSettings { url: value("pactgate.url"), token: value("pactgate.token"), observes })
+    }
+
+    /// Whether it signs with the key that only pactgate trusts.
+    pub fn stands_behind_pactgate(&self) -> Result<bool, InputError> {
+        Ok(self.file_in("idp.signing.key")?
+            == self.home.join(format!("{}.key", changes::INNER_KEY)))
     }
 
     /// When any of its configuration was last written.

@@ -9,9 +9,9 @@ use serde_json::json;
 
 use super::{Question, named, refusal};
 use crate::jose::Claims;
-use crate::oidc::{ALIASES, Pool, Sieve};
+use crate::oidc::{ALIASES, Pool, Sieve, unfiltered_fields};
 use crate::policy::Protocol;
-use crate::release::{Permit, Subject, Whole};
+use crate::release::{Occasion, Permit, Subject, Whole};
 use crate::settings::Role;
 use crate::store::Record;
 use crate::web::{Answer, Input, Problem, Route, Visit};
@@ -90,6 +90,10 @@ async fn hook(visit: Visit, Input(Hook { session, request }): Input<Hook>) -> An
         user,
         subject,
         whole: Some(Whole { cause: CANNOT_REMOVE, also_named }),
+        occasion: Occasion {
+            fields: unfiltered_fields(&[&id_token, &access_token]),
+            ..Occasion::default()
+        },
         ..Question::new(Record::TOKEN_HOOK, Protocol::Oidc, &request.client_id, attributes)
     };
     let permit = question.ask(&visit).await?.map_err(refusal)?;

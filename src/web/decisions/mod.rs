@@ -13,7 +13,7 @@ use serde_json::{Map, Value};
 
 use super::{Problem, Route, Visit};
 use crate::policy::Protocol;
-use crate::release::{Attribute, BlockKind, Blocked, Permit, Request, Subject, Whole};
+use crate::release::{Attribute, BlockKind, Blocked, Occasion, Permit, Request, Subject, Whole};
 
 const MAX_ATTRIBUTES: usize = 1024;
 const MAX_PARTNER_BYTES: usize = 1024;
@@ -47,6 +47,7 @@ struct Question {
     subject: Option<Subject>,
     /// Present if the caller cannot take anything out.
     whole: Option<Whole>,
+    occasion: Occasion,
 }
 
 impl Question {
@@ -66,12 +67,14 @@ impl Question {
             known: Vec::new(),
             subject: None,
             whole: None,
+            occasion: Occasion::default(),
         }
     }
 
     /// The inner error is a decision that nothing may leave. The outer one is no decision at all.
     async fn ask(self, visit: &Visit) -> Result<Result<Permit, Blocked>, Problem> {
-        let Self { flow, protocol, partner, user, attributes, mut known, subject, whole } = self;
+        let Self { flow, protocol, partner, user, attributes, mut known, subject, whole, occasion } =
+            self;
         if partner.is_empty() || partner.len() > MAX_PARTNER_BYTES {
             return Err(Problem::bad(format!(
                 "Name the partner, in at most {MAX_PARTNER_BYTES} bytes."
@@ -82,11 +85,10 @@ impl Question {
         }
         let gate = &visit.console.gate;
         let snapshot = match protocol {
-            Protocol::Saml => gate
-                .federation
-                .snapshot_with(&partner, visit.now)
-                .await
-                .map_err(Problem::unavailable)?,
+            Protocol::Saml => match gate.federation.snapshot_with(&partner, visit.now).await {
+                Err(_) if visit.snapshot.home.settings.observes() => visit.snapshot.clone(),
+                found => found.map_err(Problem::unavailable)?,
+            },
             Protocol::Oidc => visit.snapshot.clone(),
         };
         let identifiers = &snapshot.home.settings.release.user_id;
@@ -100,8 +102,8 @@ impl Question {
         let request =
             Request { protocol, flow, partner, attributes, subject, is_interactive: false };
         let decided = match whole {
-            Some(whole) => gate.release_whole(snapshot, request, whole, visit.now).await,
-            None => gate.release(snapshot, request, Vec::new(), visit.now).await,
+            Some(whole) => gate.release_whole(snapshot, request, whole, occasion, visit.now).await,
+            None => gate.answer_caller(snapshot, request, occasion, visit.now).await,
         };
         match decided {
             Err(blocked) if blocked.kind == BlockKind::Unavailable => {

@@ -16,7 +16,7 @@ use crate::web::{Answer, Input, Route, Visit};
 pub(super) const ANSWER: Fields = &[
     ("attributes!", "object", "All that may be sent"),
     ("pseudonym", "string", "What must be sent in place of the subject"),
-    ("mode!", "string", "`enforce` or `monitor`"),
+    ("mode!", "string", "`enforce`, `monitor` or `observe`"),
     ("record!", "string", "The id of the decision"),
 ];
 

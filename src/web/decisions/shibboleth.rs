@@ -14,7 +14,6 @@ use crate::http::Peer;
 use crate::policy::{Mappings, Protocol};
 use crate::release::{Attribute, Request};
 use crate::settings::Role;
-use crate::store::Mode;
 use crate::web::route::Fields;
 use crate::web::{Answer, Input, Problem, Route, Visit};
 use crate::{cpu, shibboleth};
@@ -59,6 +58,7 @@ pub fn routes() -> Vec<Route> {
                 ("released!", "array", "The ids of the attributes of which every value may leave"),
                 PASSING,
                 ("preferences!", "array", "What to send as `urn:pactgate:preferences`"),
+                ("mode", "string", "`enforce`, `monitor` or `observe`, unless it is blocked"),
                 ("blocked", "string", "Why nothing may leave"),
                 ("record!", "string", "The id of the decision"),
             ]),
@@ -98,6 +98,7 @@ async fn release(visit: Visit, Input(fields): Input<Vec<(String, String)>>) -> A
                 "released": Vec::from_iter(whole.map(|(id, _)| id)),
                 "passing": passing,
                 "preferences": permit.preferences(),
+                "mode": permit.record().mode,
                 "record": permit.record().id,
             })
         }
@@ -128,8 +129,7 @@ async fn preview(visit: Visit, Input(fields): Input<Vec<(String, String)>>) -> A
         .preview(snapshot, request, visit.now)
         .await
         .map_err(|it| Problem::unavailable(it.cause))?;
-    let passes =
-        |attribute, value| decision.mode == Mode::Monitor || decision.passes(attribute, value);
+    let passes = |attribute, value| !decision.mode.withholds() || decision.passes(attribute, value);
     Ok(Json(json!({"passing": form.passing(&visit.snapshot.home.mappings, passes)}))
         .into_response())
 }

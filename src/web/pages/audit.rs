@@ -97,7 +97,7 @@ async fn checkpoint(visit: Visit) -> Answer {
 }
 
 async fn export(visit: Visit, Input(subject): Input<Subject>) -> Answer {
-    let user = super::decisions::user_hash(&visit, &subject.user);
+    let user = super::decisions::user_hash(&visit, &subject.user).await?;
     let account = visit.store().account([user].into()).await?;
     Ok(([(CONTENT_DISPOSITION, "attachment; filename=user.json")], Json(account)).into_response())
 }

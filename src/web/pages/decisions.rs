@@ -108,12 +108,15 @@ pub async fn flagged_ids(visit: &Visit) -> Result<Vec<String>, StoreError> {
 }
 
 /// The keyed hash of a user, given their identifier or the hash itself.
-pub fn user_hash(visit: &Visit, user: &str) -> String {
-    user.trim().strip_prefix(HASH).map_or_else(|| visit.gate().user_hash(user), str::to_owned)
+pub async fn user_hash(visit: &Visit, user: &str) -> Result<String, StoreError> {
+    match user.trim().strip_prefix(HASH) {
+        Some(hash) => Ok(hash.to_owned()),
+        None => visit.gate().user_named(user).await,
+    }
 }
 
 async fn list(visit: Visit, Input(filter): Input<Filter>) -> Answer {
-    let mut decisions = visit.store().search(&filter.search(&visit)?, PAGE + 1).await?;
+    let mut decisions = visit.store().search(&filter.search(&visit).await?, PAGE + 1).await?;
     let has_more = decisions.len() > PAGE as usize;
     decisions.truncate(PAGE as usize);
     let next = decisions.last().filter(|_| has_more).map(|last| last.id.clone());
@@ -129,7 +132,7 @@ async fn submit(visit: Visit, Input(mut filter): Input<Filter>) -> Answer {
         return Ok(Redirect::to(&format!("/decisions/{user}")).into_response());
     }
     if !user.is_empty() {
-        filter.user = format!("{HASH}{}", user_hash(&visit, user));
+        filter.user = format!("{HASH}{}", user_hash(&visit, user).await?);
     }
     Ok(Redirect::to(&filter.link("/decisions", "")).into_response())
 }
@@ -144,7 +147,7 @@ async fn flagged(visit: Visit) -> Answer {
 }
 
 async fn export(visit: Visit, Input(filter): Input<Filter>) -> Answer {
-    Ok(super::decisions_csv::download(visit.store().clone(), filter.search(&visit)?))
+    Ok(super::decisions_csv::download(visit.store().clone(), filter.search(&visit).await?))
 }
 
 async fn reviews(visit: &Visit) -> Result<HashMap<String, ReviewStatus>, StoreError> {
@@ -153,11 +156,14 @@ async fn reviews(visit: &Visit) -> Result<HashMap<String, ReviewStatus>, StoreEr
 }
 
 impl Filter {
-    fn search(&self, visit: &Visit) -> Result<Search, Problem> {
+    async fn search(&self, visit: &Visit) -> Result<Search, Problem> {
         let given = |text: &str| Some(text.trim().to_owned()).filter(|text| !text.is_empty());
         Ok(Search {
             partner: given(&self.partner).map(|text| visit.partner_id(&text).to_owned()),
-            user: given(&self.user).map(|user| user_hash(visit, &user)),
+            user: match given(&self.user) {
+                Some(user) => Some(user_hash(visit, &user).await?),
+                None => None,
+            },
             protocol: given(&self.protocol).map(|it| word("protocol", it)).transpose()?,
             attribute: given(&self.attribute),
             outcome: given(&self.outcome).map(|it| word("outcome", it)).transpose()?,

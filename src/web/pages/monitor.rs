@@ -1,20 +1,12 @@
-//! What breaks if I enforce today: the logins seen in monitor mode, judged again by today's policies.
-
-use std::collections::BTreeMap;
-use std::sync::Arc;
+//! The readiness report: what breaks if I enforce today.
 
 use askama::Template;
 use serde::{Deserialize, Serialize};
 
 use super::exceptions::Remedy;
-use crate::analysis::Outcome;
-use crate::cpu;
-use crate::policy::Protocol;
-use crate::release::{Attribute, Choices, Request, decide};
+use crate::readiness::{Forecast, Impact, Loss, Readiness};
 use crate::settings::Role;
-use crate::store::{AttributeRecord, Mode, Record, Release};
-use crate::sweep::{IdentifierChange, identifier_changes};
-use crate::web::traffic::Period;
+use crate::store::traffic::Period;
 use crate::web::{Answer, Input, Route, Visit};
 
 pub fn routes() -> Vec<Route> {
@@ -23,22 +15,27 @@ pub fn routes() -> Vec<Route> {
             .page("/monitor")
             .api(
                 "/api/v1/monitor",
-                "What enforcing today would withhold from the logins seen in monitor mode",
+                "What enforcing today would do to the logins seen in observe and monitor mode",
             )
             .takes(&[("period", "string", "`24h`, `7d` (the default) or `30d`")])
             .gives(&[
+                ("mode!", "string", "The general mode"),
                 ("period!", "string", "How far back it looks"),
-                ("logins!", "integer", "The logins seen at partners that are still monitored"),
+                ("logins!", "integer", "The logins seen at partners that are not yet enforced"),
                 (
                     "partners!",
                     "array",
-                    "Each of those partners with its `impact` and its `losses`, the worst first",
+                    "Each of those partners with its `impact`, `losses` and `refusals`, the worst first",
                 ),
                 (
                     "identifier_changes!",
                     "array",
                     "Each `partner` at which `users` would get another NameID or `sub`, the most users first",
                 ),
+                ("refusals!", "array", "Each other `path` that would be refused, with any `setting` that admits it"),
+                ("unseen!", "object", "How many logins were `unreadable`, and how many copies were `dropped`, by cause"),
+                ("unfiltered_paths!", "array", "The paths that pass unfiltered in every mode"),
+                ("steps!", "array", "What the next mode needs besides its setting"),
             ]),
     ]
 }
@@ -53,152 +50,28 @@ struct Query {
 struct Page<'a> {
     #[serde(skip)]
     visit: &'a Visit,
-    period: Period,
-    logins: u64,
-    partners: Vec<Forecast>,
-    identifier_changes: Vec<IdentifierChange>,
-}
-
-#[derive(Default, Serialize)]
-struct Forecast {
-    id: String,
-    impact: Impact,
-    logins: u64,
-    losses: BTreeMap<String, Loss>,
-}
-
-/// From best to worst.
-#[derive(Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "kebab-case")]
-enum Impact {
-    #[default]
-    Unaffected,
-    LosesOptional,
-    LosesIdentifier,
-    LosesRequired,
-    Blocked,
-}
-
-#[derive(Serialize)]
-struct Loss {
-    term: Option<Arc<str>>,
-    impact: Impact,
-    logins: u64,
-    why: String,
+    #[serde(flatten)]
+    report: Readiness,
 }
 
 async fn show(visit: Visit, Input(query): Input<Query>) -> Answer {
-    let period = query.period.unwrap_or(Period::Week);
-    let seen = visit.console.traffic.read(visit.store(), visit.now, |counts| {
-        let monitored =
-            counts.within(period, visit.now).filter(|(record, _)| record.mode == Mode::Monitor);
-        monitored
-            .map(|(record, hours)| (record.clone(), hours.map(|it| it.1).sum()))
-            .collect::<Vec<_>>()
-    });
-    let (seen, judging) = (seen.await?, visit.clone());
-    let mut partners = cpu::blocking(move || {
-        let mut partners = BTreeMap::new();
-        seen.iter().for_each(|(record, logins)| forecast(&judging, record, *logins, &mut partners));
-        partners.into_values().collect::<Vec<_>>()
-    })
-    .await?;
-    partners.sort_by_key(|it| std::cmp::Reverse((it.impact, it.logins)));
-    let (snapshot, from) = (visit.snapshot.clone(), period.start(visit.now));
-    let identifier_changes = identifier_changes(visit.store(), snapshot, from, visit.now).await?;
-    visit.show(&Page {
-        visit: &visit,
-        period,
-        logins: partners.iter().map(|it| it.logins).sum(),
-        partners,
-        identifier_changes,
-    })
-}
-
-fn forecast(
-    visit: &Visit,
-    record: &Record,
-    logins: u64,
-    partners: &mut BTreeMap<String, Forecast>,
-) {
-    let ask = |protocol, name: &str| {
-        let attributes = vec![Attribute { name: name.to_owned(), values: Vec::new() }];
-        let request = Request {
-            protocol,
-            flow: "forecast",
-            partner: record.partner.clone(),
-            attributes,
-            subject: None,
-            is_interactive: false,
-        };
-        decide(&visit.snapshot, &visit.gate().verdicts, &request, &Choices::default(), visit.now)
-    };
-    let today = ask(record.protocol, "");
-    if today.mode == Mode::Enforce {
-        return;
-    }
-    let partner = partners
-        .entry(record.partner.clone())
-        .or_insert_with(|| Forecast { id: record.partner.clone(), ..Forecast::default() });
-    partner.logins += logins;
-    if today.partner.is_none() {
-        partner.impact = Impact::Blocked;
-        return;
-    }
-    for then in super::decision::by_outcome(record) {
-        let decision = if then.is_subject() {
-            ask(Protocol::Saml, then.title())
-        } else {
-            ask(record.protocol, &then.name)
-        };
-        let Some(loss) = decision.attributes().first().and_then(|now| Loss::between(then, now))
-        else {
-            continue;
-        };
-        let is_refused = record.flow == Record::TOKEN_HOOK;
-        partner.impact = partner.impact.max(if is_refused { Impact::Blocked } else { loss.impact });
-        partner.losses.entry(then.heading()).or_insert(loss).logins += logins;
-    }
-}
-
-impl Loss {
-    /// Records hold no values, so where today's verdict turns on one, the outcome at the time stands in.
-    fn between(then: &AttributeRecord, now: &AttributeRecord) -> Option<Self> {
-        let refusal = now.refusal.as_ref()?;
-        let is_conditional = now.verdict == Some(Outcome::Conditional);
-        if is_conditional && then.release == Release::Released && then.verdict == now.verdict {
-            return None;
-        }
-        let impact = match () {
-            () if then.is_subject() => Impact::LosesIdentifier,
-            () if now.required => Impact::LosesRequired,
-            () => Impact::LosesOptional,
-        };
-        let why = match &then.condition {
-            Some(condition) if is_conditional => format!("It is released only when `{condition}`."),
-            _ if is_conditional => "It is released only for some users or values.".to_owned(),
-            _ => refusal.explain()[0].clone(),
-        };
-        Some(Self { term: now.term.clone(), impact, logins: 0, why })
-    }
-}
-
-impl Impact {
-    /// Its style and its label.
-    fn badge(self) -> (&'static str, &'static str) {
-        match self {
-            Self::Unaffected => ("good", "unaffected"),
-            Self::LosesOptional => ("warn", "loses optional data"),
-            Self::LosesIdentifier => ("bad", "loses its user identifier"),
-            Self::LosesRequired => ("bad", "loses required data"),
-            Self::Blocked => ("bad", "logins are blocked"),
-        }
-    }
+    let (period, snapshot) = (query.period.unwrap_or(Period::Week), visit.snapshot.clone());
+    let report = Readiness::of(visit.store(), &visit.console.traffic, snapshot, period, visit.now);
+    visit.show(&Page { visit: &visit, report: report.await? })
 }
 
 impl Page<'_> {
+    fn style(&self, partner: &Forecast) -> &'static str {
+        match partner.impact {
+            Impact::Unaffected => "good",
+            Impact::Unknown => "info",
+            Impact::LosesOptional => "warn",
+            _ => "bad",
+        }
+    }
+
     fn count(&self, style: &str) -> usize {
-        self.partners.iter().filter(|it| it.impact.badge().0 == style).count()
+        self.report.partners.iter().filter(|it| self.style(it) == style).count()
     }
 
     fn remedy(&self, partner: &Forecast, loss: &Loss) -> Remedy<'_> {

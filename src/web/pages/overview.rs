@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::analysis::Outcome;
 use crate::settings::Role;
-use crate::store::{Mode, Record, Release};
+use crate::store::traffic::{Counts, Period, start_of};
+use crate::store::{Record, Release};
 use crate::sweep::{FindingKind, Sweep, Totals};
 use crate::web::chart::{Chart, OUTCOMES, Step, by_outcome};
 use crate::web::text::{self, count};
-use crate::web::traffic::{Counts, Period, start_of};
 use crate::web::{Answer, Input, Route, Visit};
 
 const TOP: usize = 5;
@@ -28,7 +28,7 @@ pub fn routes() -> Vec<Route> {
                 ("period!", "string", "How far back it looks"),
                 ("decisions!", "integer", "How many were made"),
 ("blocked!", "integer", "How many of them let nothing through"),
-                ("monitored!", "integer", "How many of them were made in monitor mode"),
+                ("monitored!", "integer", "How many of them were made in observe or monitor mode"),
                 ("attributes!", "object", "How many were `released`, released on a condition (`conditional`) and `withheld`"),
 ("steps!", "array", "The same counts for each step of time"),
                 (
@@ -128,7 +128,7 @@ impl Traffic {
             add(&mut traffic.attributes, logins);
             traffic.decisions += logins;
             traffic.blocked += if record.blocked.is_some() { logins } else { 0 };
-            traffic.monitored += if record.mode == Mode::Monitor { logins } else { 0 };
+            traffic.monitored += if record.mode.withholds() { 0 } else { logins };
             let report = sweep.partner(&record.partner);
             let missed = record
                 .attributes

@@ -29,7 +29,7 @@ pub fn routes() -> Vec<Route> {
             .takes(&[("id!", "string", "Its entityID or client_id")])
             .gives(&[
                 ("partner!", "object", "Its standing, verdicts and findings, as of now"),
-                ("mode!", "string", "`enforce` or `monitor`"),
+                ("mode!", "string", "`enforce`, `monitor` or `observe`"),
                 ("feed", "object", "Where its feed is, and how fresh"),
                 ("history!", "array", "The last ten changes of its policy, each with how it differs from the one before"),
                 ("exceptions!", "array", "Those in force"),

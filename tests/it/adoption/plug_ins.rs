@@ -4,6 +4,7 @@ use pactgate::policy::Protocol;
 use serde_json::{Value, json};
 
 use super::api::{self, PARTNER};
+use crate::observe::await_flows;
 use crate::support::browser::Browser;
 use crate::support::saml_available;
 use crate::support::satosa::{self, CLIENTS, Satosa};
@@ -106,6 +107,36 @@ fn simplesamlphp_releases_what_pactgate_permits_and_nothing_when_it_is_down() {
         sidecar,
         &["eduPersonEntitlement", "eduPersonTargetedID"],
     );
+}
+
+/// A dead pactgate stops no login while it only observes, and stops each again once it has been heard enforcing.
+fn assert_observed(sp: &Sp, sidecar: Sidecar) {
+    assert_unfiltered(sp);
+    await_flows(|| sidecar.records(), &["call-out"]);
+    let plan = sidecar.kill();
+    assert_unfiltered(sp);
+    let text = std::fs::read_to_string(plan.dir.path().join("pactgate.toml")).unwrap();
+    let sidecar = plan.start(&text.replace("'observe'", "'enforce'"));
+    assert!(!sp.login(&Browser::new()).attributes.contains_key("mail"));
+    let plan = sidecar.kill();
+    assert_ne!(Browser::new().visit(&sp.protected_url()).body, PROTECTED_PAGE);
+    let _sidecar = plan.start(&text);
+    assert_unfiltered(sp);
+}
+
+#[test]
+fn simplesamlphp_and_satosa_can_observe() {
+    if !saml_available() || !satosa::available() {
+        return;
+    }
+    let observing = |sidecar: &Sidecar| Some(with(settings(sidecar), "observe", json!(true)));
+    let sidecar = api::start("observe", "");
+    let (mut idp, sp) =
+        (Idp::builder().pactgate_filter(observing(&sidecar)).start(), Sp::reserve(PARTNER));
+    idp.register(&sp, &by_mail());
+    assert_observed(&sp.start(&idp.metadata()), sidecar);
+    let sidecar = api::start("observe", "");
+    assert_observed(&start_satosa(observing(&sidecar), None).0, sidecar);
 }
 
 /// What the filters are given at a login through one of SimpleSAMLphp's own IdPs.

@@ -145,7 +145,7 @@ fn a_bad_entity_is_reported_and_the_rest_load() {
     let skipped = [
         "entity number 2: it has no entityID",
         "urn:good: an earlier entity has its entityID",
-        "urn:undated: its validUntil is not a time",
+        "urn:undated: its validUntil is not a time such as 2030-12-31T00:00:00Z, but `soon`",
         "urn:old: it expired at 2001-01-01T00:00:00Z",
     ];
     assert_eq!(report["metadata"][0]["skipped"], json!(skipped));
@@ -186,4 +186,29 @@ fn sharing_never_confuses_partners_that_the_home_policy_tells_apart() {
         [0, 1, 2].map(|index| by_verdict(&report["partners"][index])[0].clone()),
         ["", "mail", ""]
     );
+}
+
+#[test]
+fn a_contract_replaces_the_bundle_of_a_category_unless_it_is_said_to_add_to_it() {
+    let contract = "pactgate: 1\nparty: sp\nrules:\n  - {effect: allow, data: [uid], purposes: [authentication]}\n";
+    let sweep = |contract: &str, more: &str| {
+        let configuration = format!(
+            "policy.home = 'home.yaml'\n[[metadata]]\npath = 'md.xml'\n\
+             [[partners]]\nid = 'urn:sp'\npolicy = 'contract.yaml'\n{more}"
+        );
+        let directory = Directory::with(&[
+            ("md.xml", &Entity::new("urn:sp").category(RESEARCH).xml("")),
+            (
+                "home.yaml",
+                "{pactgate: 1, party: home, rules: [{effect: allow, data: [uid, mail]}]}",
+            ),
+            ("contract.yaml", contract),
+            ("pactgate.toml", &configuration),
+        ]);
+        directory.run(&["sweep", "--json"]).json()["partners"][0].take()
+    };
+    assert_eq!(by_verdict(&sweep(contract, ""))[0], "uid");
+    assert_eq!(by_verdict(&sweep(contract, "with_categories = true"))[0], "mail uid");
+    let unlisted = contract.replace("- {", "{");
+    assert_eq!(by_verdict(&sweep(&unlisted, "with_categories = true"))[0], "mail uid");
 }

@@ -4,6 +4,7 @@ use jiff::SignedDuration;
 
 use super::rig::{PARTNER, Rig, World, after, keeping_mail};
 use super::sample::{Entity, aggregate, group};
+use crate::command::Directory;
 use crate::support::site::eventually;
 
 #[derive(Debug, PartialEq)]
@@ -76,14 +77,28 @@ fn metadata_that_expires_while_running_does_the_same() {
 }
 
 #[test]
-fn a_partner_that_leaves_the_metadata_gets_plain_text_only_if_the_operator_says_so() {
-    let rig = start(|it| it.xml(""), "mode = 'monitor'");
-    assert_eq!(sent(&rig), Sent::Encrypted);
-    rig.sidecar.dir.write("md/sp.xml", aggregate(&[Entity::new("urn:another")]));
-    let rig = rig.restart();
-    assert_eq!(sent(&rig), Sent::Nothing);
-    assert_reported(&rig, "which had an encryption key, is gone");
+fn a_partner_whose_key_is_gone_gets_plain_text_only_if_the_operator_says_so() {
+    for (remaining, cause) in [
+        ("urn:another", "which had an encryption key, is gone"),
+        (PARTNER, "had an encryption key, and now has none"),
+    ] {
+        let rig = start(|it| it.xml(""), "mode = 'monitor'");
+        assert_eq!(sent(&rig), Sent::Encrypted);
+        rig.sidecar.dir.write("md/sp.xml", aggregate(&[Entity::new(remaining)]));
+        let rig = rig.restart();
+        assert_eq!(sent(&rig), Sent::Nothing);
+        assert_reported(&rig, cause);
 
-    rig.sidecar.edit_configuration("mode = 'monitor'", "mode = 'monitor'\nencrypt = false");
-    eventually("it gets plain text", || sent(&rig) == Sent::PlainText);
+        rig.sidecar.edit_configuration("mode = 'monitor'", "mode = 'monitor'\nencrypt = false");
+        eventually("it gets plain text", || sent(&rig) == Sent::PlainText);
+    }
+}
+
+#[test]
+fn a_damaged_list_of_encrypting_partners_is_not_taken_for_an_empty_one() {
+    let plan = start(|it| it.xml(""), "").sidecar.kill();
+    plan.dir.write("state/cache/partners/encrypting.json", "[\"https://");
+    let configuration = plan.dir.path().join("pactgate.toml");
+    let output = Directory::with(&[]).run(&["serve", "--config", configuration.to_str().unwrap()]);
+    assert!(output.code == Some(2) && output.stderr.contains("encrypting.json"), "{output:#?}");
 }

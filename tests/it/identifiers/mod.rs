@@ -3,6 +3,6 @@
 #![allow(clippy::unwrap_used, reason = "a helper that cannot go on fails the test")]
 
 mod forecast;
-mod oidc;
+pub mod oidc;
 mod properties;
 mod saml;

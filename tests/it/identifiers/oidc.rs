@@ -25,13 +25,7 @@ fn sub(tokens: &Value) -> Value {
 }
 
 fn in_mode(scripted: Scripted, from: &str, to: &str) -> Scripted {
-    scripted.restart(|plan| {
-        let text = std::fs::read_to_string(plan.dir.path().join("pactgate.toml")).unwrap();
-        plan.dir.write(
-            "pactgate.toml",
-            text.replace(&format!("mode = '{from}'"), &format!("mode = '{to}'")),
-        );
-    })
+    scripted.reconfigure(&format!("mode = '{from}'"), &format!("mode = '{to}'"))
 }
 
 #[test]
@@ -42,6 +36,7 @@ fn an_opaque_sub_stays_though_a_withheld_claim_repeats_it() {
         (json!({"sub": "a1b2c3", "uid": "a1b2c3", "preferred_username": NAME}), true),
         (json!({"sub": "x-17", "account": "x-17"}), true),
         (json!({"sub": "kim", "uid": "kim"}), false),
+        (json!({"sub": "lee7", "uid": "lee7", "preferred_username": NAME}), false),
         (json!({"sub": "ldap|canary-name", "preferred_username": NAME}), false),
     ] {
         let token = payload(&log_in(&scripted, claims.clone())["id_token"]);

@@ -185,6 +185,8 @@ impl Gates {
         for grant in [
             "urn:ietf:params:oauth:grant-type:device_code",
             "urn:ietf:params:oauth:grant-type:token-exchange",
+            "urn:ietf:params:oauth:grant-type:uma-ticket",
+            "urn:openid:params:grant-type:ciba",
         ] {
             pages.push(("another grant", scripted.post("token", CLIENT, &[("grant_type", grant)])));
         }
@@ -224,9 +226,10 @@ impl Gates {
         let client =
             json!({"partner": CLIENT, "protocol": "oidc", "attributes": claims, "subject": name});
         let account = json!({"user": {"id": name, "attributes": {"username": user.values[0]}}});
-        let document = merged(claims.clone(), json!({"sub": name}));
+        let document = merged(claims.clone(), json!({"sub": name, "sid": user.session}));
         let tokens =
             json!({"partner": CLIENT, "flow": "login", "documents": {"id_token": document}});
+        let claims = merged(claims, json!({"sid": user.session}));
         let session =
             json!({"id_token": {"id_token_claims": {"sub": name, "ext": claims}, "subject": name}});
         let hydra = json!({"session": session, "request": {"client_id": CLIENT}});

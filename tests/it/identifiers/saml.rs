@@ -64,6 +64,14 @@ fn a_name_id_is_judged_by_what_its_withheld_copy_is() {
         ("employeeNumber", "e4711", "e4711", true),
         ("schacHomeOrganization", "example.org", "https://example.org/u/17", true),
         ("schacYearOfBirth", "1985", "0b6f1c1e-1985-4c53-9a55-3f2f6f0f9b11", true),
+        ("schacGender", "1", "S-1-5-21-3623811347-3361044348-30300820-1013", true),
+        ("uid", r"CAMPUS\mira", "mira", false),
+        (
+            "schacPersonalUniqueID",
+            "urn:schac:personalUniqueID:se:NIN:19850101-1234",
+            "198501011234",
+            false,
+        ),
         ("schacPersonalUniqueCode", "s4711", "s4711", false),
         ("uid", "mokafor", r"CAMPUS\mokafor", false),
         ("uid", "mo", "uid=mo,ou=people", false),
@@ -96,6 +104,29 @@ fn a_pseudonym_that_a_partner_holds_stays_until_the_policy_releases_the_name() {
 }
 
 #[test]
+fn a_released_user_name_stays_although_it_holds_a_withheld_surname() {
+    let home = HOME.replace("[name, mail,", "[uid, mail,");
+    let rig = Setup { policies: Some((&home, CONTRACT)), ..Setup::default() }.start();
+    for (name, stays) in [(r"CAMPUS\mokafor", true), (r"CAMPUS\okafor", false)] {
+        assert_eq!(name_id(&rig, &with("uid", "mokafor").named(PERSISTENT, name)) == name, stays);
+    }
+}
+
+#[test]
+fn a_session_from_before_pactgate_is_logged_out_under_its_opaque_name_and_under_no_other() {
+    let rig = Rig::new();
+    for (name, stays) in [("8f14e45fceea167a5a36dedd4bea2543", true), (r"CAMPUS\mokafor", false)] {
+        let xml = sign(
+            &request(ENTITY_ID, name).replace(EMAIL, PERSISTENT),
+            &["LogoutRequest"],
+            &rig.idp.keys,
+        );
+        let sent = message_of(&rig.fetch(Html(post_page("SAMLRequest", &xml))));
+        assert_eq!(texts(&sent, "NameID") == [name], stays, "{sent}");
+    }
+}
+
+#[test]
 fn no_pseudonym_is_made_of_a_blank_name_id() {
     let rig = Rig::new();
     for blank in ["", " "] {
@@ -122,11 +153,18 @@ fn the_same_values_in_another_order_are_one_user_who_keeps_their_choices() {
     };
     assert_eq!(user_of(&["mokafor", "mira.o"]), user_of(&["mira.o", "mokafor"]));
     assert_ne!(user_of(&["mokafor", "mira.o"]), user_of(&["kim"]));
+    let kim = user_of(&["kim.a", "admin"]);
+    assert_ne!(kim, user_of(&["lee", "admin"]));
+    assert_eq!([user_of(&["admin", "kim.a", "kim.b"]), user_of(&["kim.b", "kim.a"])], [&*kim; 2]);
+    for (name, logins) in [("Lee", 1), ("kim.b", 3), ("admin", 0)] {
+        let export = rig.sidecar.run(&["audit", "export", "--user", name]);
+        assert_eq!(export.stdout.matches(PARTNER).count(), logins, "{name}: {export:#?}");
+    }
 
     // An earlier version went by the first value, and this user has made a choice under it.
     let secret = Secret::read(&rig.sidecar.dir.path().join("keys/secret.key")).unwrap();
     let earlier = user_hash(&secret, "zoe");
-    assert_ne!(user_of(&["zoe", "abel"]), earlier);
+    assert_ne!(user_of(&["zed", "adam"]), user_hash(&secret, "zed"));
     let sealed = secret.seal(&format!("choices of {earlier}"), b"{}").unwrap();
     assert!(
         rig.sidecar
@@ -149,6 +187,13 @@ fn a_withheld_name_in_a_field_that_is_not_filtered_blocks_the_login() {
                 login
                     .xml()
                     .replace("<saml:NameID ", &format!("<saml:NameID SPProvidedID=\"{text}\" ")),
+            ),
+            (
+                "NameQualifier",
+                login.xml().replace(
+                    "<saml:NameID ",
+                    &format!("<saml:NameID NameQualifier=\"uid={text}\" "),
+                ),
             ),
             ("Extensions", login.xml().replace("</saml:Issuer><samlp:Status>", &extensions)),
         ]

@@ -14,7 +14,18 @@ pub struct Application {
 
 impl Application {
     pub fn start(port: &Port, issuer: &str, client: &str) -> Self {
-        let options = json!({"issuer": issuer, "clientId": client, "secret": CLIENT_SECRET, "port": port.number()});
+        Self::expecting("RS256", port, issuer, client)
+    }
+
+    /// It takes only ID tokens that are signed with this algorithm.
+    pub fn expecting(algorithm: &str, port: &Port, issuer: &str, client: &str) -> Self {
+        let options = json!({
+            "issuer": issuer,
+            "clientId": client,
+            "secret": CLIENT_SECRET,
+            "port": port.number(),
+            "algorithm": algorithm,
+        });
         let (dir, mut node) = (Scratch::new("application"), command("node"));
         node.arg(peer("application.js")).arg(options.to_string());
         let mut process = Process::spawn("application", &mut node, &dir);

@@ -39,11 +39,17 @@ pub struct Deployment {
 impl Draft {
     /// Runs `init` on the realm `staff`, and restarts Keycloak with the lines that it had and those that `init` wrote.
     pub fn init(keycloak: Keycloak, had: &str) -> Self {
+        Self::init_in("monitor", keycloak, had)
+    }
+
+    pub fn init_in(mode: &str, keycloak: Keycloak, had: &str) -> Self {
         let (dir, port, admin) = (Scratch::new("sidecar"), Port::reserve(), Port::reserve());
         let discovery = keycloak.realm_url("staff") + "/.well-known/openid-configuration";
         let output = Directory::with(&[]).run(&[
             "init",
             &discovery,
+            "--mode",
+            mode,
             "--dir",
             dir.path().to_str().unwrap(),
             "--upstream",
@@ -56,8 +62,13 @@ impl Draft {
         assert!(output.code == Some(0) && output.stdout.contains("To undo:"), "{output:#?}");
 
         let read = |name| read_to_string(dir.path().join(name)).unwrap();
-        let keys =
-            Keys { key_pem: read("keys/pactgate.key"), certificate_pem: read("keys/pactgate.crt") };
+        let keys = match mode {
+            "observe" => Keys::generate("unused"),
+            _ => Keys {
+                key_pem: read("keys/pactgate.key"),
+                certificate_pem: read("keys/pactgate.crt"),
+            },
+        };
         dir.write("home.yaml", read("home.yaml").replacen("rules:\n", RULES, 1));
         let configuration = read("pactgate.toml");
         let lines = format!("{had}\n{}", read("keycloak.conf"));

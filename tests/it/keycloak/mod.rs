@@ -3,13 +3,14 @@
 
 #![allow(clippy::unwrap_used, reason = "a step that cannot be taken fails the test")]
 
-mod application;
+pub mod application;
 mod brokering;
 mod cast;
 mod consoles;
 mod deployment;
 mod doctor;
 mod init;
+mod observe;
 mod oidc;
 mod saml;
 

@@ -12,11 +12,11 @@ use crate::support::keycloak::{Keycloak, Options, merge};
 use crate::support::oidc_provider::CLIENT_SECRET;
 use crate::support::process::Port;
 
-const CIBA_DEVICE: &str =
+pub const CIBA_DEVICE: &str =
     "spi-ciba-auth-channel--ciba-http-auth-channel--http-authentication-channel-uri";
 
 /// What an application got in all flows.
-struct Run {
+pub struct Run {
     /// The claims about the user, by where they came.
     claims: Vec<(&'static str, Value)>,
     uma: Value,
@@ -66,7 +66,7 @@ fn every_flow_is_filtered_in_each_realm_and_the_realms_stay_apart() {
 }
 
 /// It may use CIBA, and is a resource server whose albums every reader may view.
-fn client(port: &Port) -> Value {
+pub fn client(port: &Port) -> Value {
     let readers =
         json!({"name": "readers", "type": "role", "config": {"roles": r#"[{"id": "reader"}]"#}});
     let albums = json!({"defaultResourceType": "album", "applyPolicies": r#"["readers"]"#});
@@ -101,7 +101,7 @@ fn deploy(mut draft: Draft, port: &Port) -> Deployment {
     draft.start()
 }
 
-fn run(port: &Port, issuer: &str) -> Run {
+pub fn run(port: &Port, issuer: &str) -> Run {
     let (application, browser) = (Application::start(port, issuer, "wiki"), Browser::new());
     let (login, refresh) = (application.visit(&browser, "login"), application.step("refresh"));
     let mut claims = vec![
@@ -146,7 +146,7 @@ fn names_one_user_and_grants_the_album(Run { claims, uma, logout_token, .. }: &R
     assert_eq!(uma["decision"], json!({"result": true}));
 }
 
-fn holds_everything(run: &Run) {
+pub fn holds_everything(run: &Run) {
     for (place, claims) in &run.claims {
         assert!(claims["email"] == MAIL && claims["preferred_username"] == USERNAME, "{place}");
     }

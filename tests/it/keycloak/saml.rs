@@ -67,7 +67,7 @@ fn logins_are_filtered_and_one_logout_ends_both_protocols_in_each_realm() {
 }
 
 /// Logs in to the SP and the application with one password, twice, and starts the logout at each in turn.
-fn log_in_and_out(issuer: &str, sp: ReservedSp, port: &Port) -> (Sp, Session) {
+pub fn log_in_and_out(issuer: &str, sp: ReservedSp, port: &Port) -> (Sp, Session) {
     let (sp, application) =
         (sp.start(&descriptor(issuer)), Application::start(port, issuer, "wiki"));
     let [by_saml, by_oidc] = [Browser::new(), Browser::new()];

@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::browser::Browser;
+use crate::support::browser::{Browser, Page};
 use crate::support::sidecar::{Plan, Sidecar};
 
 const POLICY: &str = "pactgate: 1\nparty: wiki\nrules: [{id: all, effect: allow, data: [DATA]}]\n";
@@ -19,14 +19,36 @@ fn start(released: &str) -> Sidecar {
     plan.start(&configuration)
 }
 
-fn ask(sidecar: &Sidecar, route: &str, mut question: Value, user: &Value) -> Value {
+fn ask(sidecar: &Sidecar, route: &str, question: Value, user: &Value) -> Value {
+    let page = send(sidecar, route, question, user);
+    assert_eq!(page.status, 200, "{page:#?}");
+    serde_json::from_str(&page.body).unwrap()
+}
+
+fn send(sidecar: &Sidecar, route: &str, mut question: Value, user: &Value) -> Page {
     let token = std::fs::read_to_string(sidecar.dir.path().join("idp.token")).unwrap();
     (question["partner"], question["user"]) = (json!("wiki"), user.clone());
     let url = format!("{}/api/v1/keycloak/{route}", sidecar.url());
-    let page =
-        Browser::new().send(Method::POST, &url, |it| it.bearer_auth(token.trim()).json(&question));
-    assert_eq!(page.status, 200, "{page:#?}");
-    serde_json::from_str(&page.body).unwrap()
+    Browser::new().send(Method::POST, &url, |it| it.bearer_auth(token.trim()).json(&question))
+}
+
+#[test]
+fn a_session_keeps_its_sub_or_ends_whatever_another_device_is_given() {
+    let user = json!({"id": "f:ldap:Kim", "attributes": {"username": ["kim"]}});
+    let question = |flow: &str, sid: &str| json!({"flow": flow, "documents": {"id_token": {"sub": "f:ldap:Kim", "sid": sid}}});
+    let sidecar = start("uid");
+    assert_eq!(
+        ask(&sidecar, "claims", question("login", "laptop"), &user)["pseudonym"],
+        Value::Null
+    );
+    sidecar.dir.write("policy.yaml", POLICY.replace("DATA", "givenName"));
+    let sidecar = sidecar.restart();
+    let phone = ask(&sidecar, "claims", question("login", "phone"), &user)["pseudonym"].take();
+    assert!(phone.is_string());
+    assert_eq!(ask(&sidecar, "claims", question("refresh", "phone"), &user)["pseudonym"], phone);
+    for older in ["laptop", "from before pactgate"] {
+        assert_eq!(send(&sidecar, "claims", question("refresh", older), &user).status, 403);
+    }
 }
 
 #[test]

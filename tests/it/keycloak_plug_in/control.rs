@@ -5,9 +5,10 @@ use serde_json::json;
 
 use super::client::open;
 use super::realm::{ADDRESS, Realm};
-use super::site::{Site, Written, finding};
+use super::site::{Site, Written, configuration, finding};
 use crate::support::browser::{Browser, USERNAME};
 use crate::support::keycloak::{Keycloak, Options};
+use crate::support::site::eventually;
 
 #[test]
 fn without_the_plug_in_partners_get_everything_and_doctor_says_so() {
@@ -28,6 +29,31 @@ pub fn monitor_mode_withholds_nothing(site: &Site) {
     let records = site.sidecar.records();
     assert!(records.iter().all(|it| it.mode == Mode::Monitor), "{records:#?}");
     assert_eq!(records[0].summary(), Summary::Partial);
+}
+
+/// A dead pactgate then stops nothing, until it has been heard in a stricter mode.
+pub fn observe_mode_stops_no_login(site: Site) -> Site {
+    let Site { server, realm, sidecar } =
+        site.reconfigured("\nmode = \"enforce\"", "\nmode = \"observe\"");
+    finding(&sidecar, &["stops every login", "spi-pactgate--observe=true"]);
+    let lines = std::fs::read_to_string(server.dir.path().join("conf/keycloak.conf")).unwrap();
+    let (plan, server) =
+        (sidecar.kill(), server.restart(&(lines + "\nspi-pactgate--observe=true\n")));
+    everything_leaves(&realm);
+
+    let text = std::fs::read_to_string(configuration(&plan)).unwrap();
+    let site = Site { server, realm, sidecar: plan.start(&text) };
+    everything_leaves(&site.realm);
+    eventually("a login is observed", || site.last_record().mode == Mode::Observe);
+
+    let Site { server, realm, sidecar } =
+        site.reconfigured("\nmode = \"observe\"", "\nmode = \"enforce\"");
+    let wiki = realm.client("wiki");
+    assert!(wiki.login(&Browser::new(), "")["claims"]["id_token"]["email"].is_null());
+    finding(&sidecar, &["still set to observe"]);
+    let plan = sidecar.kill();
+    assert_eq!(wiki.login(&Browser::new(), ""), json!({"error": "temporarily_unavailable"}));
+    Site { server, realm, sidecar: plan.start(&text) }
 }
 
 fn everything_leaves(realm: &Realm) {

@@ -53,4 +53,5 @@ fn keycloak_with_the_plug_in_sends_only_what_pactgate_permits() {
     let site = setup::doctor_finds_a_realm_that_is_not_covered(site);
     let site = faults::nothing_leaves_without_a_permit(site);
     faults::no_value_or_token_is_logged(&site);
+    faults::no_value_or_token_is_logged(&control::observe_mode_stops_no_login(site));
 }

@@ -57,4 +57,5 @@ pub fn each_format_of_name_id_is_judged(site: &Site) {
         "{persistent:?}"
     );
     assert!(name_id("transient").value.starts_with("G-"));
+    assert_eq!(name_id("username").format, PERSISTENT);
 }

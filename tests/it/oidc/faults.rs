@@ -24,7 +24,6 @@ fn a_token_that_cannot_be_verified_or_filtered_is_refused_and_recorded() {
         (headed(r#"{"alg":"none"}"#, ""), 400, "`none`"),
         (scripted.mac(cast::claims()), 400, "HS256"),
         (headed(r#"{"alg":"dir","enc":"A128GCM"}"#, "a.b.c"), 400, "encrypted"),
-        (with(json!({"_claim_sources": {"a": {"JWT": good}}})), 400, "aggregated"),
         (headed(r#"{"alg":"RS256"}"#, signature), 502, "signature"),
         (format!("{header}.{claims}.{signature}"), 502, "signature"),
         (stranger.sign(scripted.claims(cast::claims())), 502, "signature"),

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::cast::{self, ADDRESS, CANARY, CLIENT, OPAQUE_SUB, decoded, permitted, personal};
+use crate::observe::{await_flows, remove_keys, remove_store};
 use crate::support::oidc_provider::{self, CLIENT_SECRET, Options, Provider, peer};
 use crate::support::process::{Port, command};
 use crate::support::sidecar::{Plan, Sidecar};
@@ -25,11 +26,16 @@ struct Peers {
 
 impl Peers {
     fn start(options: &Options, metadata: &Value, is_filtered: bool) -> Self {
-        let (port, plan) = (Port::reserve(), is_filtered.then(Plan::new));
+        Self::in_mode(options, metadata, is_filtered.then_some("enforce"))
+    }
+
+    fn in_mode(options: &Options, metadata: &Value, mode: Option<&str>) -> Self {
+        let (port, plan) = (Port::reserve(), mode.map(|_| Plan::new()));
+        let observes = mode == Some("observe");
         let own_logout = format!("{}/logout", port.url());
         let mut client = oidc_provider::client(CLIENT, &format!("{}/callback", port.url()));
         client.as_object_mut().unwrap().extend(metadata.as_object().unwrap().clone());
-        client["backchannel_logout_uri"] = match &plan {
+        client["backchannel_logout_uri"] = match plan.as_ref().filter(|_| !observes) {
             Some(plan) => format!("{}/pactgate/oidc/logout", plan.url()).into(),
             None => own_logout.as_str().into(),
         };
@@ -42,8 +48,15 @@ impl Peers {
         // Clients get pactgate's keys alone, so a token that went around it would fail their checks.
         let oidc =
             format!("publish_provider_keys = false\nlogout_relays.{CLIENT} = '{own_logout}'");
-        let sidecar = plan
-            .map(|plan| cast::start_sidecar(plan, &provider.url(), &provider.issuer, "", &oidc));
+        let sidecar = plan.zip(mode).map(|(plan, mode)| {
+            let top = format!("mode = '{mode}'");
+            let sidecar = cast::start_sidecar(plan, &provider.url(), &provider.issuer, &top, &oidc);
+            if !observes {
+                return sidecar;
+            }
+            remove_keys(sidecar.dir.path());
+            sidecar.restart()
+        });
         let client = json!({
             "issuer": provider.issuer,
             "clientId": CLIENT,
@@ -153,4 +166,34 @@ fn a_sub_that_is_a_withheld_address_is_one_pseudonym_everywhere_also_after_new_p
     let (run, mut peers) = compare(&options, &json!({}), &["userinfo", "introspection"]);
     peers.provider = peers.provider.restart();
     assert_eq!(peers.run().steps["userinfo"]["sub"], run.steps["code"]["sub"]);
+}
+
+#[test]
+fn in_observe_mode_every_flow_gets_everything_with_no_key_and_with_no_store() {
+    if !oidc_provider::available() {
+        return;
+    }
+    for jwt_access_tokens in [false, true] {
+        let options = Options { jwt_access_tokens, claims_in_id_token: true, ..Options::default() };
+        let peers = Peers::in_mode(&options, &json!({}), Some("observe"));
+        let sidecar = peers.sidecar.as_ref().unwrap();
+        let gets_everything = || {
+            let run = peers.run();
+            assert!(ID_TOKENS.iter().all(|step| personal(&run.steps[step]) == cast::claims()));
+            assert_eq!(run.steps["logoutToken"]["sub"], OPAQUE_SUB);
+        };
+        gets_everything();
+        await_flows(|| sidecar.records(), &["login", "refresh", "front-channel", "device"]);
+        let report = sidecar.run(&["readiness", "--json"]).json();
+        let partner = &report["partners"][0];
+        assert!(
+            partner["losses"]["mail"].is_object() && partner["impact"] == "loses-optional",
+            "{report:#}"
+        );
+        assert!(!decoded(&(sidecar.stored_text() + &sidecar.process.log())).contains("canary-"));
+        if sidecar.postgres.is_none() {
+            remove_store(sidecar.dir.path());
+        }
+        gets_everything();
+    }
 }

@@ -8,8 +8,9 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::cast::{self, CANARY, CLIENT, OPAQUE_SUB, decoded};
+use crate::command::Directory;
 use crate::support::browser::{Browser, Page};
-use crate::support::mock_idp::MockIdp;
+use crate::support::mock_idp::{ENTITY_ID, MockIdp};
 use crate::support::sidecar::{Plan, Sidecar};
 
 pub const REALM: &str = "/realms/staff";
@@ -19,6 +20,7 @@ pub struct Scripted {
     pub provider: MockIdp,
     pub sidecar: Sidecar,
     pub issuer: String,
+    discovery: Value,
     key: rcgen::KeyPair,
 }
 
@@ -61,8 +63,13 @@ impl Scripted {
     }
 
     pub fn on(plan: Plan, top: &str, oidc: &str) -> Self {
+        Self::at(plan, REALM, top, oidc)
+    }
+
+    /// With its issuer at another path. Its endpoints stay where they are.
+    pub fn at(plan: Plan, issuer: &str, top: &str, oidc: &str) -> Self {
         let provider = MockIdp::start();
-        let (origin, issuer) = (plan.url(), plan.url() + REALM);
+        let (origin, issuer) = (plan.url(), plan.url() + issuer);
         let sidecar = cast::start_sidecar(plan, &provider.url, &issuer, top, oidc);
         let url = |endpoint| origin.clone() + &path(endpoint);
         let discovery = json!({
@@ -82,16 +89,62 @@ impl Scripted {
             "dpop_signing_alg_values_supported": ["ES256"],
             "claim_types_supported": ["normal", "aggregated"],
         });
-        provider.at(DISCOVERY, move || Json(discovery.clone()));
         let scripted = Self {
             provider,
             sidecar,
             issuer,
+            discovery,
             key: rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap(),
         };
+        scripted.describe(json!({}));
         scripted.publish_key();
         scripted.answer("userinfo", http::StatusCode::UNAUTHORIZED);
         scripted
+    }
+
+    /// Serves the usual discovery document with these members changed, where its `issuer` says.
+    pub fn describe(&self, more: Value) {
+        let document = merged(self.discovery.clone(), more);
+        let issuer = url::Url::parse(document["issuer"].as_str().unwrap()).unwrap();
+        let path = issuer.path().trim_end_matches('/').to_owned() + pactgate::oidc::DISCOVERY_PATH;
+        self.provider.at(&path, move || Json(document.clone()));
+    }
+
+    /// Restarts pactgate with one text of its configuration replaced.
+    pub fn reconfigure(self, old: &str, new: &str) -> Self {
+        self.restart(|plan| {
+            let text = std::fs::read_to_string(plan.dir.path().join("pactgate.toml")).unwrap();
+            assert!(text.contains(old), "{text}");
+            plan.dir.write("pactgate.toml", text.replacen(old, new, 1));
+        })
+    }
+
+    /// The same with a `[saml]` section that trusts the provider.
+    pub fn with_saml(self) -> Self {
+        let saml = self.sidecar.saml_section(ENTITY_ID, &self.provider.keys);
+        self.reconfigure("[oidc]", &(saml + "[oidc]"))
+    }
+
+    /// The cause in the record of a refusal, which the log must have too.
+    #[track_caller]
+    pub fn cause(&self, page: &Page) -> String {
+        let record = self.sidecar.records().into_iter().find(|it| page.body.contains(&it.id));
+        let cause = record.unwrap_or_else(|| panic!("no record: {page:?}")).blocked.unwrap();
+        assert!(self.sidecar.process.log().contains(&cause), "{cause}");
+        cause
+    }
+
+    /// What `doctor` finds, each as its detail and its fix. Tests write their keys for every user to read.
+    pub fn findings(&self) -> Vec<String> {
+        let report = self.run("doctor");
+        let all = report["checks"].as_array().unwrap().iter();
+        let found = all.filter(|it| it["result"] == "finding" && it["check"] != "permissions");
+        found.map(|it| format!("{} {}", it["detail"], it["fix"])).collect()
+    }
+
+    pub fn run(&self, command: &str) -> Value {
+        let file = self.sidecar.dir.path().join("pactgate.toml");
+        Directory::with(&[]).run(&[command, "--json", "--config", file.to_str().unwrap()]).json()
     }
 
     pub fn rotate_key(&mut self) {
@@ -198,9 +251,12 @@ impl Scripted {
         base64url(&self.key.public_key_raw()[1..10])
     }
 
-    fn publish_key(&self) {
+    pub fn jwk(&self) -> Value {
         let (x, y) = self.key.public_key_raw()[1..].split_at(32);
-        let key = json!({"kty": "EC", "crv": "P-256", "kid": self.key_id(), "x": base64url(x), "y": base64url(y)});
-        self.answer("certs", Json(json!({"keys": [key]})));
+        json!({"kty": "EC", "crv": "P-256", "kid": self.key_id(), "x": base64url(x), "y": base64url(y)})
+    }
+
+    fn publish_key(&self) {
+        self.answer("certs", Json(json!({"keys": [self.jwk()]})));
     }
 }

@@ -1,5 +1,6 @@
 //! Signatures, encryption and all else that must survive the filter, checked by xmlsec1.
 
+use pactgate::keys::Certificate;
 use pactgate::xml::Cipher;
 use pactgate::xml::ns::{DSIG, METADATA, PROTOCOL};
 
@@ -10,10 +11,14 @@ use crate::support::sidecar::Plan;
 use crate::support::{between, xmlsec};
 
 fn signed_by_xmlsec(xml: &str, element: &str, keys: &Keys) -> String {
+    xmlsec::sign(&with_empty_signature(xml, element), element, keys)
+}
+
+pub fn with_empty_signature(xml: &str, element: &str) -> String {
     let (id, end) = (format!("_{}", element.to_lowercase()), "</saml:Issuer>");
     let (before, rest) = xml.split_at(xml.find(&format!("ID=\"{id}\"")).unwrap());
     let rest = rest.replacen(end, &format!("{end}{}", xmlsec::signature_template(&id)), 1);
-    xmlsec::sign(&format!("{before}{rest}"), element, keys)
+    format!("{before}{rest}")
 }
 
 #[test]
@@ -164,6 +169,8 @@ pub fn idp_metadata(keys: &Keys) -> String {
          <SingleSignOnService Binding=\"urn:mace:shibboleth:1.0:profiles:AuthnRequest\" Location=\"https://idp.example.org/saml1/sso\"/>\
          <SingleSignOnService Binding=\"urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect\" Location=\"https://idp.example.org/saml2/sso\"/>\
          </IDPSSODescriptor></EntityDescriptor>",
-        pactgate::xml::key_info(&keys.credential().certificate),
+        pactgate::xml::key_info(
+            &Certificate::parse_all(keys.certificate_pem.as_bytes()).unwrap()[0]
+        ),
     )
 }

@@ -37,6 +37,8 @@ pub struct Setup<'a> {
     pub partner: &'a str,
     /// The EncryptionMethods of the partner's key. Without them, the key only signs.
     pub ciphers: Option<&'a [&'a str]>,
+    /// The partner's metadata, in place of the usual.
+    pub metadata: Option<&'a str>,
     /// The home policy and the contract, in place of the usual ones.
     pub policies: Option<(&'a str, &'a str)>,
 }
@@ -88,6 +90,15 @@ impl Rig {
         })
     }
 
+    /// What `doctor` has found, as `check: detail`.
+    pub fn doctor_findings(&self) -> String {
+        let report = self.sidecar.run(&["doctor", "--json"]).json();
+        let findings =
+            report["checks"].as_array().unwrap().iter().filter(|it| it["result"] == "finding");
+        let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
+        findings.map(|it| format!("{}: {}\n", text(&it["check"]), text(&it["detail"]))).collect()
+    }
+
     /// Asserts that nothing left, and that the record that the page cites gives this cause.
     #[track_caller]
     pub fn assert_blocked(&self, page: &Page, cause: &str) {
@@ -105,13 +116,16 @@ impl Setup<'_> {
     }
 
     pub fn start_with(self, plan: Plan, idp: MockIdp) -> Rig {
-        let Self { top, proxy, saml, partner, ciphers, policies } = self;
+        let Self { top, proxy, saml, partner, ciphers, metadata, policies } = self;
         let partner_keys = Keys::generate("partner");
         let (home, contract) = policies.unwrap_or((HOME, CONTRACT));
         plan.dir.write("home.yaml", home);
         plan.dir.write("contract.yaml", contract);
         plan.dir.write("other.yaml", contract.replace(PARTNER, OTHER));
-        plan.dir.write("sp.xml", metadata(&partner_keys, ciphers));
+        plan.dir.write(
+            "sp.xml",
+            metadata.map_or_else(|| usual_metadata(&partner_keys, ciphers), str::to_owned),
+        );
         let configuration = format!(
             "policy.home = 'home.yaml'\n{top}\n{}{proxy}\n{}{saml}\n[[metadata]]\npath = 'sp.xml'\n\
              [[partners]]\nid = '{OTHER}'\npolicy = 'other.yaml'\n\
@@ -142,16 +156,32 @@ pub fn assert_filtered(xml: &str) {
     assert!(!WITHHELD.iter().any(|value| xml.contains(value)), "{xml}");
 }
 
-fn metadata(keys: &Keys, ciphers: Option<&[&str]>) -> String {
-    let method = |uri: &&str| format!(r#"<EncryptionMethod Algorithm="{uri}"/>"#);
+/// The partner's metadata, with these KeyDescriptors.
+pub fn metadata_with(descriptors: &str) -> String {
     let binding = r#"Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST""#;
     format!(
         "<EntityDescriptor xmlns=\"{METADATA}\" xmlns:ds=\"{DSIG}\" entityID=\"{PARTNER}\">\
-         <SPSSODescriptor protocolSupportEnumeration=\"{PROTOCOL}\"><KeyDescriptor{}>{}{}</KeyDescriptor>\
+         <SPSSODescriptor protocolSupportEnumeration=\"{PROTOCOL}\">{descriptors}\
          <SingleLogoutService {binding} Location=\"{LOGOUT}\"/>\
          <AssertionConsumerService {binding} Location=\"{CONSUMER}\" index=\"1\"/></SPSSODescriptor></EntityDescriptor>",
-        if ciphers.is_some() { "" } else { " use=\"signing\"" },
-        pactgate::xml::key_info(&keys.credential().certificate),
-        ciphers.unwrap_or_default().iter().map(method).collect::<String>(),
     )
+}
+
+/// With an X509Certificate for each text, and an EncryptionMethod for each URI.
+pub fn key_descriptor(certificates: &[&str], methods: &[&str]) -> String {
+    let certificate = |text: &&str| format!("<ds:X509Certificate>{text}</ds:X509Certificate>");
+    let method = |uri: &&str| format!(r#"<EncryptionMethod Algorithm="{uri}"/>"#);
+    format!(
+        "<KeyDescriptor><ds:KeyInfo><ds:X509Data>{}</ds:X509Data></ds:KeyInfo>{}</KeyDescriptor>",
+        certificates.iter().map(certificate).collect::<String>(),
+        methods.iter().map(method).collect::<String>(),
+    )
+}
+
+fn usual_metadata(keys: &Keys, ciphers: Option<&[&str]>) -> String {
+    let key = key_descriptor(&[&keys.certificate_base64()], ciphers.unwrap_or_default());
+    metadata_with(&match ciphers {
+        Some(_) => key,
+        None => key.replace("<KeyDescriptor>", "<KeyDescriptor use=\"signing\">"),
+    })
 }

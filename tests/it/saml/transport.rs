@@ -243,3 +243,15 @@ fn a_client_that_holds_its_body_back_keeps_nobody_out() {
     assert_eq!(&answer, b"HTTP/1.1 100");
     assert_filtered(&message_of(&rig.login(&user())));
 }
+
+#[test]
+fn openid_connect_does_not_get_past_a_gate_for_saml_alone() {
+    let rig = Rig::new();
+    let tokens = axum::Json(serde_json::json!({"id_token": "canary"}));
+    rig.assert_blocked(&rig.fetch(tokens), "no [oidc] section");
+    for (path, status) in
+        [("/oauth2/userinfo", 403), ("/application/o/token/", 403), ("/oauth2/callback", 404)]
+    {
+        assert_eq!(Browser::new().get(&rig.url(path)).status, status, "{path}");
+    }
+}

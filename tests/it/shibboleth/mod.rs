@@ -10,6 +10,7 @@
 mod call_out;
 mod folder;
 mod gate;
+mod observe;
 mod polling;
 mod proxy;
 mod saved;

@@ -14,6 +14,7 @@ mod keycloak_build;
 pub mod keys;
 pub mod mock_idp;
 pub mod oidc_provider;
+pub mod openssl;
 pub mod postgres;
 pub mod process;
 pub mod satosa;

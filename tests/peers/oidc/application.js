@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 import * as oidc from 'openid-client';
 
-/** @type {{issuer: string, clientId: string, secret: string, port: number}} */
+/** @type {{issuer: string, clientId: string, secret: string, port: number, algorithm: string}} */
 const options = JSON.parse(process.argv[2]);
 const origin = `http://127.0.0.1:${options.port}`;
 const scope = 'openid profile email';
@@ -25,19 +25,28 @@ async function recordingFetch(url, init) {
   return response;
 }
 
-const config = await oidc.discovery(new URL(options.issuer), options.clientId, options.secret, undefined, {
-  execute: [oidc.allowInsecureRequests, oidc.enableNonRepudiationChecks],
+// openid-client checks no signature that is made with the client's secret, so `keep` does.
+const isHmac = options.algorithm.startsWith('HS');
+const metadata = { client_secret: options.secret, id_token_signed_response_alg: options.algorithm };
+const config = await oidc.discovery(new URL(options.issuer), options.clientId, metadata, undefined, {
+  execute: [oidc.allowInsecureRequests, ...(isHmac ? [] : [oidc.enableNonRepudiationChecks])],
   [oidc.customFetch]: recordingFetch,
 });
 const keys = createRemoteJWKSet(new URL(config.serverMetadata().jwks_uri));
 const verify = async (token) => (await jwtVerify(token, keys, { issuer: options.issuer })).payload;
 
-let checks, tokens, logoutToken, deviceToken;
+let checks, tokens, subject, logoutToken, deviceToken;
 
 /** Keeps a token response, and gives what a client can read in it. */
 async function keep(response) {
-  tokens = response;
-  return { id: response.claims(), access: await verify(response.access_token), tokens };
+  if (isHmac && response.id_token) {
+    await jwtVerify(response.id_token, Buffer.from(options.secret));
+  }
+  // A refresh need not bring a new refresh token or ID token.
+  tokens = { ...tokens, ...response };
+  subject = response.claims()?.sub ?? subject;
+  const access = response.access_token.includes('.') ? await verify(response.access_token) : null;
+  return { id: response.claims(), access, tokens: response };
 }
 
 /** A POST with a bearer token. The body is a form or JSON. */
@@ -67,7 +76,7 @@ const steps = {
   },
   callback: async (url) => keep(await oidc.authorizationCodeGrant(config, url, checks)),
   refresh: async () => keep(await oidc.refreshTokenGrant(config, tokens.refresh_token)),
-  userinfo: () => oidc.fetchUserInfo(config, tokens.access_token, tokens.claims().sub),
+  userinfo: () => oidc.fetchUserInfo(config, tokens.access_token, subject),
   introspection: () => oidc.tokenIntrospection(config, tokens.access_token),
 
   // As a resource server it registers a resource, and lists the user's. As a client it then asks for access.
@@ -76,7 +85,7 @@ const steps = {
     const own = (await oidc.clientCredentialsGrant(config)).access_token;
     const album = { name: `album at ${options.issuer}`, resource_scopes: ['view'], type: 'album' };
     const resource = await post(uma.resource_registration_endpoint, own, album);
-    const search = `${uma.resource_registration_endpoint}?deep=true&owner=${encodeURIComponent(tokens.claims().sub)}`;
+    const search = `${uma.resource_registration_endpoint}?deep=true&owner=${encodeURIComponent(subject)}`;
     const [diary] = await (await recordingFetch(search, { headers: { authorization: `Bearer ${own}` } })).json();
     const wanted = [{ resource_id: resource._id, resource_scopes: ['view'] }];
     const { ticket } = await post(uma.permission_endpoint, own, wanted);
@@ -118,6 +127,8 @@ const steps = {
 };
 
 createServer(async (request, response) => {
+  // Applications take turns at one port, so the provider must not keep a connection to an earlier one.
+  response.setHeader('connection', 'close');
   const url = new URL(request.url, origin);
   try {
     const result = await steps[url.pathname.slice(1)](url, request, response);

@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::Idp;
 use crate::cli::output::count;
 use crate::federation::{Home, Inputs, Snapshot};
+use crate::jose::{Algorithm, Signer};
 use crate::policy::Protocol;
 use crate::proxy::LOGOUT_RELAY_PATH;
 use crate::saml::OwnProvider;
@@ -62,13 +63,14 @@ impl Idp<'_> {
                 );
                 let relay = format!("{}{LOGOUT_RELAY_PATH}", self.proxy.public_url.without_slash());
                 let logout = client.logout_fault(&id, &relay, oidc);
-                let faults = client.oidc_faults().into_iter().chain(logout).collect();
+                let faults =
+                    client.oidc_faults(oidc, &self.own.signer).into_iter().chain(logout).collect();
                 (faults, (!self.is_listed(&id, Protocol::Oidc)).then_some(fix))
             };
             let detail = |fault| format!("The client {own_id} in the realm {name} {fault}.");
             match (unknown.filter(|_| !is_own), self.settings.mode) {
                 (Some(fix), Mode::Enforce) => faults.push(("is no known partner", fix)),
-                (Some(fix), Mode::Monitor) => {
+                (Some(fix), Mode::Monitor | Mode::Observe) => {
                     self.report.note("clients", detail("is no known partner"), &fix)
                 }
                 (None, _) => {}
@@ -157,10 +159,11 @@ impl Client<'_> {
         ])
     }
 
-    fn oidc_faults(&self) -> Vec<Fault> {
+    fn oidc_faults(&self, oidc: &OidcSettings, signer: &Signer) -> Vec<Fault> {
         let is_resigned = |name: &&str| {
             matches!(self.setting(name), "" | "unsigned")
-                || crate::jose::Algorithm::named(self.setting(name)).is_some()
+                || Algorithm::named(self.setting(name)).is_some_and(|it| signer.can_sign(it))
+                || (oidc.provider_only_access_tokens && name.starts_with("access"))
         };
         holding([
             (

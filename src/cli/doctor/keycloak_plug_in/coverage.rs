@@ -23,6 +23,8 @@ pub struct Coverage {
     realm: String,
     realms: Vec<String>,
     is_covered: bool,
+    #[serde(default)]
+    is_set_to_observe: bool,
     clients: Vec<Client>,
     /// Why there is no answer from pactgate.
     fault: Option<String>,
@@ -88,6 +90,14 @@ impl Coverage {
                 CHECK,
                 format!("{detail} No partner of the realm {realm} gets a login."),
                 &fix,
+            );
+        }
+        if let Some(Partners { mode, .. }) = self.pactgate {
+            report.plug_in_mode(
+                CHECK,
+                self.is_set_to_observe,
+                mode,
+                "`spi-pactgate--observe=true` in keycloak.conf",
             );
         }
         let mut covered = 0;
@@ -191,7 +201,7 @@ impl Coverage {
             );
             match mode {
                 Mode::Enforce => report.finding(CHECK, detail, &fix),
-                Mode::Monitor => report.note(CHECK, detail, &fix),
+                Mode::Monitor | Mode::Observe => report.note(CHECK, detail, &fix),
             }
         }
         let account = client.service_account.as_ref().filter(|_| !client.admin_roles.is_empty());

@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 
 use super::{MODE, PARTNER, USER, User};
 use crate::jose::{Claims, text};
-use crate::oidc::{ALIASES, Pool, Sieve};
+use crate::oidc::{ALIASES, Pool, Sieve, unfiltered_fields};
 use crate::policy::Protocol;
-use crate::release::Subject;
+use crate::release::{Given, Occasion, Subject};
 use crate::settings::Role;
 use crate::store::SubjectLink;
 use crate::web::decisions::{Question, named, nobody, refusal};
@@ -88,11 +88,25 @@ async fn claims(visit: Visit, Input(response): Input<Response>) -> Answer {
         Pool::new(home.clone(), sub.map(str::to_owned), &Vec::from_iter(&asked))
             .map_err(|error| Problem::forbidden(error.to_string()))?;
     let mut question = Question::new(flow.name(), Protocol::Oidc, &partner, attributes);
-    let subject = match sub {
-        Some(sub) => flow.subject(&visit, &question.partner, sub).await?,
-        None => nobody(),
+    let session = asked.iter().find_map(|claims| text(claims, "sid"));
+    let given = match sub.filter(|_| !home.settings.observes()) {
+        Some(sub) => flow.given(&visit, &question.partner, sub, session).await?,
+        None => None,
     };
-    question.subject = Some(Subject { aliases: ALIASES, ..subject });
+    // A session cannot change its `sub` (OpenID Connect Core, 5.3.2 and 12.2). If it would have to, it ends.
+    let began = given.filter(|_| flow.is_own_session());
+    question.subject = Some(Subject {
+        aliases: ALIASES,
+        continues_session: given == Some(Given::Pseudonym),
+        may_be_replaced: began != Some(Given::Original),
+        ..sub.map_or_else(nobody, |sub| named("sub", sub))
+    });
+    question.occasion = Occasion {
+        began,
+        session: session.filter(|_| !matches!(flow, Flow::Introspection)).map(str::to_owned),
+        fields: unfiltered_fields(&Vec::from_iter(&asked)),
+        ..Occasion::default()
+    };
     let permit = user.inform(question, home)?.ask(&visit).await?.map_err(refusal)?;
 
     let sieve = Sieve { pool, permit, gate: visit.console.gate.clone() };
@@ -138,18 +152,28 @@ impl Flow {
         }
     }
 
-    /// A session cannot change its `sub` (OpenID Connect Core, 5.3.2 and 12.2). If it would have to, it ends.
-    async fn subject(self, visit: &Visit, partner: &str, sub: &str) -> Result<Subject, Problem> {
-        let (gate, is_own_session) =
-            (&visit.console.gate, matches!(self, Self::Refresh | Self::Userinfo));
-        let given = match is_own_session || matches!(self, Self::Introspection) {
-            true => gate.store.subject(partner, &gate.pseudonym(partner, sub)).await?,
-            false => None,
+    fn is_own_session(self) -> bool {
+        matches!(self, Self::Refresh | Self::Userinfo)
+    }
+
+    /// What the partner already knows the user by, if this goes on from a login.
+    async fn given(
+        self,
+        visit: &Visit,
+        partner: &str,
+        sub: &str,
+        session: Option<&str>,
+    ) -> Result<Option<Given>, Problem> {
+        let gate = &visit.console.gate;
+        let known = match (self, session) {
+            (Self::Refresh, Some(session)) => gate.given_in(partner, session, visit.now).await?,
+            (Self::Refresh | Self::Userinfo | Self::Introspection, _) => {
+                let link = gate.store.subject(partner, &gate.pseudonym(partner, sub)).await?;
+                link.filter(|it| *it != SubjectLink::Original).map(|_| Given::Pseudonym)
+            }
+            _ => return Ok(None),
         };
-        Ok(Subject {
-            continues_session: matches!(given, Some(SubjectLink::Replaced { .. })),
-            may_be_replaced: !is_own_session || given != Some(SubjectLink::Original),
-            ..named("sub", sub)
-        })
+        // Every pseudonym is remembered, so any other session has the real `sub`, one from before pactgate too.
+        Ok(Some(known.filter(|it| *it == Given::Pseudonym).unwrap_or(Given::Original)))
     }
 }

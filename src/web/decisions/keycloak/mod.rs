@@ -15,13 +15,13 @@ use crate::oidc::ALIASES;
 use crate::policy::Protocol;
 use crate::release::Subject;
 use crate::settings::Role;
-use crate::store::Mode;
+use crate::store::{Mode, Undecided};
 use crate::web::{Answer, Input, Route, Visit};
 
 const PARTNER: (&str, &str, &str) = ("partner!", "string", "The client's id");
 const USER: (&str, &str, &str) =
     ("user!", "object", "The user's `id` and `attributes` in Keycloak");
-const MODE: (&str, &str, &str) = ("mode!", "string", "`enforce` or `monitor`");
+const MODE: (&str, &str, &str) = ("mode!", "string", "`enforce`, `monitor` or `observe`");
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -64,7 +64,7 @@ pub fn routes() -> Vec<Route> {
             ])
             .gives(release::ANSWER),
         Route::post(Role::Idp, access)
-            .api("/api/v1/keycloak/access", "Whether a client's tokens may open Keycloak's other APIs, such as account and admin: 403 unless in monitor mode")
+            .api("/api/v1/keycloak/access", "Whether a client's tokens may open Keycloak's other APIs, such as account and admin: 403 in `enforce`")
             .takes(&[PARTNER])
             .gives(&[MODE]),
         Route::post(Role::Idp, clients)
@@ -86,11 +86,21 @@ async fn assertion(visit: Visit, Input(assertion): Input<Assertion>) -> Answer {
 
 async fn access(visit: Visit, Input(Access { partner }): Input<Access>) -> Answer {
     let known = visit.snapshot.partner(&partner, visit.now).filter(|it| it.speaks(Protocol::Oidc));
-    if visit.snapshot.mode_of(known.map(AsRef::as_ref)) == Mode::Monitor {
-        return Ok(Json(json!({"mode": Mode::Monitor})).into_response());
-    }
     let cause = "Keycloak's account and admin APIs, and its others, cannot be filtered";
     let (gate, partner) = (&visit.console.gate, abridge(&partner, MAX_PARTNER_BYTES));
+    let mode = visit.snapshot.mode_of(known.map(AsRef::as_ref));
+    if mode == Mode::Observe {
+        let setting = Some("[[partners]] mode = \"monitor\"".to_owned());
+        gate.count(Undecided::Refused {
+            partner: partner.to_string(),
+            path: String::new(),
+            cause: cause.to_owned(),
+            setting,
+        });
+    }
+    if !mode.withholds() {
+        return Ok(Json(json!({"mode": mode})).into_response());
+    }
     Err(refusal(
         gate.refuse(Protocol::Oidc, "keycloak-api", &partner, cause.to_owned(), visit.now).await,
     ))

@@ -73,7 +73,9 @@ public final class ApiGuard extends DefaultTokenContextEncoderProviderFactory {
         throw new NoPermit(NoPermit.Cause.BAD_ANSWER);
       }
     } catch (NoPermit e) {
-      throw e.logged(partner).denial();
+      if (!e.isWaived()) {
+        throw e.logged(partner).denial();
+      }
     }
   }
 

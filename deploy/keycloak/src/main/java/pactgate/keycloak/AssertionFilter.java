@@ -51,6 +51,9 @@ public final class AssertionFilter implements SamlAuthenticationPreprocessor {
         NAME_ID_NOTES.forEach(
             note -> clientSession.setNote(SENT + note, clientSession.getNote(note)));
       } catch (NoPermit e) {
+        if (e.isWaived()) {
+          return message;
+        }
         takeBackNameId(clientSession);
         // Keycloak answers any exception with its error page.
         throw new IllegalStateException(e.logged(clientSession.getClient()));

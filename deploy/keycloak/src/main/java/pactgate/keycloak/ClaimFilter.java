@@ -42,6 +42,17 @@ final class ClaimFilter {
   /** Changes all that was added, in place. It returns the pseudonym in {@code sub}, or null. */
   String apply() throws NoPermit {
     try {
+      return filter();
+    } catch (NoPermit e) {
+      if (e.isWaived()) {
+        return null;
+      }
+      throw e;
+    }
+  }
+
+  private String filter() throws NoPermit {
+    try {
       for (var token : tokens.entrySet()) {
         documents.set(token.getKey(), json(token.getValue()));
       }
@@ -49,6 +60,9 @@ final class ClaimFilter {
         documents.set(claims.getKey(), json(claims.getValue()));
       }
       JsonNode answer = DecisionApi.ask("claims", question);
+      if (DecisionApi.onlyObserves(answer)) {
+        return null;
+      }
       for (var token : tokens.entrySet()) {
         rewrite(token.getValue(), documents.get(token.getKey()), permitted(answer, token.getKey()));
       }

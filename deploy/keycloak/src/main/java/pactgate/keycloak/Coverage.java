@@ -53,6 +53,7 @@ public final class Coverage implements RealmResourceProvider {
     RealmModel realm = session.getContext().getRealm();
     report.put("keycloak", Version.VERSION).put("url", Settings.url());
     report.put("realm", realm.getName()).put("is_covered", Settings.covers(realm));
+    report.put("is_set_to_observe", Settings.isSetToObserve());
     Settings.realms().forEach(report.putArray("realms")::add);
     ArrayNode clients = report.putArray("clients");
     realm

@@ -34,7 +34,17 @@ final class DecisionApi {
           .followRedirects(HttpClient.Redirect.NEVER)
           .build();
 
+  private static volatile boolean wasLastStricter;
+
   private DecisionApi() {}
+
+  /**
+   * Whether a login goes on unchanged when there is no permit. That takes the setting, and ends as
+   * soon as pactgate is heard in a stricter mode.
+   */
+  static boolean observes() {
+    return Settings.isSetToObserve() && !wasLastStricter;
+  }
 
   /** The start of a question: the partner, and what Keycloak knows of the user. */
   static ObjectNode question(ClientModel partner, UserModel user) {
@@ -70,7 +80,11 @@ final class DecisionApi {
   }
 
   static boolean onlyMonitors(JsonNode answer) {
-    return "monitor".equals(answer.path("mode").textValue());
+    return onlyObserves(answer) || "monitor".equals(answer.path("mode").textValue());
+  }
+
+  static boolean onlyObserves(JsonNode answer) {
+    return "observe".equals(answer.path("mode").textValue());
   }
 
   /** One deadline covers the connection, the head and the body. */
@@ -82,7 +96,12 @@ final class DecisionApi {
             HttpResponse.BodyHandlers.ofByteArrayConsumer(
                 part -> part.filter(any -> !isTooLong(body)).ifPresent(body::writeBytes)));
     try {
-      return exchange.get(timeout.toMillis(), TimeUnit.MILLISECONDS).statusCode();
+      HttpResponse<Void> response = exchange.get(timeout.toMillis(), TimeUnit.MILLISECONDS);
+      response
+          .headers()
+          .firstValue("Pactgate-Mode")
+          .ifPresent(mode -> wasLastStricter = !mode.equals("observe"));
+      return response.statusCode();
     } catch (ExecutionException e) {
       throw new NoPermit(
           e.getCause() instanceof SSLException ? Cause.UNTRUSTED : Cause.UNREACHABLE);

@@ -69,18 +69,24 @@ public final class Introspection {
       Map<String, Object> claims = read(stock);
       // Keycloak adds `jwt` even when it refuses a caller that is not in the token's audience.
       if (!Boolean.TRUE.equals(claims.get("active"))) {
-        return answer(inactive);
+        return DecisionApi.observes() ? stock : answer(inactive);
       }
       AccessToken signed = claims.remove("jwt") == null ? null : token;
       new ClaimFilter(caller, user, "introspection")
           .add("introspection", claims)
           .add("access_token", signed)
           .apply();
+      if (DecisionApi.observes()) {
+        return stock;
+      }
       if (signed != null) {
         claims.put("jwt", session.tokens().encode(signed));
       }
       return answer(claims);
     } catch (NoPermit e) {
+      if (e.isWaived()) {
+        return stock;
+      }
       if (e.logged(caller).isRefusal()) {
         return answer(inactive);
       }

@@ -44,7 +44,9 @@ final class LogoutSubject {
     UserSessionModel login = real.getUserSession();
     if (pseudonym == null) {
       // Keycloak also logs out of a client that never got a token, and so never saw the name.
-      if (!holdsName(login.getUser()) || !Settings.applies(real.getClient(), login.getUser())) {
+      if (!holdsName(login.getUser())
+          || DecisionApi.observes()
+          || !Settings.applies(real.getClient(), login.getUser())) {
         return real;
       }
       pseudonym = UUID.randomUUID().toString();

@@ -64,6 +64,15 @@ final class NoPermit extends Exception {
         error(OAuthErrorException.ACCESS_DENIED), description(), status(Status.FORBIDDEN));
   }
 
+  /** Whether the message goes on as it is, because the plug-in only observes. */
+  boolean isWaived() {
+    boolean observes = DecisionApi.observes();
+    if (observes) {
+      LOG.warnf("A login was not observed: %s", getMessage());
+    }
+    return observes;
+  }
+
   NoPermit logged(ClientModel client) {
     LOG.warnf(
         "Nothing was released to %s in the realm %s: %s",

@@ -53,6 +53,10 @@ final class Settings {
     return OWN_CLIENTS.contains(client.getClientId());
   }
 
+  static boolean isSetToObserve() {
+    return text("observe", "").equals("true");
+  }
+
   static String url() {
     return text("url", "").replaceAll("/+$", "");
   }

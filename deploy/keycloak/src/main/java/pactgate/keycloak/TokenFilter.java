@@ -62,7 +62,7 @@ public final class TokenFilter implements TokenPostProcessorFactory {
     UserModel user = clientSession.getUserSession().getUser();
     Delivery delivery = session.getAttribute(Delivery.class.getName(), Delivery.class);
     if (delivery == null || delivery.tokens().getAccessToken() != context.accessToken()) {
-      if (Settings.applies(clientSession.getClient(), user)) {
+      if (Settings.applies(clientSession.getClient(), user) && !DecisionApi.observes()) {
         throw new IllegalStateException(
             new NoPermit(Cause.UNFILTERABLE).logged(clientSession.getClient()));
       }

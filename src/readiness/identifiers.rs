@@ -1,4 +1,5 @@
-//! The partners at which enforcing would change what users are known by, from the records of monitor mode.
+//! The partners at which enforcing would change what users are known by, from the records of the modes
+//! that withhold nothing.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;

@@ -7,14 +7,14 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
-use crate::store::{Record, Store, StoreError};
+use super::{Record, Refusal, Store, StoreError};
 
 const ENTRIES_AT_ONCE: i64 = 20_000;
 
 #[derive(Default)]
 pub struct Traffic(Mutex<Counts>);
 
-/// How far back a page looks.
+/// How far back a report looks.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Period {
     #[default]
@@ -79,10 +79,10 @@ impl Counts {
                     && let Some(mut record) = store.shape(&tally.shape).await?
                 {
                     // Witnesses are most of a record's size, and no count needs them.
-                    record
-                        .attributes
-                        .iter_mut()
-                        .for_each(|it| (it.refusal, it.exception) = (None, None));
+                    for attribute in &mut record.attributes {
+                        attribute.refusal.take_if(|it| matches!(it, Refusal::Policy { .. }));
+                        attribute.exception = None;
+                    }
                     self.shapes.insert(tally.shape.clone(), (Arc::new(record), BTreeMap::new()));
                 }
             }
@@ -110,6 +110,10 @@ impl Period {
         (Self::Week, "7d", "7 days"),
         (Self::Month, "30d", "30 days"),
     ];
+
+    pub fn label(self) -> &'static str {
+        Self::ALL[self as usize].2
+    }
 
     /// How many hours one bar of a chart covers.
     pub fn step(self) -> i64 {

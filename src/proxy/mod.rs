@@ -7,6 +7,7 @@ mod entrance;
 mod headers;
 mod json;
 mod keycloak;
+mod known_paths;
 mod observe;
 mod oidc;
 mod oidc_browser;

@@ -146,7 +146,7 @@ impl Contact {
 
     pub(super) fn of(home: &Home, request: &Request) -> Self {
         let addresses = request.values_of(&home.mappings, &home.settings.obligations.address);
-        Self::new(super::identifier(home, request), addresses)
+        Self::new(super::recording::identifier(home, request), addresses)
     }
 }
 

@@ -11,6 +11,8 @@ mod limits;
 mod observer;
 mod permit;
 mod realm;
+mod recording;
+mod releasing;
 mod request;
 mod sample;
 mod session;
@@ -38,12 +40,9 @@ pub(crate) use user::user_with_more_names;
 pub(crate) use whole::Whole;
 
 use crate::cpu;
-use crate::federation::{Federation, Home, Snapshot};
+use crate::federation::{Federation, Snapshot};
 use crate::keys::Secret;
-use crate::metrics::METRICS;
-use crate::policy::{Policy, Protocol};
-use crate::settings::{MissingRequired, WithheldSubject};
-use crate::store::{Mode, Record, Release, Statement, Store, StoreError, SubjectLink, Summary};
+use crate::store::{Record, Statement, Store, StoreError, SubjectLink};
 
 const SEALED_SUBJECT: &str = "subject";
 
@@ -123,117 +122,6 @@ impl Gate {
             .await
     }
 
-    pub(crate) async fn release_on(
-        self: &Arc<Self>,
-        snapshot: Arc<Snapshot>,
-        request: Request,
-        occasion: Occasion,
-        now: Timestamp,
-    ) -> Result<Permit, Blocked> {
-        let _timer = METRICS.decision_seconds.start_timer();
-        let Occasion {
-            mut with,
-            with_pseudonym,
-            may_ask,
-            session,
-            began,
-            fields,
-            unless_whole,
-            reference,
-        } = occasion;
-        let (home, mut record) =
-            (&snapshot.home, self.blank_record(&snapshot, &request, now).await?);
-        record.id = reference.unwrap_or(record.id);
-        let (mut decision, request, choices) = self.judge(&snapshot, request, &record).await?;
-        if self.takes_copies {
-            decision.mode = Mode::Observe;
-        }
-        let keeps_pseudonym = self.keeps_pseudonym(home, &request, &decision, began).await;
-        let keeps_pseudonym =
-            keeps_pseudonym.map_err(|error| Blocked::unavailable(&record, &error))?;
-        let revealing = subject::revealing(home, &request, &decision, &fields);
-        decision.replaces_subject |= keeps_pseudonym;
-        decision.describe(&snapshot, &mut record);
-        record.attributes.extend(revealing.iter().cloned());
-        let policies = decision.policies(&snapshot, now);
-        let remember = |given, record: &Record| {
-            let row =
-                session.as_ref().map(|it| self.remember_session(&request.partner, it, given, now));
-            row.transpose().map_err(|error| Blocked::unavailable(record, &error))
-        };
-
-        if let Some(field) = revealing.first().filter(|_| decision.mode == Mode::Enforce) {
-            let mut blocked = Blocked::new(BlockKind::SubjectWithheld, &decision, &record);
-            blocked.cause = format!("the IdP has written a withheld value into `{}`", field.name);
-            record.blocked = Some(blocked.cause.clone());
-            let note = remember(Given::Nothing, &record)?.filter(|_| began.is_none());
-            let noted = self.store.write(Vec::from_iter(note)).await;
-            noted.map_err(|error| Blocked::unavailable(&record, &error))?;
-            return Err(self.record_block(&record, policies, blocked).await);
-        }
-        if may_ask && decision.mode == Mode::Enforce && !decision.questions.is_empty() {
-            return Err(Blocked::asking(decision, record));
-        }
-        if let Some(kind) = obstacle(&snapshot, &request, &decision) {
-            let blocked = Blocked::new(kind, &decision, &record);
-            record.blocked = Some(blocked.cause.clone());
-            return Err(self.record_block(&record, policies, blocked).await);
-        }
-        let withholds = || decision.mode == Mode::Enforce && record.summary() != Summary::Released;
-        if let Some(cause) = unless_whole.filter(|_| withholds()) {
-            record.blocked = Some(cause.to_owned());
-            let blocked = Blocked::unreadable(cause.to_owned());
-            return Err(self.record_block(&record, policies, blocked).await);
-        }
-        let subject = request.subject.as_ref().filter(|it| !request::is_blank(&it.value));
-        let pseudonym = subject.map(|subject| self.pseudonym(&request.partner, &subject.value));
-        let is_replaced =
-            keeps_pseudonym || (decision.replaces_subject && decision.mode == Mode::Enforce);
-        let pseudonym_given = pseudonym.clone().filter(|_| is_replaced);
-        if let Some((subject, pseudonym)) = subject.zip(pseudonym) {
-            let link = match is_replaced {
-                true => self
-                    .secret
-                    .seal(&self.qualified(SEALED_SUBJECT), subject.original.as_bytes())
-                    .map(|sealed| SubjectLink::Replaced { sealed }),
-                false => Ok(SubjectLink::Original),
-            };
-            let link = link.map_err(|error| Blocked::unavailable(&record, &error))?;
-            // An older session must not undo what a newer login was given.
-            let earlier = match began {
-                Some(_) => self.store.subject(&request.partner, &pseudonym).await,
-                None => Ok(None),
-            };
-            let is_newest =
-                earlier.map_err(|error| Blocked::unavailable(&record, &error))?.is_none();
-            if (is_replaced || !subject.is_transient) && is_newest {
-                with.push(link.save(&request.partner, &pseudonym, now));
-            }
-            // Most identifiers are opaque. Those never change, so their logins are spared this write.
-            let is_personal =
-                || decision.subject.is_some() || subject::is_released(home, &request, &decision);
-            if session.is_some() && (is_replaced || (!subject.is_transient && is_personal())) {
-                with.extend(remember(
-                    if is_replaced { Given::Pseudonym } else { Given::Original },
-                    &record,
-                )?);
-            }
-        }
-        if is_replaced {
-            with.extend(with_pseudonym);
-        }
-        let kept = self.keep_terms(&record, &choices);
-        with.extend(kept.map_err(|error| Blocked::unavailable(&record, &error))?);
-        let duties =
-            self.instantiate(&snapshot, &request, &decision, pseudonym_given.as_deref(), &record);
-        with.extend(duties.map_err(|error| Blocked::unavailable(&record, &error))?);
-        self.commit(&record, policies, with)
-            .await
-            .map_err(|error| Blocked::unavailable(&record, &error))?;
-        tracing::info!(record = record.id, partner = ?record.partner, flow = record.flow, outcome = %record.summary(), "decided");
-        Ok(Permit::new(decision, pseudonym_given, record))
-    }
-
     /// What [`Self::release`] would decide. It records nothing, and so gives no permit.
     pub(crate) async fn preview(
         self: &Arc<Self>,
@@ -243,38 +131,6 @@ impl Gate {
     ) -> Result<Decision, Blocked> {
         let record = self.blank_record(&snapshot, &request, now).await?;
         Ok(self.judge(&snapshot, request, &record).await?.0)
-    }
-
-    /// Records that a message could not be read or verified, and so was not passed on.
-    pub async fn refuse(
-        &self,
-        protocol: Protocol,
-        flow: &str,
-        partner: &str,
-        cause: String,
-        now: Timestamp,
-    ) -> Blocked {
-        let snapshot = self.federation.snapshot();
-        let mode = match self.takes_copies {
-            true => Mode::Observe,
-            false => snapshot.mode_of(snapshot.known(partner).map(Arc::as_ref)),
-        };
-        let record = Record {
-            blocked: Some(cause.clone()),
-            mode,
-            ..Record::new(now, protocol, flow, partner)
-        };
-        if !self.limits.may_record_refusal(now) {
-            tracing::warn!(
-                record = record.id,
-                ?partner,
-                flow,
-                ?cause,
-                "blocked, and not recorded: there are too many"
-            );
-            return Blocked { reference: record.id, ..Blocked::unreadable(cause) };
-        }
-        self.record_block(&record, Vec::new(), Blocked::unreadable(cause)).await
     }
 
     /// The identifier that stands in for a user's at one partner. It is stable, and differs between partners.
@@ -303,22 +159,6 @@ impl Gate {
         user_hash(&self.secret, identifier)
     }
 
-    async fn blank_record(
-        &self,
-        snapshot: &Snapshot,
-        request: &Request,
-        now: Timestamp,
-    ) -> Result<Record, Blocked> {
-        let record = Record::new(now, request.protocol, request.flow, &request.partner);
-        let user = self
-            .user_of(snapshot, request)
-            .await
-            .map_err(|error| Blocked::unavailable(&record, &error))?;
-        let user =
-            user.or_else(|| identifier(&snapshot.home, request).map(|it| self.hash_in_realm(it)));
-        Ok(Record { user, ..record })
-    }
-
     /// Decides by the user's own choices, which it gives back with the request.
     async fn judge(
         self: &Arc<Self>,
@@ -342,67 +182,9 @@ impl Gate {
             if is_strangers_policy { cpu::blocking(work).await } else { cpu::queued(work).await };
         decided.map_err(|error| Blocked::unavailable(record, &error))
     }
-
-    async fn commit(
-        &self,
-        record: &Record,
-        policies: Vec<Arc<Policy>>,
-        with: Vec<Statement>,
-    ) -> Result<(), StoreError> {
-        self.store.commit(record, policies, with).await?;
-        let labels = [record.protocol.name(), record.mode.name(), record.summary().name()];
-        METRICS.decisions.with_label_values(&labels).inc();
-        Ok(())
-    }
-
-    async fn record_block(
-        &self,
-        record: &Record,
-        policies: Vec<Arc<Policy>>,
-        mut blocked: Blocked,
-    ) -> Blocked {
-        tracing::warn!(record = record.id, partner = ?record.partner, flow = record.flow, cause = ?blocked.cause, mode = record.mode.name(), "blocked");
-        if let Err(error) = self.commit(record, policies, Vec::new()).await {
-            tracing::error!(record = record.id, %error, "the block was not recorded");
-        }
-        blocked.reference.clone_from(&record.id);
-        blocked
-    }
-}
-
-/// What home knows the user by.
-fn identifier<'r>(home: &Home, request: &'r Request) -> Option<&'r str> {
-    let by_subject =
-        request.subject.as_ref().filter(|it| !it.is_transient).map(|it| it.value.as_str());
-    request.user_id(home).or(by_subject.filter(|it| !request::is_blank(it)))
 }
 
 /// [`Gate::user_hash`], for commands that have no gate.
 pub fn user_hash(secret: &Secret, identifier: &str) -> String {
     secret.hash("user", &[&identifier.trim().to_lowercase()])
-}
-
-/// What stops the whole message, if anything does.
-fn obstacle(snapshot: &Snapshot, request: &Request, decision: &Decision) -> Option<BlockKind> {
-    if !decision.mode.withholds() {
-        return None;
-    }
-    let Some(partner) = &decision.partner else { return Some(BlockKind::UnknownPartner) };
-    let (own, general) = (partner.settings.as_deref(), &snapshot.home.settings.release);
-    let on_subject = own.and_then(|it| it.withheld_subject).unwrap_or(general.withheld_subject);
-    let on_required = own.and_then(|it| it.missing_required).unwrap_or(general.missing_required);
-    let may_replace = on_subject == WithheldSubject::Pseudonym
-        && request.subject.as_ref().is_some_and(|it| it.may_be_replaced);
-    let lacks_required =
-        || decision.attributes().iter().any(|it| it.required && it.release == Release::Withheld);
-    let blocks_alias =
-        on_subject == WithheldSubject::Block && !decision.replaced_aliases.is_empty();
-    if (decision.replaces_subject && !may_replace) || blocks_alias {
-        Some(BlockKind::SubjectWithheld)
-    } else if request.is_interactive && on_required == MissingRequired::Explain && lacks_required()
-    {
-        Some(BlockKind::RequiredWithheld)
-    } else {
-        None
-    }
 }

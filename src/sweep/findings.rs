@@ -44,7 +44,7 @@ pub enum FindingKind {
 
 impl FindingKind {
     /// Each with its name, and what it means.
-    pub const ALL: [(Self, &str, &str); 12] = [
+    pub const LISTED: [(Self, &str, &str); 12] = [
         (Self::Suspended, "suspended", "it violated an obligation, so it gets nothing"),
         (
             Self::NoPolicy,
@@ -75,14 +75,20 @@ impl FindingKind {
         (Self::Lint, "lint", "its policy has conflicting or needless rules"),
     ];
 
+    /// The same without [`Self::LoginFails`], for programs that rely on this length.
+    pub const ALL: [(Self, &str, &str); 11] = {
+        let [a, b, _, c, d, e, f, g, h, i, j, k] = Self::LISTED;
+        [a, b, c, d, e, f, g, h, i, j, k]
+    };
+
     pub fn meaning(self) -> &'static str {
-        Self::ALL[self as usize].2
+        Self::LISTED[self as usize].2
     }
 }
 
 impl fmt::Display for FindingKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::ALL[*self as usize].1)
+        f.pad(Self::LISTED[*self as usize].1)
     }
 }
 
@@ -235,7 +241,7 @@ mod tests {
 
     #[test]
     fn the_table_of_kinds_follows_their_order_and_their_json_names() {
-        for (kind, name, _) in FindingKind::ALL {
+        for (kind, name, _) in FindingKind::LISTED {
             assert_eq!((kind.to_string(), serde_json::json!(kind)), (name.to_owned(), name.into()));
         }
     }

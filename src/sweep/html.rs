@@ -48,7 +48,7 @@ impl Sweep {
                 .iter()
                 .flat_map(|partner| partner.findings.iter().map(move |finding| (partner, finding)))
         };
-        let by_kind = FindingKind::ALL.iter().map(|(kind, ..)| {
+        let by_kind = FindingKind::LISTED.iter().map(|(kind, ..)| {
             (*kind, all().filter(|(_, it)| it.kind == *kind).collect::<Vec<_>>())
         });
         let findings = by_kind.filter(|(_, found)| !found.is_empty()).collect();

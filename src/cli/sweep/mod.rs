@@ -174,7 +174,7 @@ impl FailOn {
         ];
         let known: Vec<_> = general
             .into_iter()
-            .chain(FindingKind::ALL.map(|(kind, name, _)| (name, Self::Finding(Some(kind)))))
+            .chain(FindingKind::LISTED.map(|(kind, name, _)| (name, Self::Finding(Some(kind)))))
             .collect();
         let word = word.trim().to_lowercase();
         let word = if matches!(&*word, "withheld" | "non-compliant") { "withhold" } else { &word };

@@ -65,7 +65,7 @@ fn data(sweep: &Sweep) -> String {
 
 fn findings(sweep: &Sweep) -> String {
     let mut text = String::new();
-    for (kind, name, meaning) in FindingKind::ALL {
+    for (kind, name, meaning) in FindingKind::LISTED {
         let found: Vec<_> = sweep
             .partners
             .iter()

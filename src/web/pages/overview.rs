@@ -184,8 +184,9 @@ fn of_federation(visit: &Visit, sweep: &Sweep) -> Vec<Alert> {
             link,
         ));
     }
-    for (kind, name, meaning) in
-        FindingKind::ALL.into_iter().filter(|(kind, ..)| *kind <= FindingKind::CertificateExpiring)
+    for (kind, name, meaning) in FindingKind::LISTED
+        .into_iter()
+        .filter(|(kind, ..)| *kind <= FindingKind::CertificateExpiring)
     {
         let severity = if kind <= FindingKind::RequiredWithheld { "bad" } else { "warn" };
         let detail = format!("{}{}.", meaning[..1].to_uppercase(), &meaning[1..]);

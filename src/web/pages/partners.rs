@@ -74,8 +74,8 @@ async fn list(visit: Visit, Input(filter): Input<Filter>) -> Answer {
 }
 
 impl List<'_> {
-    fn findings(&self) -> [(&'static str, String); FindingKind::ALL.len()] {
-        FindingKind::ALL.map(|(_, name, _)| (name, name.replace('-', " ")))
+    fn findings(&self) -> [(&'static str, String); FindingKind::LISTED.len()] {
+        FindingKind::LISTED.map(|(_, name, _)| (name, name.replace('-', " ")))
     }
 
     /// The label and the link of the pages before and after this one.

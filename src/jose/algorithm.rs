@@ -60,9 +60,13 @@ impl Algorithm {
         matches!(self.scheme, Scheme::Hmac(_))
     }
 
-    pub(crate) fn curve(self) -> Option<Curve> {
+    /// A new private key in PEM, if this is ECDSA or EdDSA.
+    pub(crate) fn generate_key(self) -> Option<String> {
         match self.scheme {
-            Scheme::Ecdsa(curve) => Some(curve),
+            Scheme::Ecdsa(curve) => curve.generate(),
+            Scheme::Ed25519 => {
+                Some(rcgen::KeyPair::generate_for(&rcgen::PKCS_ED25519).ok()?.serialize_pem())
+            }
             _ => None,
         }
     }

@@ -124,8 +124,8 @@ fn steps(settings: &Settings, unseen: &Unseen) -> Vec<&'static str> {
     let is_observing_proxy = settings.observes() && settings.proxy.is_some();
     let all = [
         (
-            !settings.path(&settings.keys.key).exists(),
-            "The stricter modes sign, and there is no key yet. Run `pactgate init` again with `--add-keys`.",
+            settings.saml.is_some() && !settings.path(&settings.keys.key).exists(),
+            "The stricter modes sign assertions, and there is no key yet. Run `pactgate init` again with `--add-keys`.",
         ),
         (
             unseen.unreadable > 0,

@@ -49,6 +49,12 @@ impl Configured {
                 "observe mode withholds nothing, even from a partner with `mode = \"enforce\"`"
             );
         }
+        let has_signed = settings.saml.is_some() && settings.path(&settings.keys.key).exists();
+        if settings.observes() && proxy.is_some() && has_signed {
+            tracing::warn!(
+                "observe mode signs nothing: SAML partners must trust the key that the IdP itself has"
+            );
+        }
         let proxy = proxy
             .map(|proxy| Proxy::new(settings, proxy, gate.clone(), public::routes(&home, gate)?));
         let access = settings.admin.as_ref().map(|it| Access::load(settings, it, &gate.secret));

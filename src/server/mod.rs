@@ -2,6 +2,7 @@
 
 mod admin;
 mod configured;
+mod first_keys;
 mod tickets;
 mod upkeep;
 
@@ -151,6 +152,10 @@ impl Server {
             .into());
         }
         let home = Arc::new(cpu::blocking(|| Home::load(settings)).await??);
+        if self.gate.federation.snapshot().home.settings.observes() && !home.settings.observes() {
+            let home = home.clone();
+            cpu::blocking(move || first_keys::make(&home.settings)).await??;
+        }
         let Configured { proxy, tls, access, refresher, inputs } =
             Configured::prepare(home, self.gate.clone()).await?;
         self.refreshing.shutdown().await;

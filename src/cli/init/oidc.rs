@@ -1,7 +1,5 @@
 //! What `pactgate init` writes for an OpenID provider.
 
-use rcgen::{KeyPair, PKCS_ED25519};
-
 use super::basics::{Configuration, proxy_files};
 use super::plan::{File, Plan};
 use super::{Arguments, keycloak};
@@ -81,11 +79,10 @@ pub fn files(
     let offered = texts(discovery, ID_TOKEN_ALGORITHMS);
     let rarer = ["ES384", "ES512", "ES256K"].into_iter().filter(|it| offered.contains(it));
     let mut keys = Vec::new();
-    for name in ["ES256"].into_iter().chain(rarer) {
-        let content = Algorithm::named(name).and_then(|it| it.curve()?.generate());
+    for name in ["ES256"].into_iter().chain(rarer).chain(["EdDSA"]) {
+        let content = Algorithm::named(name).and_then(Algorithm::generate_key);
         keys.push(key(name, content.ok_or_else(|| InputError::new("no key could be made"))?));
     }
-    keys.push(key("EdDSA", KeyPair::generate_for(&PKCS_ED25519).map_err(fault)?.serialize_pem()));
     let mut files = proxy_files(arguments, public, issuer, pair, |configuration| {
         let names = Vec::from_iter(keys.iter().map(|it| it.name.as_str()));
         configure(configuration.set("oidc", "issuer", issuer).set("oidc", "keys", names))

@@ -72,7 +72,7 @@ fn partners_ways(server: &str, port: &Port) -> Vec<(&'static str, String)> {
     ways.map(|(way, page)| (way, decoded(&page.body))).into()
 }
 
-fn a_user_edits_their_account(deployment: &Deployment, chromium: &Chromium, realm: &str) {
+pub fn a_user_edits_their_account(deployment: &Deployment, chromium: &Chromium, realm: &str) {
     chromium.open(&format!("{}/account", deployment.issuer(realm)));
     sign_in(chromium, USERNAME);
     eventually("the address was shown", || value(chromium, "#email") == MAIL);
@@ -87,7 +87,7 @@ fn a_user_edits_their_account(deployment: &Deployment, chromium: &Chromium, real
     sign_out(chromium);
 }
 
-fn an_administrator_edits_a_user(
+pub fn an_administrator_edits_a_user(
     deployment: &Deployment,
     chromium: &Chromium,
     realm: &str,

@@ -3,13 +3,15 @@
 use serde_json::json;
 
 use super::cast::{self, MAIL};
+use super::consoles::{a_user_edits_their_account, an_administrator_edits_a_user};
 use super::deployment::{Draft, descriptor};
 use super::oidc::{CIBA_DEVICE, client, holds_everything, run};
 use super::saml::log_in_and_out;
+use crate::browser::chromium::Chromium;
 use crate::command::Directory;
 use crate::observe::{assert_has_no_key, await_flows, remove_store};
 use crate::support::browser::{Browser, USERNAME};
-use crate::support::keycloak::{Keycloak, Options};
+use crate::support::keycloak::{ADMIN, Keycloak, Options};
 use crate::support::process::Port;
 use crate::support::site::eventually;
 
@@ -48,6 +50,10 @@ fn every_flow_passes_with_no_key_and_with_no_store_and_a_reload_enforces() {
     let report = || sidecar.run(&["readiness", "--json"]).json();
     eventually("the encrypted logins are counted", || report()["unseen"]["unreadable"] == 2);
     assert!(report()["partners"][0]["losses"]["mail"].is_object(), "{:#}", report());
+    if let Some(chromium) = Chromium::start() {
+        a_user_edits_their_account(&deployment, &chromium, "staff");
+        an_administrator_edits_a_user(&deployment, &chromium, "master", ADMIN);
+    }
     let doctor = sidecar.run(&["doctor"]);
     assert_eq!(doctor.code, Some(0), "{}", doctor.stdout);
 

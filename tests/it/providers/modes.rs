@@ -53,7 +53,6 @@ pub fn go_through_the_modes(
     use_everything(provider, &application, Some(MAIL));
     deployment.assert_recorded(Mode::Observe, &FLOWS);
 
-    deployment.add_keys();
     deployment.change_mode(Mode::Observe, Mode::Monitor);
     assert_eq!(application.step("userinfo")["email"], MAIL);
     application.step("refresh");

@@ -4,6 +4,7 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::decide::{Question, Session};
+use super::signable::Signable;
 use super::verify::{Channel, Expected};
 use super::{Grant, Oidc, OidcError};
 use crate::jose::{Claims, JoseError, Verified, name, names, truth};
@@ -58,13 +59,10 @@ impl Oidc {
         let mut claims = match grant.filter(|_| result.get("active").and_then(truth) == Some(true))
         {
             Some(grant) => self.filter("introspection", caller, result, grant, now).await?,
-            None => Claims::from_iter([("active".to_owned(), false.into())]),
+            None => Signable::inactive(),
         };
         if wrapped.is_some() {
-            let mut envelope = answer.claims().clone();
-            envelope.retain(|name, _| ["iss", "aud", "iat", "exp", "jti"].contains(&name.as_str()));
-            envelope.insert(INTROSPECTION.to_owned(), claims.into());
-            claims = envelope;
+            claims = claims.wrapped(INTROSPECTION, answer.claims());
         }
         self.close(answer, claims, caller).await
     }
@@ -97,7 +95,7 @@ impl Oidc {
         claims: &Claims,
         grant: &Grant,
         now: Timestamp,
-    ) -> Result<Claims, OidcError> {
+    ) -> Result<Signable, OidcError> {
         let named = name(claims, "sub");
         let question = Question {
             flow,
@@ -112,17 +110,17 @@ impl Oidc {
                 ..Occasion::default()
             },
         };
-        Ok(self.decide(question, now).await?.filter_with_preferences(claims))
+        Ok(Signable::released(&self.decide(question, now).await?, claims))
     }
 
     async fn close(
         &self,
         answer: Opened<'_>,
-        claims: Claims,
+        claims: Signable,
         client: &str,
     ) -> Result<Answer, OidcError> {
         Ok(match answer {
-            Opened::Json(_) => Answer::Json(claims),
+            Opened::Json(_) => Answer::Json(claims.into_claims()),
             Opened::Jwt(token, verified) => {
                 Answer::Jwt(self.resign(token, verified, claims, client).await?)
             }

@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 
 use super::decide::{Question, Session};
+use super::signable::Signable;
 use super::tokens::{Access, Tokens};
 use super::vault::{Grant, Kind, after};
 use super::{Oidc, OidcError};
@@ -95,7 +96,7 @@ impl Oidc {
         };
         let access = match tokens.access {
             Some((token, Access::Signed(verified))) => {
-                let claims = sieve.filter_with_preferences(&verified.claims);
+                let claims = Signable::released(&sieve, &verified.claims);
                 Some(self.resign(token, verified, claims, &client).await?)
             }
             Some((token, Access::ProviderOnly(_))) => Some(stand_in(token)?),
@@ -103,10 +104,8 @@ impl Oidc {
             None => None,
         };
         if let Some((token, verified)) = tokens.id {
-            let mut claims = sieve.filter_with_preferences(&verified.claims);
-            if let Some((hash, access)) = claims.get_mut("at_hash").zip(access.as_ref()) {
-                *hash = verified.algorithm.half_hash(access).into();
-            }
+            let claims = Signable::released(&sieve, &verified.claims)
+                .beside(access.as_deref(), verified.algorithm);
             filtered.insert(
                 "id_token".into(),
                 self.resign(token, verified, claims, &client).await?.into(),

@@ -2,15 +2,15 @@
 
 use jiff::Timestamp;
 
+use super::signable::Signable;
 use super::verify::{Channel, Expected};
 use super::{Oidc, OidcError};
-use crate::jose::{JoseError, identifier, name, names};
+use crate::jose::{JoseError, name, names};
 use crate::release::{Given, looks_random};
 use crate::settings::HttpUrl;
 use crate::store::Mode;
 
 const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
-const KEPT: [&str; 8] = ["iss", "sub", "aud", "iat", "exp", "jti", "events", "sid"];
 
 impl Oidc {
     /// The token for the client that the provider addressed, and where that client takes it.
@@ -34,9 +34,6 @@ impl Oidc {
         let partner = self.gate.qualified(client);
         let url = self.settings.logout_relays.get(&*partner).ok_or(NO_RELAY)?;
 
-        claims.retain(|name, value| {
-            KEPT.contains(&name.as_str()) && (name != "sub" || identifier(value).is_some())
-        });
         let sid = name(&verified.claims, "sid");
         let session = match &sid {
             Some(sid) => self.gate.given_in(&partner, sid, now).await?,
@@ -61,6 +58,6 @@ impl Oidc {
                 claims.insert("sub".into(), self.gate.pseudonym(&partner, sub).into());
             }
         }
-        Ok((url, self.resign(token, verified, claims, client).await?))
+        Ok((url, self.resign(token, verified, Signable::logout(claims), client).await?))
     }
 }

@@ -17,6 +17,7 @@ mod person;
 mod provider;
 mod residue;
 mod secrets;
+mod signable;
 mod signing;
 mod tokens;
 mod uma;

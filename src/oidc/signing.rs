@@ -1,9 +1,10 @@
 //! Signs what is left of a token, with the algorithm that the provider chose.
 
+use super::signable::Signable;
 use super::verify::{Channel, Expected};
 use super::{Oidc, OidcError};
 use crate::cpu;
-use crate::jose::{Algorithm, Claims, JoseError, Verified, text};
+use crate::jose::{Algorithm, JoseError, Verified, text};
 
 impl Oidc {
     /// It is asked before the decision, so that no record speaks of a release that then cannot be signed.
@@ -31,9 +32,10 @@ impl Oidc {
         &self,
         token: &str,
         verified: Verified,
-        claims: Claims,
+        claims: Signable,
         client: &str,
     ) -> Result<String, OidcError> {
+        let claims = claims.into_claims();
         let (algorithm, can_sign) = (verified.algorithm, self.signer.can_sign(verified.algorithm));
         // Beside a key of pactgate's, a client finds the provider's only by its name (OpenID Connect Core, 10.1).
         let is_findable = || !can_sign || text(&verified.header, "kid").is_some();

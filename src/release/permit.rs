@@ -95,6 +95,10 @@ impl Permit {
     pub fn record(&self) -> &Record {
         &self.record
     }
+
+    pub(crate) fn into_record(self) -> Record {
+        self.record
+    }
 }
 
 /// The questions quote a user's choices, which must not reach a log.

@@ -90,7 +90,7 @@ impl Saml {
                     .write(&mut message.document, element);
             }
         }
-        Ok(Filtered { xml: Some(self.seal(message).await?), record: None })
+        Ok(Filtered { xml: Some(self.sign_without_permit(message).await?), record: None })
     }
 
     /// What a partner was given in the session that ends. The index of one that it never saw is taken out.

@@ -23,7 +23,7 @@ pub(crate) use broker::upstream_logout_urls;
 pub use inbound::Inbound;
 pub(crate) use issuers::Issuers;
 use jiff::Timestamp;
-use message::{Kind, Message};
+use message::{Kind, Message, Signable};
 pub use metadata::IdpMetadata;
 pub(crate) use metadata::idp_certificates;
 pub(crate) use name_id::UNSPECIFIED;
@@ -159,7 +159,7 @@ impl Saml {
         }
         if self.is_for_upstream(&message) {
             let signs = is_signed && self.signs_for_upstream();
-            let xml = if signs { Some(self.seal(message).await?) } else { None };
+            let xml = if signs { Some(self.sign_without_permit(message).await?) } else { None };
             return Ok(Filtered { xml, record: None });
         }
         match message.kind {
@@ -168,7 +168,7 @@ impl Saml {
                 self.filter_logout(message, is_signed, now).await
             }
             Kind::Status if is_signed => {
-                Ok(Filtered { xml: Some(self.seal(message).await?), record: None })
+                Ok(Filtered { xml: Some(self.sign_without_permit(message).await?), record: None })
             }
             Kind::Status | Kind::Foreign => Ok(Filtered { xml: None, record: None }),
         }
@@ -178,9 +178,12 @@ impl Saml {
         self.credentials.first().ok_or(XmlError::Crypto)
     }
 
-    async fn seal(self: &Arc<Self>, message: Message) -> Result<String, SamlError> {
+    async fn sign_without_permit(self: &Arc<Self>, message: Message) -> Result<String, SamlError> {
+        let message = Signable::without_assertions(message).ok_or(SamlError::Refused(
+            "only a logout message or a status is signed without a permit",
+        ))?;
         let saml = self.clone();
-        Ok(cpu::queued(move || message.seal(saml.signer()?, None)).await??)
+        Ok(cpu::queued(move || message.sign(saml.signer()?)).await??)
     }
 }
 

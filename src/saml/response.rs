@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::assertion::Contents;
-use super::message::{Kind, Message};
+use super::message::{Kind, Message, Signable};
 use super::{Channel, Filtered, Inbound, Saml, SamlError, Turn};
 use crate::cpu;
 use crate::federation::Snapshot;
@@ -20,7 +20,7 @@ const MAX_LOOKUPS: usize = 4;
 impl Saml {
     pub(super) async fn filter_response(
         self: &Arc<Self>,
-        mut message: Message,
+        message: Message,
         channel: &Channel,
         now: Timestamp,
     ) -> Result<Filtered, SamlError> {
@@ -108,12 +108,14 @@ impl Saml {
         };
 
         let saml = self.clone();
-        let sealed = cpu::queued(move || {
-            contents.apply(&mut message.document, &permit)?;
-            let xml = message.seal(saml.signer()?, recipient.as_ref())?;
-            Ok::<_, XmlError>(Filtered { xml: Some(xml), record: Some(permit.record().clone()) })
+        let signed = cpu::queued(move || {
+            let (message, record) = Signable::released(message, &contents, permit, recipient)?;
+            Ok::<_, XmlError>(Filtered {
+                xml: Some(message.sign(saml.signer()?)?),
+                record: Some(record),
+            })
         });
-        Ok(sealed.await??)
+        Ok(signed.await??)
     }
 }
 

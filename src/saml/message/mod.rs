@@ -1,9 +1,12 @@
-//! Opens a message from the IdP, and seals it again: signatures and encryption come off, and go back on.
+//! Opens a message from the IdP: its signatures are verified, and its encryption comes off.
+
+mod signable;
+
+pub use signable::Signable;
 
 use super::{Saml, SamlError};
-use crate::keys::Credential;
 use crate::xml::ns::{DSIG, PROTOCOL, SAML, SOAP, XENC};
-use crate::xml::{Document, Name, Node, NodeId, Recipient, Verified, XmlError, quoted};
+use crate::xml::{Document, Name, Node, NodeId, Verified, XmlError, quoted};
 
 pub const ASSERTION: Name = (SAML, "Assertion");
 pub const ATTRIBUTE: Name = (SAML, "Attribute");
@@ -56,26 +59,6 @@ impl Message {
             .root()
             .subtree()
             .any(|it| it.is((PROTOCOL, "Status")) && it.text().contains(text))
-    }
-
-    /// Signs from the inside out, wherever the IdP had signed, and encrypts each assertion once it is signed.
-    pub fn seal(
-        mut self,
-        signer: &Credential,
-        recipient: Option<&Recipient>,
-    ) -> Result<String, XmlError> {
-        let assertions =
-            if let Kind::Assertions(assertions) = &self.kind { assertions.as_slice() } else { &[] };
-        let (inner, outer): (Vec<_>, Vec<_>) =
-            self.signatures.iter().rev().partition(|it| assertions.contains(&it.element()));
-        inner.into_iter().try_for_each(|verified| self.document.sign_again(verified, signer))?;
-        if let Some(recipient) = recipient {
-            assertions.iter().try_for_each(|id| {
-                self.document.encrypt(*id, "EncryptedAssertion", recipient).map(drop)
-            })?;
-        }
-        outer.into_iter().try_for_each(|verified| self.document.sign_again(verified, signer))?;
-        Ok(self.document.to_xml())
     }
 
     fn unwrap(&mut self, id: NodeId, is_covered: bool, saml: &Saml) -> Result<Kind, SamlError> {

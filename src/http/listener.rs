@@ -21,7 +21,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::activity::{Activity, LONG_HEADS, Progress};
-use super::sips::Sips;
+use super::small_reads::SmallReads;
 
 /// How long an exchange that streams may send nothing.
 const QUIET_STREAM: Duration = Duration::from_secs(15 * 60);
@@ -152,7 +152,7 @@ impl Connection {
             .max_header_list_size(MAX_HEADER_BYTES)
             .max_send_buf_size(MAX_UNSENT_BYTES)
             .max_concurrent_streams(100);
-        let stream = TokioIo::new(Sips::of(stream, activity.clone()));
+        let stream = TokioIo::new(SmallReads::of(stream, activity.clone()));
         let mut connection =
             std::pin::pin!(builder.serve_connection_with_upgrades(stream, service));
         tokio::select! {

@@ -6,7 +6,7 @@ mod guard;
 pub(crate) mod headers;
 mod heads;
 mod listener;
-mod sips;
+mod small_reads;
 mod tls;
 mod webhook;
 

@@ -1,34 +1,13 @@
 //! The public listener: a reverse proxy for the IdP, through which no personal data passes unfiltered.
 
-mod body;
-mod budget;
-mod content;
-mod entrance;
-mod headers;
-mod json;
-mod keycloak;
-mod known_paths;
+pub mod inspect;
 mod observe;
 mod oidc;
-mod oidc_browser;
-mod oidc_cors;
-mod oidc_errors;
-mod oidc_fetch;
-mod oidc_logout;
-mod oidc_request;
-mod oidc_residue;
-mod oidc_token;
-pub mod page;
-mod paths;
-mod question;
+mod portal;
 mod realms;
-pub mod residue;
 mod saml;
-mod saml_form;
-mod stream;
-mod tap;
+mod transport;
 mod unfiltered;
-mod upstream;
 
 use std::sync::Arc;
 
@@ -36,16 +15,20 @@ use axum::Router;
 use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
-use entrance::Entrance;
 use http::{Method, Request, Response, StatusCode};
+// Their earlier paths.
+#[doc(hidden)]
+pub use inspect::{leaks as residue, page};
 use jiff::Timestamp;
 use observe::Stopped;
-pub(crate) use oidc_logout::PATH as LOGOUT_RELAY_PATH;
-use paths::{PathGuard, Route};
+pub(crate) use oidc::logout::PATH as LOGOUT_RELAY_PATH;
+use portal::sign_in::SignIn;
 use tokio::sync::Semaphore;
 use tower_service::Service;
+use transport::paths::{PathGuard, Route};
+pub use transport::upstream::Upstream;
+use transport::{body, content};
 pub(crate) use unfiltered::check_unfiltered;
-pub use upstream::Upstream;
 
 use crate::input::InputError;
 use crate::oidc::Oidc;
@@ -62,7 +45,7 @@ pub struct Proxy {
     issuers: Issuers,
     oidc: Option<Oidc>,
     logout_client: Option<reqwest::Client>,
-    cors: oidc_cors::Cors,
+    cors: oidc::cors::Cors,
     /// What the gates ask. In observe mode it is not connected to the IdP.
     upstream: Upstream,
     streaming: Upstream,
@@ -70,7 +53,7 @@ pub struct Proxy {
     /// pactgate's own pages, under `/pactgate/`.
     own: Router,
     /// Present if users have a page of their own.
-    entrance: Option<Entrance>,
+    sign_in: Option<SignIn>,
     look: Arc<Look>,
     jar: Jar,
     capacity: Semaphore,
@@ -81,7 +64,7 @@ pub struct Proxy {
 
 /// A failure of HTTP itself, before any personal data is in play.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-enum Fault {
+pub(crate) enum Fault {
     #[error("This address cannot be read.")]
     BadPath,
     #[error("This endpoint is closed, because the personal data that it sends cannot be filtered.")]
@@ -136,7 +119,8 @@ impl Proxy {
             let upstream = Box::new(Upstream::new(all, settings)?);
             Oidc::load(all, oidc, &settings.public_url, gate.clone(), upstream)
         });
-        let logout_client = all.oidc.as_ref().map(|it| oidc_logout::client(it, settings.timeout.0));
+        let logout_client =
+            all.oidc.as_ref().map(|it| oidc::logout::client(it, settings.timeout.0));
         let saml = Arc::new(saml);
         let upstream = Upstream::new(all, settings)?;
         Ok(Self {
@@ -153,7 +137,7 @@ impl Proxy {
             paths: PathGuard::new(&settings.refuse_paths, &settings.open_paths),
             capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
             settings: settings.clone(),
-            entrance: Entrance::load(all)?.filter(|_| !all.observes()),
+            sign_in: SignIn::load(all)?.filter(|_| !all.observes()),
             look: Look::load(all)?,
             jar: Jar::new(all),
             realms: Vec::new(),
@@ -202,7 +186,7 @@ impl Proxy {
         now: Timestamp,
     ) -> Result<Response<Body>, Fault> {
         match (route, &self.oidc) {
-            (_, Some(oidc)) if request.uri().path() == oidc_logout::PATH => {
+            (_, Some(oidc)) if request.uri().path() == oidc::logout::PATH => {
                 Ok(self.relay_logout(oidc, &request, now).await)
             }
             (Route::Own, _) => Ok(match self.serve_user(&request, now).await {

@@ -8,8 +8,9 @@ use http::Request;
 use url::Url;
 
 use super::oidc::DISCOVERY;
-use super::paths::canonical;
-use super::{Fault, Proxy, oidc_logout};
+use super::oidc::logout;
+use super::transport::paths::canonical;
+use super::{Fault, Proxy};
 use crate::input::InputError;
 use crate::jose::{Jwt, text};
 use crate::oidc::{Call, Oidc, is_below};
@@ -34,7 +35,7 @@ impl Proxy {
             return Ok(self);
         }
         let path = issuers_path(request.uri().path());
-        let issuer = (path == oidc_logout::PATH).then(|| claimed_issuer(request)).flatten();
+        let issuer = (path == logout::PATH).then(|| claimed_issuer(request)).flatten();
         let serves = |oidc: &Oidc| match (&issuer, &oidc.realm) {
             (Some(issuer), _) => oidc.settings.issuer == *issuer,
             (None, Some(realm)) => is_below(path, &realm.path()),

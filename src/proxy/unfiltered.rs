@@ -8,10 +8,11 @@ use futures_util::{StreamExt, stream};
 use http::{HeaderMap, Request, Response, StatusCode, header};
 use jiff::Timestamp;
 
-use super::paths::{self, canonical};
-use super::residue::Plain;
-use super::tap::Copied;
-use super::{Fault, Proxy, body, content, headers};
+use super::inspect::leaks::Plain;
+use super::transport::paths::{self, canonical};
+use super::transport::tap::Copied;
+use super::transport::{body, content, headers};
+use super::{Fault, Proxy};
 use crate::input::InputError;
 use crate::oidc::TOKEN_FIELDS;
 use crate::saml::SamlError;
@@ -125,7 +126,8 @@ impl Proxy {
         headers: &mut HeaderMap,
         now: Timestamp,
     ) -> Result<(), Fault> {
-        let Some((oidc, token)) = self.oidc.as_ref().zip(super::keycloak::bearer(headers)) else {
+        let Some((oidc, token)) = self.oidc.as_ref().zip(super::oidc::keycloak::bearer(headers))
+        else {
             return Ok(());
         };
         if let Some(original) = oidc.original_of(token, now).await.map_err(|_| Fault::Overloaded)? {
@@ -171,7 +173,7 @@ fn sent_tokens<B>(request: &Request<B>) -> Plain {
 async fn read_ahead(body: Body, patience: Duration) -> Result<(Bytes, Body), Fault> {
     let (mut rest, mut start) = (body.into_data_stream().fuse(), Vec::new());
     let (deadline, mut charge) =
-        (tokio::time::Instant::now() + patience, super::budget::Charge::default());
+        (tokio::time::Instant::now() + patience, super::transport::budget::Charge::default());
     while start.len() < SEARCHED_BYTES
         && let Some(piece) =
             tokio::time::timeout_at(deadline, rest.next()).await.map_err(|_| Fault::UpstreamSlow)?

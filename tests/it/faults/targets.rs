@@ -8,8 +8,8 @@ use std::sync::{Arc, LazyLock};
 use pactgate::analysis::{Outcome, Pair, Reason, lint};
 use pactgate::input::Source;
 use pactgate::policy::{Condition, Context, Duration, Mappings, Policy, Ruling, Type, Vocabulary};
-use pactgate::proxy::page::{self, Spot};
-use pactgate::proxy::residue::Plain;
+use pactgate::proxy::inspect::leaks::Plain;
+use pactgate::proxy::inspect::page::{self, Spot};
 use pactgate::secpal::{Document, Encounter, satisfies};
 use pactgate::shibboleth::{Filter, import};
 

@@ -9,7 +9,7 @@ use axum::body::Body;
 use bytes::Bytes;
 use hyper::body::{Frame, SizeHint};
 
-use super::Fault;
+use crate::proxy::Fault;
 
 /// A charge may grow only while this many like it would still fit. So the large are shed first, and a crowd of
 /// them leaves room for logins.

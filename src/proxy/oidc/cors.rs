@@ -9,7 +9,7 @@ use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http::{Method, Request, Response};
 use moka::sync::Cache;
 
-use super::{Fault, Proxy};
+use crate::proxy::{Fault, Proxy};
 
 const GRANTING: [HeaderName; 3] = [
     header::ACCESS_CONTROL_ALLOW_ORIGIN,
@@ -20,11 +20,11 @@ const GRANTING: [HeaderName; 3] = [
 const MAX_BYTES: usize = 512;
 
 /// What the provider last granted to each origin at each path.
-pub(super) struct Cors(Cache<CrossOrigin, HeaderMap>);
+pub(crate) struct Cors(Cache<CrossOrigin, HeaderMap>);
 
 /// A request from a page on another origin.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct CrossOrigin {
+pub(crate) struct CrossOrigin {
     origin: HeaderValue,
     method: Method,
     path: String,
@@ -49,7 +49,7 @@ impl Cors {
 }
 
 impl Proxy {
-    pub(super) fn cross_origin<B>(&self, request: &Request<B>) -> Option<CrossOrigin> {
+    pub(crate) fn cross_origin<B>(&self, request: &Request<B>) -> Option<CrossOrigin> {
         let (origin, path) = (request.headers().get(header::ORIGIN)?, request.uri().path());
         let is_foreign =
             self.oidc.is_some() && *origin != *self.settings.public_url.without_slash();
@@ -77,7 +77,7 @@ impl Proxy {
     }
 
     /// The answer to a request that neither gate has seen.
-    pub(super) async fn fault_with_cors(
+    pub(crate) async fn fault_with_cors(
         &self,
         asker: Option<CrossOrigin>,
         fault: Fault,

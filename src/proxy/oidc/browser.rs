@@ -9,18 +9,19 @@ use http::{HeaderValue, Request, Response, header};
 use jiff::Timestamp;
 use url::form_urlencoded;
 
-use super::body::{Whole, replaced};
-use super::content::is_asset;
-use super::oidc::Purpose;
-use super::oidc_errors::{Failure, OAuthError};
-use super::oidc_request::{Visit, has_access_token};
-use super::oidc_residue::{JWT, Kind, Search};
-use super::page::{self, SpotKind};
-use super::residue::Plain;
-use super::{Fault, Proxy, Stopped, body, headers};
+use super::Purpose;
+use super::errors::{Failure, OAuthError};
+use super::leaks::{JWT, Kind, Search};
+use super::request::{Visit, has_access_token};
 use crate::jose::{Claims, decode_part, text};
 use crate::oidc::{Call, Endpoint, Issue, Oidc, OidcError, TOKEN_FIELDS, is_hmac};
 use crate::pages::{BlockedPage, Face};
+use crate::proxy::inspect::leaks::Plain;
+use crate::proxy::inspect::page::{self, SpotKind};
+use crate::proxy::transport::body::{Whole, replaced};
+use crate::proxy::transport::content::is_asset;
+use crate::proxy::transport::{body, headers};
+use crate::proxy::{Fault, Proxy, Stopped};
 
 const FLOW: &str = "front-channel";
 /// The fields of an authorisation response that the gate reads besides the tokens.
@@ -95,7 +96,7 @@ impl Proxy {
     }
 
     /// Sends a request to the IdP. Where that is an OpenID provider, its answer goes through the OIDC gate.
-    pub(super) async fn send(
+    pub(crate) async fn send(
         &self,
         mut request: Request<Bytes>,
         now: Timestamp,

@@ -14,17 +14,17 @@ use super::activity::Activity;
 use super::heads::Heads;
 
 /// Just too little to fill a buffer of 16 KiB.
-const SIP_BYTES: u64 = (16 << 10) - 1;
+const READ_BYTES: u64 = (16 << 10) - 1;
 
-pub struct Sips<S> {
+pub struct SmallReads<S> {
     stream: Take<S>,
     heads: Heads,
     activity: Arc<Activity>,
 }
 
-impl<S: AsyncRead + Unpin> Sips<S> {
+impl<S: AsyncRead + Unpin> SmallReads<S> {
     pub fn of(stream: S, activity: Arc<Activity>) -> Self {
-        Self { stream: stream.take(SIP_BYTES), heads: Heads::Unknown(0), activity }
+        Self { stream: stream.take(READ_BYTES), heads: Heads::Unknown(0), activity }
     }
 
     fn stream(&mut self) -> Pin<&mut S> {
@@ -32,7 +32,7 @@ impl<S: AsyncRead + Unpin> Sips<S> {
     }
 }
 
-impl<S: AsyncRead + Unpin> AsyncRead for Sips<S> {
+impl<S: AsyncRead + Unpin> AsyncRead for SmallReads<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -43,14 +43,14 @@ impl<S: AsyncRead + Unpin> AsyncRead for Sips<S> {
             return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
         }
         let before = buffer.filled().len();
-        self.stream.set_limit(SIP_BYTES);
+        self.stream.set_limit(READ_BYTES);
         ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
         self.heads.follow(&buffer.filled()[before..], requests);
         Poll::Ready(Ok(()))
     }
 }
 
-impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Sips<S> {
+impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for SmallReads<S> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,

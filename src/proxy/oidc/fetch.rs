@@ -4,14 +4,14 @@ use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use http::{HeaderMap, Request, StatusCode, header};
 
-use super::body;
-use super::oidc_errors::Failure;
-use super::upstream::Upstream;
+use super::errors::Failure;
 use crate::oidc::{Fetch, OidcError};
+use crate::proxy::transport::body;
+use crate::proxy::transport::upstream::Upstream;
 
 impl Upstream {
     /// A whole answer, decompressed.
-    pub(super) async fn fetch(
+    pub(crate) async fn fetch(
         &self,
         request: Request<Bytes>,
     ) -> Result<(StatusCode, HeaderMap, Bytes), Failure> {

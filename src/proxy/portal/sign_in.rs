@@ -14,13 +14,13 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use url::form_urlencoded;
 
-use super::Proxy;
 use crate::input::{InputError, Source};
 use crate::jose::base64url;
 use crate::keys::from_base64;
 use crate::oidc::client::CodeFlow;
 use crate::oidc::{Endpoint, Oidc, OidcError};
 use crate::pages::{CookieKey, Face, ME, Session};
+use crate::proxy::Proxy;
 use crate::saml::binding::FIELDS;
 use crate::settings::{OwnClient, Settings};
 use crate::store::Ticket;
@@ -28,7 +28,7 @@ use crate::store::Ticket;
 const COOKIE: &str = "login";
 const LOGIN_LIFETIME: Duration = Duration::from_secs(900);
 
-pub struct Entrance {
+pub struct SignIn {
     /// With its secret. Without one, users enter by SAML.
     client: Option<(OwnClient, String)>,
     session: Duration,
@@ -43,7 +43,7 @@ impl Ticket for Used {
 
 type Error = Box<dyn std::error::Error + Send + Sync>;
 
-impl Entrance {
+impl SignIn {
     pub fn load(all: &Settings) -> Result<Option<Self>, InputError> {
         let Some(settings) = &all.preferences else { return Ok(None) };
         let origin = all.proxy()?.public_url.origin();
@@ -76,12 +76,12 @@ impl Entrance {
 
 impl Proxy {
     /// Serves the parts of the user's page that involve the IdP. `None` for any other path.
-    pub(super) async fn serve_user(
+    pub(crate) async fn serve_user(
         &self,
         request: &Request<Bytes>,
         now: Timestamp,
     ) -> Option<Response<Body>> {
-        let (entrance, path) = self.entrance.as_ref().zip(request.uri().path().strip_prefix(ME))?;
+        let (sign_in, path) = self.sign_in.as_ref().zip(request.uri().path().strip_prefix(ME))?;
         let face = self.look.face(request.headers());
         let outcome = match (request.method(), path) {
             (&Method::GET, "/metadata") => {
@@ -90,9 +90,9 @@ impl Proxy {
                     .own_metadata(self.saml.own.as_ref()?, &self.gate.federation.snapshot());
                 Ok(([(header::CONTENT_TYPE, "application/samlmetadata+xml")], xml).into_response())
             }
-            (&Method::GET, "/login") => self.begin_login(entrance, now).await,
+            (&Method::GET, "/login") => self.begin_login(sign_in, now).await,
             (&Method::POST, "/acs") | (&Method::GET, "/callback") => {
-                self.end_login(entrance, request, &face, now).await
+                self.end_login(sign_in, request, &face, now).await
             }
             (&Method::GET, "/logout") => self.log_out(request, now).await,
             (&Method::GET | &Method::POST, "/question") => {
@@ -101,21 +101,21 @@ impl Proxy {
             _ => return None,
         };
         let mut response = outcome.unwrap_or_else(|error| face.unavailable(&error));
-        super::headers::set(response.headers_mut(), header::CACHE_CONTROL, "no-store");
+        crate::proxy::transport::headers::set(
+            response.headers_mut(),
+            header::CACHE_CONTROL,
+            "no-store",
+        );
         Some(response)
     }
 
-    async fn begin_login(
-        &self,
-        entrance: &Entrance,
-        now: Timestamp,
-    ) -> Result<Response<Body>, Error> {
+    async fn begin_login(&self, sign_in: &SignIn, now: Timestamp) -> Result<Response<Body>, Error> {
         let key = CookieKey(format!(
             "{}.{}",
             (now + LOGIN_LIFETIME).as_second(),
             CookieKey::generate().0
         ));
-        let url = match (&self.saml.own, self.oidc.as_ref().zip(entrance.client.as_ref())) {
+        let url = match (&self.saml.own, self.oidc.as_ref().zip(sign_in.client.as_ref())) {
             (Some(own), _) => self.saml.own_login(own, &self.derive("state", &key), now).await?,
             (None, Some((oidc, (client, _)))) => {
                 let endpoint =
@@ -131,7 +131,7 @@ impl Proxy {
 
     async fn end_login(
         &self,
-        entrance: &Entrance,
+        sign_in: &SignIn,
         request: &Request<Bytes>,
         face: &Face,
         now: Timestamp,
@@ -144,7 +144,7 @@ impl Proxy {
         });
         let Some((key, expires)) = key else { return failed() };
         let (state, fields) = (self.derive("state", &key), fields(request));
-        let user = match self.oidc.as_ref().zip(entrance.client.as_ref()) {
+        let user = match self.oidc.as_ref().zip(sign_in.client.as_ref()) {
             Some((oidc, client)) => {
                 let Some(code) = fields.get("code").filter(|_| fields.get("state") == Some(&state))
                 else {
@@ -175,7 +175,7 @@ impl Proxy {
         if !self.gate.store.claim(&key.0, &Used, expires).await? {
             return failed();
         }
-        let session = Session::begin(&self.gate, self.jar, user, entrance.session, now).await;
+        let session = Session::begin(&self.gate, self.jar, user, sign_in.session, now).await;
         let cookies = [session?, self.jar.clear(COOKIE)].map(|it| (header::SET_COOKIE, it));
         Ok((AppendHeaders(cookies), Redirect::to(ME)).into_response())
     }
@@ -243,7 +243,7 @@ fn flow<'a>(
 }
 
 /// The parameters of the query, and the fields of the form.
-pub(super) fn fields(request: &Request<Bytes>) -> HashMap<String, String> {
+pub(crate) fn fields(request: &Request<Bytes>) -> HashMap<String, String> {
     let query = form_urlencoded::parse(request.uri().query().unwrap_or_default().as_bytes());
     query.into_owned().chain(form_urlencoded::parse(request.body()).into_owned()).collect()
 }

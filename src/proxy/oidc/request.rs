@@ -11,8 +11,8 @@ use regex::bytes::Regex;
 use serde_json::Value;
 use url::form_urlencoded;
 
-use super::residue::Plain;
 use crate::oidc::{Oidc, OidcError, fold};
+use crate::proxy::inspect::leaks::Plain;
 
 /// Parameters that only a client sends. `client_id` and `code` are not among them, since login pages use both.
 #[rustfmt::skip]
@@ -113,7 +113,7 @@ fn parameters(request: &Request<Bytes>, see: &mut impl FnMut(&str, &str)) {
         members(&json, see);
     }
     // A body can be valid JSON and a form at once.
-    if super::headers::media_type(request.headers()).starts_with("multipart/") {
+    if crate::proxy::transport::headers::media_type(request.headers()).starts_with("multipart/") {
         for part in PART.iter().flat_map(|pattern| pattern.captures_iter(body)) {
             see(&String::from_utf8_lossy(&part[1]), &String::from_utf8_lossy(&part[2]));
         }

@@ -3,8 +3,8 @@
 
 use percent_encoding::percent_decode;
 
-use super::Fault;
 use super::known_paths::{ISSUING, LOCAL, OIDC, UNFILTERABLE};
+use crate::proxy::Fault;
 
 /// Servers decode once, and some twice. A path that is still encoded after this many rounds is refused.
 const MAX_DECODINGS: usize = 4;

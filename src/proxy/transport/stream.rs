@@ -10,8 +10,9 @@ use hyper::body::Body as _;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
 
-use super::{Fault, Proxy, headers, tap};
+use super::{headers, tap};
 use crate::http::Progress;
+use crate::proxy::{Fault, Proxy};
 use crate::settings::Settings;
 
 /// How much of a request's body has gone to the IdP.
@@ -24,7 +25,7 @@ struct Upload {
 impl Proxy {
     /// `limit` is for the request's body. The exchange ends as soon as `is_allowed` no longer holds, so that none
     /// outlasts a reload.
-    pub(super) async fn stream(
+    pub(crate) async fn stream(
         &self,
         request: Request<Body>,
         limit: u64,

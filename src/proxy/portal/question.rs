@@ -13,11 +13,11 @@ use http::{HeaderMap, Method, Request, Response, StatusCode, header};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Proxy;
-use super::body::Whole;
-use super::entrance::fields;
+use super::sign_in::fields;
 use crate::keys::{base64, from_base64};
 use crate::pages::{CookieKey, Face, ME, QuestionPage};
+use crate::proxy::Proxy;
+use crate::proxy::transport::body::Whole;
 use crate::release::{Answer, Asking};
 use crate::saml::{Channel, SamlError, Turn};
 use crate::store::{StoreError, Ticket};
@@ -39,13 +39,13 @@ impl Ticket for Held {
 
 impl Proxy {
     /// pactgate's pages cannot be shown in a frame, nor to a script that fetches the login.
-    pub(super) fn turn(&self, headers: &HeaderMap) -> Turn {
+    pub(crate) fn turn(&self, headers: &HeaderMap) -> Turn {
         let is_shown = headers.get("sec-fetch-dest").is_none_or(|it| it == "document");
         if self.saml.may_ask && is_shown { Turn::MayAsk } else { Turn::Silent }
     }
 
     /// Filters the IdP's answer, unless the user must be asked first.
-    pub(super) async fn filter_or_ask(
+    pub(crate) async fn filter_or_ask(
         &self,
         head: Parts,
         body: Whole,
@@ -75,7 +75,7 @@ impl Proxy {
     }
 
     /// Shows the question, or takes its answer.
-    pub(super) async fn question(
+    pub(crate) async fn question(
         &self,
         request: &Request<Bytes>,
         face: &Face,
@@ -141,7 +141,11 @@ impl Proxy {
         for cookie in cookies.into_iter().map(|it| it.1.clone()).chain([own]) {
             response.headers_mut().append(header::SET_COOKIE, cookie);
         }
-        super::headers::set(response.headers_mut(), header::CACHE_CONTROL, "no-store");
+        crate::proxy::transport::headers::set(
+            response.headers_mut(),
+            header::CACHE_CONTROL,
+            "no-store",
+        );
         Ok(response)
     }
 

@@ -8,10 +8,10 @@ use http::{Request, Response};
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::Proxy;
-use super::oidc::{Purpose, passed_on};
-use super::oidc_errors::Failure;
+use super::errors::Failure;
+use super::{Purpose, passed_on};
 use crate::oidc::{Answer, Call, Issue, Oidc, UMA_GRANT};
+use crate::proxy::Proxy;
 
 impl Proxy {
     pub(super) async fn token(

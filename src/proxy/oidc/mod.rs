@@ -1,19 +1,29 @@
 //! Recognises the provider's endpoints, and serves those that clients call directly.
 
+mod browser;
+pub(super) mod cors;
+mod errors;
+mod fetch;
+pub(super) mod keycloak;
+mod leaks;
+pub(super) mod logout;
+mod request;
+mod token;
+
 use axum::Json;
 use axum::body::Body;
 use axum::response::IntoResponse;
+use browser::Place;
 use bytes::Bytes;
+use errors::{Failure, OAuthError};
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header};
 use jiff::Timestamp;
+use keycloak::Extra;
+use request::{Visit, is_oauth};
 
 use super::Proxy;
-use super::content::wants_page;
-use super::keycloak::Extra;
-use super::oidc_browser::Place;
-use super::oidc_errors::{Failure, OAuthError};
-use super::oidc_request::{Visit, is_oauth};
-use super::paths::{self, Route};
+use super::transport::content::wants_page;
+use super::transport::paths::{self, Route};
 use crate::jose::{Claims, text};
 use crate::oidc::{Answer, Call, Endpoint, Oidc, OidcError, Provider};
 

@@ -15,14 +15,14 @@ static PARTS: LazyLock<Option<Regex>> = LazyLock::new(|| {
 });
 
 /// Whether a body is one object or array, whatever type it is said to have.
-pub(super) fn is_json(body: &[u8]) -> bool {
+pub(crate) fn is_json(body: &[u8]) -> bool {
     let body = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body).trim_ascii_start();
     matches!(body.first(), Some(b'{' | b'['))
         && crate::cpu::scanning(body, || serde_json::from_slice::<IgnoredAny>(body).is_ok())
 }
 
 /// As [`super::page::find`]. A field is a member at any depth, or an object with a `name` and a `value`.
-pub(super) fn find(
+pub(crate) fn find(
     json: &[u8],
     is_field: impl Fn(&str) -> bool,
     is_link: impl Fn(&str) -> bool,
@@ -64,7 +64,7 @@ pub(super) fn find(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::proxy::page::rewrite;
+    use crate::proxy::inspect::page::rewrite;
 
     #[test]
     fn only_the_strings_of_fields_and_links_change() {

@@ -11,8 +11,9 @@ use hyper::body::Body as _;
 use tokio::time::timeout;
 
 use super::budget::Charge;
-use super::{Fault, headers};
+use super::headers;
 use crate::cpu;
+use crate::proxy::Fault;
 
 pub const MAX_REQUEST_BYTES: usize = 1 << 20;
 /// For a response that must be inspected, both as sent and once decompressed.

@@ -13,9 +13,10 @@ use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tower_service::Service;
 
-use super::{Fault, headers};
+use super::headers;
 use crate::http::client_tls;
 use crate::input::InputError;
+use crate::proxy::Fault;
 use crate::settings::{ProxySettings, Settings};
 
 /// How much of a response is taken from the IdP ahead of its reader.
@@ -32,7 +33,7 @@ pub struct Upstream {
 
 /// An extension of a copy of a request: what the IdP answered to the real one.
 #[derive(Clone)]
-pub(super) struct Recorded(Arc<Mutex<Option<Response<Body>>>>);
+pub(crate) struct Recorded(Arc<Mutex<Option<Response<Body>>>>);
 
 impl Recorded {
     pub fn new(response: Response<Body>) -> Self {
@@ -57,11 +58,11 @@ impl Upstream {
     }
 
     /// For requests that stream. HTTP/2 has no `Upgrade`, and would let one stalled body hold up others.
-    pub(super) fn in_http_1(all: &Settings, settings: &ProxySettings) -> Result<Self, InputError> {
+    pub(crate) fn in_http_1(all: &Settings, settings: &ProxySettings) -> Result<Self, InputError> {
         Self::speaking(all, settings, false)
     }
 
-    pub(super) fn disconnected(self) -> Self {
+    pub(crate) fn disconnected(self) -> Self {
         Self { client: None, ..self }
     }
 
@@ -125,7 +126,7 @@ impl Upstream {
     }
 
     /// Sends a request, and returns once the head of the response is there.
-    pub(super) async fn send(&self, request: Request<Bytes>) -> Result<Response<Body>, Fault> {
+    pub(crate) async fn send(&self, request: Request<Bytes>) -> Result<Response<Body>, Fault> {
         let (mut head, body) = request.into_parts();
         let mut response = if self.client.is_some() {
             headers::forward(&mut head, &self.settings);
@@ -149,7 +150,7 @@ impl Upstream {
     }
 
     /// Sends a request whose headers are ready.
-    pub(super) async fn exchange(
+    pub(crate) async fn exchange(
         &self,
         mut head: http::request::Parts,
         body: Body,

@@ -2,10 +2,10 @@
 
 use jiff::Timestamp;
 
-use super::oidc_request::Visit;
-use super::residue::Plain;
+use super::request::Visit;
 use crate::jose::{JoseError, Jwt};
 use crate::oidc::{Oidc, OidcError, TOKEN_FIELDS};
+use crate::proxy::inspect::leaks::Plain;
 
 /// What gives away introspection, a JWK Set, registration and discovery, at a path that is not known to be theirs.
 const OF_AN_ENDPOINT: [&str; 4] = ["\"active\":", "\"keys\":", "\"client_id\":", "\"jwks_uri\":"];

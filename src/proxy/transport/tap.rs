@@ -7,8 +7,8 @@ use axum::body::Body;
 use bytes::Bytes;
 use hyper::body::{Body as _, Frame, SizeHint};
 
-use super::Fault;
 use super::budget::Charge;
+use crate::proxy::Fault;
 
 /// What became of the copy of a body.
 #[derive(Clone)]

@@ -6,7 +6,7 @@ use super::headers;
 
 /// Whether an answer was fetched, and is of a type that carries no message to a partner. It then streams through
 /// uninspected, whatever its size.
-pub(super) fn is_asset(method: &Method, headers: &HeaderMap) -> bool {
+pub(crate) fn is_asset(method: &Method, headers: &HeaderMap) -> bool {
     let media_type = headers::media_type(headers);
     let is_media =
         matches!(media_type.split('/').next(), Some("image" | "font" | "audio" | "video"));
@@ -17,7 +17,7 @@ pub(super) fn is_asset(method: &Method, headers: &HeaderMap) -> bool {
 }
 
 /// By its declared type, or by how it starts.
-pub(super) fn is_xml(headers: &HeaderMap, body: &[u8]) -> bool {
+pub(crate) fn is_xml(headers: &HeaderMap, body: &[u8]) -> bool {
     let start = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body).trim_ascii_start();
     let looks_like_html = ["<!doctype html", "<html"].iter().any(|it| {
         start.get(..it.len()).is_some_and(|start| start.eq_ignore_ascii_case(it.as_bytes()))
@@ -28,6 +28,6 @@ pub(super) fn is_xml(headers: &HeaderMap, body: &[u8]) -> bool {
 }
 
 /// Whether a request comes from a browser that will show the answer.
-pub(super) fn wants_page(headers: &HeaderMap) -> bool {
+pub(crate) fn wants_page(headers: &HeaderMap) -> bool {
     headers::list(headers, header::ACCEPT).next() == Some("text/html")
 }

@@ -272,7 +272,7 @@ mod tests {
     }
 
     #[test]
-    fn a_request_for_a_login_is_no_residue() {
+    fn a_request_for_a_login_is_no_leak() {
         for padding in ["", "a", "ab"] {
             let request = format!(
                 "<AuthnRequest ID='{padding}' AssertionConsumerServiceURL='x' xmlns:saml='urn:oasis:names:tc:SAML:2.0:assertion'/>"

@@ -9,10 +9,11 @@ use http::{HeaderMap, Response, StatusCode, header};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::oidc::{Purpose, passed_on};
-use super::{Fault, Stopped, headers};
+use super::{Purpose, passed_on};
 use crate::jose::JoseError;
 use crate::oidc::{Oidc, OidcError};
+use crate::proxy::transport::headers;
+use crate::proxy::{Fault, Stopped};
 use crate::release::{BlockKind, Blocked};
 
 /// The codes of OAuth, its extensions and OpenID Connect. Any other text from the provider is not passed on.
@@ -27,13 +28,13 @@ const CODES: [&str; 33] = [
     "missing_user_code", "invalid_resource_id", "invalid_resource", "invalid_ticket",
 ];
 
-pub(super) enum Failure {
+pub(crate) enum Failure {
     Http(Fault),
     Gate(OidcError),
     Answer(OAuthError),
 }
 
-pub(super) struct OAuthError {
+pub(crate) struct OAuthError {
     status: StatusCode,
     code: &'static str,
     description: Cow<'static, str>,
@@ -53,7 +54,12 @@ impl Failure {
     }
 
     /// Also records the failure, if it stopped an answer of the provider.
-    pub async fn respond(self, oidc: &Oidc, purpose: &Purpose, now: Timestamp) -> Response<Body> {
+    pub(super) async fn respond(
+        self,
+        oidc: &Oidc,
+        purpose: &Purpose,
+        now: Timestamp,
+    ) -> Response<Body> {
         let error = match self {
             Self::Answer(error) => error,
             Self::Http(fault) => {

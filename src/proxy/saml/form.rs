@@ -1,9 +1,9 @@
 //! Which fields and links, in HTML or JSON, carry a SAML message.
 
-use super::json;
-use super::page::{self, Spot, SpotKind};
-use super::residue::Plain;
 use crate::keys::from_sloppy_base64;
+use crate::proxy::inspect::json;
+use crate::proxy::inspect::leaks::Plain;
+use crate::proxy::inspect::page::{self, Spot, SpotKind};
 use crate::saml::binding::{FIELDS, inflate};
 use crate::xml::Node;
 
@@ -53,7 +53,7 @@ pub(super) fn field_of(spot: &Spot) -> Option<&'static str> {
 }
 
 /// Whether well-formed XML is a page, or a form with no page around it.
-pub(super) fn is_page(root: Node<'_>, plain: &Plain) -> bool {
+pub(crate) fn is_page(root: Node<'_>, plain: &Plain) -> bool {
     root.local_name() == "html"
         || (root.namespace().is_empty() && FIELDS.iter().any(|it| plain.contains(it)))
 }

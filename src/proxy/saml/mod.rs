@@ -1,19 +1,22 @@
 //! One exchange with the IdP, with SAML messages filtered wherever HTTP can carry them.
 
+mod form;
+
 use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
+use form::{Form, SIGNATURE, field_of, is_page};
 use http::response::Parts;
 use http::{Request, Response, StatusCode, header};
 use jiff::Timestamp;
 use url::form_urlencoded;
 
-use super::body::{Whole, replaced};
-use super::content::{is_asset, is_xml};
-use super::page::{self, Spot, SpotKind};
-use super::residue::Plain;
-use super::saml_form::{Form, SIGNATURE, field_of, is_page};
-use super::{Fault, Proxy, Stopped, body, headers};
+use super::inspect::leaks::Plain;
+use super::inspect::page::{self, Spot, SpotKind};
+use super::transport::body::{Whole, replaced};
+use super::transport::content::{is_asset, is_xml};
+use super::transport::{body, headers};
+use super::{Fault, Proxy, Stopped};
 use crate::keys::{base64, from_base64, from_sloppy_base64};
 use crate::pages::{BlockedPage, Face};
 use crate::saml::binding::{FIELDS, Inflated};
@@ -125,10 +128,9 @@ impl Proxy {
             head.headers.remove(header::LOCATION);
         }
         for name in [header::LOCATION, header::REFRESH, header::LINK, header::CONTENT_LOCATION] {
-            head.headers
-                .get_all(name)
-                .iter()
-                .try_for_each(|value| self.check_residue(&Plain::of(value.as_bytes()), channel))?;
+            head.headers.get_all(name).iter().try_for_each(|value| {
+                self.check_for_leaks(&Plain::of(value.as_bytes()), channel)
+            })?;
         }
         Ok(rewritten.map(|url| headers::set(&mut head.headers, header::LOCATION, url)).is_some())
     }
@@ -200,7 +202,7 @@ impl Proxy {
             }
             return Ok(filtered.xml.map(String::into_bytes));
         }
-        self.check_residue(plain, channel)?;
+        self.check_for_leaks(plain, channel)?;
         Ok(self.issuers.publish_metadata(xml).await?.map(String::into_bytes))
     }
 
@@ -236,7 +238,7 @@ impl Proxy {
         }
         // What is left over is checked first, so that no record speaks of a release that was then stopped.
         let blanks: Vec<_> = spots.iter().map(|spot| (spot, String::new())).collect();
-        self.check_residue(&Plain::of(&page::rewrite(html, &blanks)), channel)?;
+        self.check_for_leaks(&Plain::of(&page::rewrite(html, &blanks)), channel)?;
 
         let mut edits: Vec<(&Spot, String)> = Vec::new();
         for spot in &spots {
@@ -253,7 +255,7 @@ impl Proxy {
             match value {
                 Some(value) => edits.push((spot, value)),
                 None if spot.kind == SpotKind::Link => {
-                    self.check_residue(&Plain::of(spot.value.as_bytes()), channel)?
+                    self.check_for_leaks(&Plain::of(spot.value.as_bytes()), channel)?
                 }
                 None => {}
             }
@@ -282,7 +284,7 @@ impl Proxy {
         Ok(self.issuers.outbound(xml, channel, now).await?.xml.map(base64))
     }
 
-    fn check_residue(&self, plain: &Plain, channel: &Channel) -> Result<(), SamlError> {
+    fn check_for_leaks(&self, plain: &Plain, channel: &Channel) -> Result<(), SamlError> {
         let is_sensitive = |(xml, is_request): (Vec<u8>, bool)| {
             self.saml.may_concern_a_user(&xml, is_request)
                 && (self.issuers.of(&xml).is_issuer_of(&xml)

@@ -8,18 +8,18 @@ use bytes::Bytes;
 use http::{Request, Response, StatusCode};
 use jiff::Timestamp;
 
-use super::Proxy;
-use super::oidc::Purpose;
-use super::oidc_errors::Failure;
+use super::Purpose;
+use super::errors::Failure;
 use crate::input::InputError;
 use crate::oidc::{Call, Oidc, OidcError};
+use crate::proxy::Proxy;
 use crate::settings::OidcSettings;
 
 /// What the provider is given as a client's `backchannel_logout_uri`.
 pub(crate) const PATH: &str = "/pactgate/oidc/logout";
 
 impl Proxy {
-    pub(super) async fn relay_logout(
+    pub(crate) async fn relay_logout(
         &self,
         oidc: &Oidc,
         request: &Request<Bytes>,
@@ -58,7 +58,7 @@ impl Proxy {
 }
 
 /// The HTTP client for the relays, if there are any.
-pub(super) fn client(
+pub(crate) fn client(
     oidc: &OidcSettings,
     patience: Duration,
 ) -> Result<Option<reqwest::Client>, InputError> {

@@ -71,7 +71,7 @@ impl Wanted<'_> {
                 Token::StartTag(tag) => {
                     let range = offset + tag.span.start..offset + tag.span.end;
                     let field = attribute(&tag, b"name").filter(|name| (self.is_field)(name));
-                    // Spots must not overlap. A text area with a tag inside is left to the residue check.
+                    // Spots must not overlap. A text area with a tag inside is left to the check for leaks.
                     text_area = None;
                     if let Some(state) =
                         text_state(&tag.name).filter(|_| part.is_none() && field.is_none())

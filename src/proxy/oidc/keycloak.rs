@@ -9,12 +9,13 @@ use jiff::Timestamp;
 use serde_json::Value;
 use url::form_urlencoded;
 
-use super::content::wants_page;
-use super::oidc::{Purpose, passed_on};
-use super::oidc_browser::Place;
-use super::oidc_errors::{Failure, OAuthError};
-use super::{Fault, Proxy, headers};
+use super::browser::Place;
+use super::errors::{Failure, OAuthError};
+use super::{Purpose, passed_on};
 use crate::oidc::{Oidc, OidcError, ResourceServer, is_below};
+use crate::proxy::transport::content::wants_page;
+use crate::proxy::transport::headers;
+use crate::proxy::{Fault, Proxy};
 
 const TICKETS: &str = "/authz/protection/permission";
 
@@ -154,7 +155,7 @@ async fn restore_owners(
 }
 
 /// The token in a request's only `Authorization` header.
-pub(super) fn bearer(headers: &HeaderMap) -> Option<&str> {
+pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
     let [only] = headers.get_all(header::AUTHORIZATION).iter().collect::<Vec<_>>()[..] else {
         return None;
     };

@@ -30,8 +30,9 @@ pub fn note(text: &str) {
 }
 
 /// "1 partner", "2 partners".
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+pub fn count(number: impl ToString, noun: &str) -> String {
+    let number = number.to_string();
+    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }
 
 /// Aligned columns. Only the last may have several paragraphs, and on a terminal it is wrapped.

@@ -62,16 +62,16 @@ fn text(report: &Readiness) -> String {
         false if report.is_blind() => format!("No login of the last {period} could be judged."),
         false => format!(
             "Judged {} of the last {period}. Enforcing today is likely to break {breaking} of {}.",
-            number(report.logins, "login"),
+            count(report.logins, "login"),
             count(report.partners.len(), "partner"),
         ),
     }];
     if report.unseen.unreadable > 0 {
-        let logins = number(report.unseen.unreadable, "login");
+        let logins = count(report.unseen.unreadable, "login");
         lines.push(format!("Not seen: {logins} with an assertion encrypted to the partner."));
     }
     for (cause, times) in &report.unseen.dropped {
-        lines.push(format!("Not seen: {}, because {cause}.", number(*times, "exchange")));
+        lines.push(format!("Not seen: {}, because {cause}.", count(*times, "exchange")));
     }
     lines.extend(report.unfiltered_paths.iter().map(|it| format!("Never filtered: {}", it.path)));
     lines.extend(report.steps.iter().map(|it| it.to_string()));
@@ -80,7 +80,7 @@ fn text(report: &Readiness) -> String {
 }
 
 fn partner(report: &Readiness, partner: &Forecast) -> String {
-    let mut seen = number(partner.logins, "login");
+    let mut seen = count(partner.logins, "login");
     if partner.unreadable > 0 {
         seen += &format!(", and {} encrypted", partner.unreadable);
     }
@@ -125,8 +125,4 @@ fn refusal(refused: &Refused) -> Vec<String> {
 
 fn indented(table: &Table) -> String {
     textwrap::indent(&table.render(), "  ")
-}
-
-fn number(times: u64, noun: &str) -> String {
-    count(usize::try_from(times).unwrap_or(usize::MAX), noun)
 }

@@ -11,7 +11,7 @@ use super::{Aggregate, Entity, FeedState, Home, Inputs, Partner, PolicySource, S
 use crate::input::Source;
 use crate::keys::Certificate;
 use crate::policy::{Context, Protocol, Value, Version};
-use crate::settings::PartnerSettings;
+use crate::settings::{MissingRequired, PartnerSettings, WithheldSubject};
 use crate::store::{Exceptions, Mode};
 
 #[derive(Debug)]
@@ -56,6 +56,18 @@ impl Snapshot {
     pub fn mode_of(&self, partner: Option<&Partner>) -> Mode {
         let own = partner.and_then(|it| it.settings.as_ref()?.mode);
         own.filter(|_| !self.home.settings.observes()).unwrap_or(self.home.settings.mode)
+    }
+
+    /// A partner's own setting, or else the general one.
+    pub(crate) fn withheld_subject(&self, partner: Option<&Partner>) -> WithheldSubject {
+        let own = partner.and_then(|it| it.settings.as_ref()?.withheld_subject);
+        own.unwrap_or(self.home.settings.release.withheld_subject)
+    }
+
+    /// The same for required data that is withheld.
+    pub(crate) fn missing_required(&self, partner: Option<&Partner>) -> MissingRequired {
+        let own = partner.and_then(|it| it.settings.as_ref()?.missing_required);
+        own.unwrap_or(self.home.settings.release.missing_required)
     }
 
     /// Every partner, expired or not, in no order.

@@ -163,12 +163,10 @@ impl Proxy {
             return self.clone().observe(request).await;
         }
         let route = route?;
-        if let Some(named) = self.settings.unfiltered(request.uri().path()) {
-            let target =
-                Request::get(request.uri().clone()).body(()).map_err(|_| Fault::BadPath)?;
-            if let Some(realm) = self.unfiltered_realm(&target).await {
-                return realm.pass_unfiltered(named, request).await;
-            }
+        if let Some(named) = self.settings.unfiltered(request.uri().path())
+            && let Some(realm) = self.unfiltered_realm(request.uri()).await
+        {
+            return realm.pass_unfiltered(named, request).await;
         }
         // The IdP gets only whole requests, so a slow client ties up none of its threads, nor a place here.
         let (request, _charge) = body::read_request(request, self.settings.timeout.0).await?;

@@ -99,7 +99,7 @@ impl Proxy {
             body::weight(exchange.request.headers()) + body::weight(exchange.response.headers());
         let Ok(charge) = Charge::of(heads + exchange.request.uri().query().map_or(0, str::len))
         else {
-            return self.gate.count(Undecided::dropped("there was no memory for a copy"));
+            return self.gate.count(Undecided::dropped(tap::NO_MEMORY));
         };
         self.gate.clone().later(async move {
             if let Some(undecided) = self.judge(exchange).await {
@@ -135,7 +135,7 @@ impl Proxy {
                 return Some(Undecided::dropped(Gate::NOT_RECORDED));
             }
             Stopped::Http(Fault::Overloaded) => {
-                return Some(Undecided::dropped("there was no memory for a copy"));
+                return Some(Undecided::dropped(tap::NO_MEMORY));
             }
             Stopped::Http(Fault::Incomplete) => return lost(&exchange).map(Undecided::dropped),
             // What the IdP itself turns down does not work today either.
@@ -186,8 +186,7 @@ impl Proxy {
 }
 
 fn withholds_nothing(settings: &Settings) -> bool {
-    let mut modes = settings.partners.iter().filter_map(|it| it.mode).chain([settings.mode]);
-    settings.observes() || !modes.any(Mode::withholds)
+    settings.observes() || !settings.modes().any(Mode::withholds)
 }
 
 fn lost(exchange: &Exchange) -> Option<&'static str> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::body::Body;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
-use http::{HeaderMap, Request, Response, StatusCode, header};
+use http::{HeaderMap, Request, Response, StatusCode, Uri, header};
 use jiff::Timestamp;
 
 use super::inspect::leaks::Plain;
@@ -55,9 +55,9 @@ impl Proxy {
 
     /// The realm that lets a request pass unfiltered, if the operator names its path. An endpoint of the provider is
     /// filtered all the same, as is everything while those are not known.
-    pub(super) async fn unfiltered_realm<B>(&self, request: &Request<B>) -> Option<&Self> {
-        let asked = canonical(request.uri().path());
-        let bare = Request::get(request.uri().clone()).body(Bytes::new()).ok()?;
+    pub(super) async fn unfiltered_realm(&self, uri: &Uri) -> Option<&Self> {
+        let asked = canonical(uri.path());
+        let bare = Request::get(uri).body(Bytes::new()).ok()?;
         let realm = self.realm_of(&bare).ok().filter(|_| !paths::may_issue(&asked))?;
         let Some(oidc) = &realm.oidc else { return Some(realm) };
         let provider = oidc.provider().await.ok()?;
@@ -113,7 +113,7 @@ impl Proxy {
             _ => Bytes::new(),
         };
         let realm = self
-            .unfiltered_realm(request)
+            .unfiltered_realm(request.uri())
             .await
             .filter(|_| self.paths.route(request.uri().path()).is_ok());
         let Some(realm) = realm else { return false };

@@ -181,9 +181,7 @@ impl<'a> Forecaster<'a> {
         partner: Option<&Partner>,
         losses: &[(String, Loss)],
     ) -> Option<String> {
-        let own = partner.and_then(|it| it.settings.as_ref()?.missing_required);
-        let general = self.snapshot.home.settings.release.missing_required;
-        let explains = own.unwrap_or(general) == MissingRequired::Explain
+        let explains = self.snapshot.missing_required(partner) == MissingRequired::Explain
             && matches!(&*record.flow, "login" | "front-channel");
         let worst = losses.iter().map(|(_, it)| it.impact).max()?;
         if record.flow == Record::TOKEN_HOOK {
@@ -239,15 +237,7 @@ impl<'a> Forecaster<'a> {
     }
 
     fn ask(&self, record: &Record, protocol: Protocol, name: &str) -> Decision {
-        let request = Request {
-            protocol,
-            flow: "forecast",
-            partner: record.partner.clone(),
-            attributes: vec![Attribute { name: name.to_owned(), values: Vec::new() }],
-            subject: None,
-            is_interactive: false,
-        };
-        decide(self.snapshot, &self.verdicts, &request, &Choices::default(), self.now)
+        decide_name(self.snapshot, &self.verdicts, &record.partner, (protocol, name), self.now)
     }
 
     fn unless_enforced(&mut self, id: &str) -> Option<&mut Forecast> {
@@ -281,6 +271,25 @@ impl Impact {
             Self::Blocked => "logins are blocked",
         }
     }
+}
+
+/// What a partner would get today of an attribute with this name, whatever its values.
+pub(super) fn decide_name(
+    snapshot: &Snapshot,
+    verdicts: &Verdicts,
+    partner: &str,
+    (protocol, name): (Protocol, &str),
+    now: Timestamp,
+) -> Decision {
+    let request = Request {
+        protocol,
+        flow: "forecast",
+        partner: partner.to_owned(),
+        attributes: vec![Attribute { name: name.to_owned(), values: Vec::new() }],
+        subject: None,
+        is_interactive: false,
+    };
+    decide(snapshot, verdicts, &request, &Choices::default(), now)
 }
 
 fn as_map<S: Serializer>(losses: &[(String, Loss)], serializer: S) -> Result<S::Ok, S::Error> {

@@ -7,11 +7,12 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::Serialize;
 
+use super::forecast::decide_name;
 use crate::analysis::Outcome;
 use crate::cpu;
 use crate::federation::Snapshot;
 use crate::policy::Protocol;
-use crate::release::{Attribute, Choices, Request, Verdicts, decide};
+use crate::release::Verdicts;
 use crate::settings::WithheldSubject;
 use crate::store::{AttributeRecord, Mode, Record, Refusal, Release, Store, StoreError};
 
@@ -67,15 +68,14 @@ pub(crate) async fn identifier_changes(
 
 impl IdentifierChange {
     fn at(snapshot: &Snapshot, partner: &str) -> Self {
-        let own = snapshot.known(partner).and_then(|it| it.settings.as_ref()?.withheld_subject);
-        let general = snapshot.home.settings.release.withheld_subject;
+        let setting = snapshot.withheld_subject(snapshot.known(partner).map(Arc::as_ref));
         Self {
             partner: partner.to_owned(),
             users: 0,
             logins: 0,
             last_login: Timestamp::UNIX_EPOCH,
             identifiers: BTreeSet::new(),
-            is_blocked: own.unwrap_or(general) == WithheldSubject::Block,
+            is_blocked: setting == WithheldSubject::Block,
         }
     }
 }
@@ -90,15 +90,8 @@ fn changing_subject<'r>(
 ) -> Option<&'r AttributeRecord> {
     let name = if record.protocol == Protocol::Saml { "NameID" } else { "sub" };
     let then = record.attributes.iter().rfind(|it| it.name == name)?;
-    let request = Request {
-        protocol: record.protocol,
-        flow: "forecast",
-        partner: record.partner.clone(),
-        attributes: vec![Attribute { name: then.title().to_owned(), values: Vec::new() }],
-        subject: None,
-        is_interactive: false,
-    };
-    let decision = decide(snapshot, verdicts, &request, &Choices::default(), now);
+    let decision =
+        decide_name(snapshot, verdicts, &record.partner, (record.protocol, then.title()), now);
     if decision.mode == Mode::Enforce || record.blocked.is_some() {
         return None;
     }
@@ -107,7 +100,7 @@ fn changing_subject<'r>(
         // A partner from an MDQ service is known only after a login. One that never was known gets no login at all.
         return (was_withheld && record.source.is_some()).then_some(then);
     }
-    let mut today = Record::new(now, record.protocol, request.flow, &record.partner);
+    let mut today = Record::new(now, record.protocol, &record.flow, &record.partner);
     decision.describe(snapshot, &mut today);
     let outcome = today.attributes.first()?;
     let is_unchanged = today.home_version == record.home_version

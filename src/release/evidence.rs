@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::decide::{Judged, MAX_VALUE_BYTES};
-use super::traces::{Readings, fold, is_uuid};
+use super::traces::{Readings, fold, is_jumbled, is_uuid};
 use super::{Attribute, Decision, Request};
 use crate::federation::Home;
 use crate::policy::Protocol;
@@ -117,8 +117,7 @@ impl<'a> Evidence<'a> {
         // No standard defines a claim `uid`. Okta has its own id there, which is not the user's name.
         let is_other_than_name = || {
             let names = self.values.iter().filter(|it| it.attribute.name == "preferred_username");
-            let numbers = text.split(|it: char| !it.is_ascii_digit()).filter(|it| !it.is_empty());
-            let is_like_a_name = numbers.count() < 3 || text.contains(['@', '.']);
+            let is_like_a_name = !is_jumbled(text) || text.contains(['@', '.']);
             text.starts_with("00u")
                 || (!is_like_a_name
                     && names.clone().count() > 0

@@ -132,9 +132,8 @@ fn obstacle(snapshot: &Snapshot, request: &Request, decision: &Decision) -> Opti
         return None;
     }
     let Some(partner) = &decision.partner else { return Some(BlockKind::UnknownPartner) };
-    let (own, general) = (partner.settings.as_deref(), &snapshot.home.settings.release);
-    let on_subject = own.and_then(|it| it.withheld_subject).unwrap_or(general.withheld_subject);
-    let on_required = own.and_then(|it| it.missing_required).unwrap_or(general.missing_required);
+    let on_subject = snapshot.withheld_subject(Some(partner));
+    let on_required = snapshot.missing_required(Some(partner));
     let may_replace = on_subject == WithheldSubject::Pseudonym
         && request.subject.as_ref().is_some_and(|it| it.may_be_replaced);
     let lacks_required =

@@ -116,12 +116,16 @@ fn without_uuid(text: &str) -> String {
 /// Whether an identifier is random by its looks, for when there are no values to compare it with.
 pub(crate) fn looks_random(text: &str) -> bool {
     let body = text.trim().trim_start_matches('_').trim_end_matches('=');
-    let numbers = body.split(|it: char| !it.is_ascii_digit()).filter(|it| !it.is_empty());
     is_uuid(body)
         || (body.len() >= 24
             && body.bytes().all(|it| it.is_ascii_alphanumeric() || b"+/".contains(&it))
-            && numbers.count() >= 3
+            && is_jumbled(body)
             && decodings(body).iter().flat_map(|it| it.split(' ')).all(|it| it.len() < 6))
+}
+
+/// Whether digits and other characters alternate more often than they do in a name.
+pub(super) fn is_jumbled(text: &str) -> bool {
+    text.split(|it: char| !it.is_ascii_digit()).filter(|it| !it.is_empty()).count() >= 3
 }
 
 pub fn is_uuid(text: &str) -> bool {

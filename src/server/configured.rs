@@ -43,8 +43,7 @@ impl Configured {
         sweep::webhook(settings)?;
         obligations::check_couriers(settings)?;
         home.warnings.iter().for_each(|warning| tracing::warn!(?warning, "lint"));
-        if settings.observes() && settings.partners.iter().any(|it| it.mode == Some(Mode::Enforce))
-        {
+        if settings.observes() && settings.modes().any(Mode::withholds) {
             tracing::warn!(
                 "observe mode withholds nothing, even from a partner with `mode = \"enforce\"`"
             );

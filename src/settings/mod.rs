@@ -181,6 +181,11 @@ impl Settings {
         differences.into_iter().find_map(|(name, differs)| differs.then_some(name))
     }
 
+    /// The general mode, and each that a partner has of its own.
+    pub(crate) fn modes(&self) -> impl Iterator<Item = Mode> {
+        self.partners.iter().filter_map(|it| it.mode).chain([self.mode])
+    }
+
     pub fn observes(&self) -> bool {
         self.mode == Mode::Observe
     }

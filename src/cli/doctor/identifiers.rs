@@ -14,11 +14,12 @@ const DAYS: i64 = 30;
 
 pub async fn check(report: &mut Report, federation: &Federation, now: Timestamp) {
     let settings = &federation.snapshot().home.settings;
-    let mut modes = settings.partners.iter().filter_map(|it| it.mode).chain([settings.mode]);
     // The check of the store has reported one that is missing or does not open.
     let is_there = |it: &Location| !matches!(it, Location::File(path) if !path.exists());
     let location = settings.store_location().ok().filter(is_there);
-    let Some(location) = location.filter(|_| !modes.all(Mode::withholds)) else { return };
+    let Some(location) = location.filter(|_| !settings.modes().all(Mode::withholds)) else {
+        return;
+    };
     let Ok(store) = Store::open(&location).await else { return };
     match changes(&store, federation, now).await {
         Ok(changes) if changes.is_empty() => report.fine(

@@ -10,6 +10,8 @@ use hyper::body::{Body as _, Frame, SizeHint};
 use super::budget::Charge;
 use crate::proxy::Fault;
 
+pub const NO_MEMORY: &str = "there was no memory for a copy";
+
 /// What became of the copy of a body.
 #[derive(Clone)]
 pub enum Copied {
@@ -58,7 +60,7 @@ impl<F: FnOnce(Copied)> Copier<F> {
             // A buffer that grows may have twice its length.
             Some(piece) => match self.charge.add(2 * piece.len()) {
                 Ok(()) => self.bytes.extend_from_slice(piece),
-                Err(_) => self.finish(Copied::Lost("there was no memory for a copy")),
+                Err(_) => self.finish(Copied::Lost(NO_MEMORY)),
             },
             None => {
                 let whole =

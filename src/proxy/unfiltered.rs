@@ -95,7 +95,7 @@ impl Proxy {
         };
         if self.holds_credentials(&sent, &head.headers, start).await {
             let error = SamlError::Refused(
-                "a path under `unfiltered_paths` answered with a token or an assertion",
+                "a path under `unfiltered_paths` answered with a token or an assertion, or cannot be decompressed",
             );
             return Ok(self.refusal(error, false, &face, now).await);
         }
@@ -139,7 +139,14 @@ impl Proxy {
     async fn holds_credentials(&self, sent: &Plain, headers: &HeaderMap, start: Bytes) -> bool {
         let decoded =
             body::read_response(headers, start.clone().into(), self.settings.timeout.0).await;
-        let start = decoded.ok().and_then(Result::ok).map_or(start, |it| it.text);
+        let start = match decoded {
+            Ok(Ok(whole)) => whole.text,
+            // What cannot be decompressed could hold anything.
+            _ if !start.is_empty() && headers.contains_key(header::CONTENT_ENCODING) => {
+                return true;
+            }
+            _ => start,
+        };
         let is_page = headers::media_type(headers).contains("html");
         let values = headers
             .iter()

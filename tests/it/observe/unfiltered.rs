@@ -64,6 +64,8 @@ fn an_assertion_at_a_named_path_is_stopped_all_the_same() {
     let page = post_page("SAMLResponse", &rig.idp.sign(&user().xml()));
     rig.idp.at("/api/login", move || Html(page.clone()));
     rig.assert_blocked(&Browser::new().get(&rig.url("/api/login")), "`unfiltered_paths`");
+    rig.idp.at("/api/packed", || ([("content-encoding", "compress")], "canary"));
+    rig.assert_blocked(&Browser::new().get(&rig.url("/api/packed")), "cannot be decompressed");
 }
 
 #[test]

@@ -7,6 +7,7 @@ pub mod input;
 pub mod metrics;
 
 pub mod csv;
+mod html;
 
 pub mod policy;
 
@@ -26,19 +27,19 @@ pub mod federation;
 
 pub mod release;
 
-pub mod pages;
-
 pub mod obligations;
 pub mod oidc;
 pub mod saml;
 pub mod sweep;
+mod transport;
 
+mod portal;
 pub mod readiness;
 pub mod shibboleth;
 
+pub mod admin;
+mod partner_pages;
 pub mod proxy;
-pub mod public;
-pub mod web;
 
 pub mod server;
 
@@ -47,3 +48,7 @@ pub mod demo;
 pub mod probe;
 
 pub mod cli;
+
+mod compat;
+#[doc(hidden)]
+pub use compat::modules::*;

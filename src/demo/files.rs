@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::cast::{HOME_POLICY, IDP, PARTNERS, PREFERENCES, Partner};
 use super::{Addresses, Error, Keys};
 use crate::keys::{Certificate, Secret, write_private};
-use crate::pages::ME;
 use crate::policy::Protocol;
+use crate::portal::ME;
 use crate::xml::ns::{DSIG, METADATA, PROTOCOL, SAML};
 use crate::xml::{Cipher, key_info};
 

@@ -13,8 +13,8 @@ use serde::Deserialize;
 
 use super::Addresses;
 use super::cast::{IDP, PARTNERS, PREFERENCES, Partner, USERS, User};
+use crate::html;
 use crate::keys::{Credential, base64, random};
-use crate::pages;
 use crate::policy::Protocol;
 use crate::release::Gate;
 use crate::saml::binding::Redirect;
@@ -67,7 +67,7 @@ async fn ask(
         .find(|it| Some(idp.addresses.entity_id(it)) == issuer)
         .ok_or(StatusCode::BAD_REQUEST)?;
     let request = document.root().attribute("ID").unwrap_or_default();
-    Ok(pages::render(StatusCode::OK, &LoginPage { partner, request, users: &USERS }))
+    Ok(html::render(StatusCode::OK, &LoginPage { partner, request, users: &USERS }))
 }
 
 async fn answer(

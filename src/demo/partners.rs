@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 use super::cast::{HOME_POLICY, PARTNERS, Partner, USERS};
 use super::provider::Code;
 use super::{Addresses, Error, Keys, client};
+use crate::html;
 use crate::jose::{text, texts};
 use crate::keys::{Credential, from_base64, random};
-use crate::pages;
 use crate::policy::Protocol;
 use crate::release::{Gate, Permit};
 use crate::saml::binding::Redirect;
@@ -65,11 +65,14 @@ struct Posted {
 
 pub fn routes(site: Arc<Site>) -> Router {
     let start = async || {
-        pages::render(StatusCode::OK, &StartPage { partners: &PARTNERS, home: HOME_POLICY })
+        html::render(StatusCode::OK, &StartPage { partners: &PARTNERS, home: HOME_POLICY })
     };
     Router::new()
         .route("/", get(start))
-        .route("/preferences", get(SeeOther::to(&format!("{}{}", site.addresses.proxy, pages::ME))))
+        .route(
+            "/preferences",
+            get(SeeOther::to(&format!("{}{}", site.addresses.proxy, crate::portal::ME))),
+        )
         .route("/partners/{key}/login", get(log_in))
         .route("/partners/{key}/acs", get(call_back).post(consume))
         .with_state(site)
@@ -195,7 +198,7 @@ impl Site {
         let (snapshot, at) = (self.gate.federation.snapshot(), arrival.record.at);
         let pair = snapshot.partner(partner.id, at).and_then(|it| it.policy(at).ok());
         let policy = pair.map(|pair| pair.partner.text.to_string()).unwrap_or_default();
-        pages::render(StatusCode::OK, &ArrivalPage { arrival: &arrival, partner, policy })
+        html::render(StatusCode::OK, &ArrivalPage { arrival: &arrival, partner, policy })
     }
 }
 

@@ -14,10 +14,10 @@ use serde_json::{Value, json};
 use super::Addresses;
 use super::cast::{PARTNERS, Partner, USERS, User};
 use super::idp::{Login, LoginPage};
+use crate::html;
 use crate::jose::{Algorithm, Claims, Signer};
 use crate::keys::{Credential, random};
 use crate::oidc::DISCOVERY_PATH;
-use crate::pages;
 use crate::policy::Protocol;
 use crate::release::Gate;
 
@@ -63,7 +63,7 @@ pub fn routes(gate: Arc<Gate>, addresses: Addresses, credential: Credential) -> 
 async fn ask(Query(asked): Query<Authorization>) -> Result<Response, StatusCode> {
     let partner =
         PARTNERS.iter().find(|it| it.id == asked.client_id).ok_or(StatusCode::BAD_REQUEST)?;
-    Ok(pages::render(StatusCode::OK, &LoginPage { partner, request: &asked.state, users: &USERS }))
+    Ok(html::render(StatusCode::OK, &LoginPage { partner, request: &asked.state, users: &USERS }))
 }
 
 async fn answer(

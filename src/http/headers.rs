@@ -6,6 +6,9 @@ use http::header::{self, HeaderMap, HeaderName};
 use ipnet::IpNet;
 
 pub const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+/// How the portal's cookies' names begin under HTTPS. The prefix keeps a neighbouring subdomain from planting its own session,
+/// but makes browsers send them to every path, so the proxy takes them out of what goes to the IdP.
+pub const HOST_COOKIE: &str = "__Host-pactgate-";
 
 /// The client is the last address in the chain that is not one of the trusted proxies.
 pub fn client_address(headers: &HeaderMap, peer: IpAddr, trusted: &[IpNet]) -> IpAddr {

@@ -17,3 +17,8 @@ pub use listener::{Listener, Peer};
 pub(crate) use tls::client;
 pub use tls::{client_tls, server_tls};
 pub use webhook::Webhook;
+
+/// Whether a path is `folder`, or lies in it.
+pub(crate) fn is_below(path: &str, folder: &str) -> bool {
+    path.strip_prefix(folder).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}

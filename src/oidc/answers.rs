@@ -14,7 +14,7 @@ use crate::release::Occasion;
 const INTROSPECTION: &str = "token_introspection";
 
 /// An answer for the client, in the form in which the provider gave it.
-pub enum Answer {
+pub enum Payload {
     Json(Claims),
     Jwt(String),
 }
@@ -31,7 +31,7 @@ impl Oidc {
         body: &[u8],
         grant: &Grant,
         now: Timestamp,
-    ) -> Result<Answer, OidcError> {
+    ) -> Result<Payload, OidcError> {
         let answer = self.open_for(body, &grant.client).await?;
         answer.check_audience(&grant.client)?;
         let sub = name(answer.claims(), "sub");
@@ -49,7 +49,7 @@ impl Oidc {
         caller: &str,
         grant: Option<&Grant>,
         now: Timestamp,
-    ) -> Result<Answer, OidcError> {
+    ) -> Result<Payload, OidcError> {
         let answer = self.open_for(body, caller).await?;
         let wrapped = answer.claims().get(INTROSPECTION).and_then(Value::as_object);
         if wrapped.is_some() {
@@ -118,11 +118,11 @@ impl Oidc {
         answer: Opened<'_>,
         claims: Signable,
         client: &str,
-    ) -> Result<Answer, OidcError> {
+    ) -> Result<Payload, OidcError> {
         Ok(match answer {
-            Opened::Json(_) => Answer::Json(claims.into_claims()),
+            Opened::Json(_) => Payload::Json(claims.into_claims()),
             Opened::Jwt(token, verified) => {
-                Answer::Jwt(self.resign(token, verified, claims, client).await?)
+                Payload::Jwt(self.resign(token, verified, claims, client).await?)
             }
         })
     }

@@ -1,4 +1,4 @@
-//! Takes claims apart into attributes for the gate, and puts together what the permit allows.
+//! Takes claims apart into attributes for the gate.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,9 +8,9 @@ use serde_json::Value;
 use super::OidcError;
 use super::verify::CLIENT_CLAIMS;
 use crate::federation::Home;
-use crate::jose::{Claims, identifier, truth};
+use crate::jose::{Claims, identifier};
 use crate::policy::Protocol;
-use crate::release::{Attribute, Gate, Permit};
+use crate::release::Attribute;
 
 /// The claims that also name the user.
 pub const ALIASES: &[&str] = &["preferred_username", "username", "upn"];
@@ -28,7 +28,7 @@ const STRUCTURED: [&str; 2] = ["cnf", "events"];
 
 /// Aggregated and distributed claims (OpenID Connect Core, 5.6.2). What they lead to cannot be filtered, so they
 /// never leave.
-const ELSEWHERE: [&str; 2] = ["_claim_names", "_claim_sources"];
+pub(super) const ELSEWHERE: [&str; 2] = ["_claim_names", "_claim_sources"];
 
 /// The claims that list what UMA has granted, and the members of a permission that, like `scope`, only say what that is.
 const PERMISSIONS: [&str; 2] = ["authorization.permissions", "permissions"];
@@ -42,23 +42,16 @@ const COMPANIONS: [(&str, &str); 2] =
     [("email_verified", "email"), ("phone_number_verified", "phone_number")];
 
 /// The claims of all the tokens in one response. A claim that occurs in several is decided once.
-pub struct Pool {
+pub struct ClaimIndex {
     home: Arc<Home>,
     /// Empty if it is not known.
     client: String,
     subject: Option<String>,
     /// By name: the attribute's place in the request, and the place of each of its values.
-    places: HashMap<String, (usize, HashMap<String, usize>)>,
+    pub(super) places: HashMap<String, (usize, HashMap<String, usize>)>,
 }
 
-/// A pool whose claims have been decided.
-pub struct Sieve {
-    pub pool: Pool,
-    pub permit: Permit,
-    pub gate: Arc<Gate>,
-}
-
-impl Pool {
+impl ClaimIndex {
     pub fn new(
         home: Arc<Home>,
         subject: Option<String>,
@@ -74,14 +67,14 @@ impl Pool {
         subject: Option<String>,
         documents: &[&Claims],
     ) -> Result<(Self, Vec<Attribute>), OidcError> {
-        let mut pool = Self { home, client: client.to_owned(), subject, places: HashMap::new() };
+        let mut index = Self { home, client: client.to_owned(), subject, places: HashMap::new() };
         let mut found = Vec::new();
         for claims in documents {
             if claims.get("sub").is_some_and(|sub| !sub.is_null() && identifier(sub).is_none()) {
                 return Err(OidcError::Refused("a `sub` is not a string or a whole number"));
             }
-            pool.map("", claims, &mut |name, value| {
-                if !pool.is_subject(name, value) {
+            index.map("", claims, &mut |name, value| {
+                if !index.is_subject(name, value) {
                     found.push((name.to_owned(), parts(value)));
                 }
                 None
@@ -90,14 +83,14 @@ impl Pool {
         let mut attributes = Vec::new();
         let (flags, others): (Vec<(String, Vec<_>)>, _) =
             found.into_iter().partition(|(name, _)| companion_of(name).is_some());
-        others.into_iter().for_each(|(name, values)| pool.add(name, values, &mut attributes));
+        others.into_iter().for_each(|(name, values)| index.add(name, values, &mut attributes));
         for (name, _) in flags {
             // "true" is no value of the data term, so a flag on its own is decided without one.
-            if companion_of(&name).is_some_and(|claim| !pool.places.contains_key(claim)) {
-                pool.add(name, Vec::new(), &mut attributes);
+            if companion_of(&name).is_some_and(|claim| !index.places.contains_key(claim)) {
+                index.add(name, Vec::new(), &mut attributes);
             }
         }
-        Ok((pool, attributes))
+        Ok((index, attributes))
     }
 
     fn add(&mut self, name: String, values: Vec<String>, attributes: &mut Vec<Attribute>) {
@@ -115,7 +108,7 @@ impl Pool {
     }
 
     /// Copies the protocol's claims, and what `keep` makes of each other one. Members of an object go by dotted names.
-    fn map(
+    pub(super) fn map(
         &self,
         prefix: &str,
         claims: &Claims,
@@ -194,78 +187,10 @@ impl Pool {
         self.home.mappings.term(Protocol::Oidc, name).is_some()
     }
 
-    fn is_subject(&self, name: &str, value: &Value) -> bool {
+    pub(super) fn is_subject(&self, name: &str, value: &Value) -> bool {
         name == "sub"
             && self.subject.is_some()
             && identifier(value).as_deref() == self.subject.as_deref()
-    }
-}
-
-impl Sieve {
-    /// The claims that may leave. One that was not in the pool never does.
-    pub fn filter(&self, claims: &Claims) -> Claims {
-        self.pool.map("", claims, &mut |name, value| self.keep(name, value))
-    }
-
-    /// The same, with the preferences that travel with the release.
-    pub fn filter_with_preferences(&self, claims: &Claims) -> Claims {
-        let (mut claims, preferences) = (self.filter(claims), self.permit.preferences());
-        if !preferences.is_empty() {
-            claims.insert(Permit::PREFERENCES.to_owned(), preferences.into());
-        }
-        claims
-    }
-
-    pub fn only_monitors(&self) -> bool {
-        !self.permit.record().mode.withholds()
-    }
-
-    fn keep(&self, name: &str, value: &Value) -> Option<Value> {
-        if self.pool.is_subject(name, value) {
-            return Some(self.permit.pseudonym().map_or_else(|| value.clone(), Value::from));
-        }
-        if self.only_monitors() {
-            return Some(value.clone());
-        }
-        if ELSEWHERE.contains(&name) {
-            return None;
-        }
-        let stand_in = || {
-            let name = identifier(value).filter(|it| !it.trim().is_empty())?;
-            Some(self.gate.pseudonym(&self.permit.record().partner, &name).into())
-        };
-        // Another name for the user, or for whoever acts for them. To drop it would change what the token means.
-        if matches!(name, "sub" | "act.sub") {
-            return stand_in();
-        }
-        if let Some((place, known)) = companion_of(name).and_then(|it| self.pool.places.get(it)) {
-            let is_flag = truth(value).is_some();
-            let passes = (0..known.len().max(1)).all(|index| self.permit.allows(*place, index));
-            return (is_flag && passes).then(|| value.clone());
-        }
-        let (place, known) = self.pool.places.get(name)?;
-        let allows =
-            |part: &str| known.get(part).is_some_and(|index| self.permit.allows(*place, *index));
-        let passes = |value: &Value| parts(value).iter().all(|part| allows(part));
-        match value {
-            _ if self.permit.replaces(*place) => stand_in(),
-            _ if parts(value).is_empty() || known.is_empty() => {
-                self.permit.allows(*place, 0).then(|| value.clone())
-            }
-            Value::Array(items) => {
-                let kept: Vec<_> = items.iter().filter(|it| passes(it)).cloned().collect();
-                (!kept.is_empty()).then(|| kept.into())
-            }
-            // Its keys are the values, as in a map from roles to where they hold. Any other object is one value.
-            Value::Object(members)
-                if members.values().all(|it| !it.is_string() && !it.is_number()) =>
-            {
-                let mut kept = members.clone();
-                kept.retain(|key, member| allows(key) && passes(member));
-                (!kept.is_empty()).then(|| kept.into())
-            }
-            _ => passes(value).then(|| value.clone()),
-        }
     }
 }
 
@@ -277,12 +202,12 @@ fn fits(pattern: &str, name: &str) -> bool {
     rest.and_then(|it| it.strip_suffix(&end.to_lowercase())).is_some_and(|it| !it.is_empty())
 }
 
-fn companion_of(name: &str) -> Option<&'static str> {
+pub(super) fn companion_of(name: &str) -> Option<&'static str> {
     COMPANIONS.iter().find(|(flag, _)| name.eq_ignore_ascii_case(flag)).map(|(_, claim)| *claim)
 }
 
 /// All that a rule on `value` is asked about: each item, and each key and member of an object, however deep.
-fn parts(claim: &Value) -> Vec<String> {
+pub(super) fn parts(claim: &Value) -> Vec<String> {
     match claim {
         Value::Null => Vec::new(),
         Value::Array(items) => items.iter().flat_map(parts).collect(),

@@ -7,6 +7,7 @@ use url::Url;
 use super::issue::GRACE_SECONDS;
 use super::vault::after;
 use super::{Call, Oidc, OidcError};
+use crate::http::is_below;
 use crate::jose::{Claims, Jwt, seconds, text};
 use crate::settings::RealmUrl;
 
@@ -133,9 +134,4 @@ impl Oidc {
     fn refresh_row(&self, client: &str, token: &str) -> String {
         self.gate.secret.hash("console refresh token", &[&self.gate.qualified(client), token])
     }
-}
-
-/// Whether a path is `folder`, or lies in it.
-pub(crate) fn is_below(path: &str, folder: &str) -> bool {
-    path.strip_prefix(folder).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }

@@ -2,8 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::claims::{ALIASES, Pool, Sieve};
-use super::{Oidc, OidcError};
+use super::claims::{ALIASES, ClaimIndex};
+use super::{ClaimFilter, Oidc, OidcError};
 use crate::jose::{Claims, name, names};
 use crate::policy::Protocol;
 use crate::release::{Attribute, Given, Occasion, Request, Subject};
@@ -39,11 +39,15 @@ impl Oidc {
         &self,
         mut question: Question<'_>,
         now: Timestamp,
-    ) -> Result<Sieve, OidcError> {
+    ) -> Result<ClaimFilter, OidcError> {
         let snapshot = self.gate.federation.snapshot();
         let sub = question.sub.map(str::to_owned);
-        let (pool, attributes) =
-            Pool::for_client(snapshot.home.clone(), question.client, sub, &question.documents)?;
+        let (index, attributes) = ClaimIndex::for_client(
+            snapshot.home.clone(),
+            question.client,
+            sub,
+            &question.documents,
+        )?;
         let mut subject = None;
         // Introspection may name the user by `username` alone.
         let alias = attributes.iter().find(|it| ALIASES.contains(&it.name.as_str()));
@@ -83,7 +87,7 @@ impl Oidc {
         let session = question.documents.iter().find_map(|claims| name(claims, "sid"));
         occasion.session = session.filter(|_| question.session == Session::New).map(String::from);
         let permit = self.gate.release_on(snapshot, request, occasion, now).await?;
-        Ok(Sieve { pool, permit, gate: self.gate.clone() })
+        Ok(ClaimFilter { index, permit, gate: self.gate.clone() })
     }
 
     /// The data term that a `sub` carries. For a user who is kept in a directory, Keycloak writes `f:SOURCE:NAME`.

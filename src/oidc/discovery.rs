@@ -100,9 +100,9 @@ impl Oidc {
     /// The discovery document for clients.
     pub fn publish_discovery(&self, mut document: Claims) -> Result<Claims, OidcError> {
         let issuer = text(&document, "issuer").unwrap_or_default();
-        let is_shared = |it: Arc<Provider>| it.is_shared_by(&document, &self.directory.url);
+        let is_shared = |it: Arc<Provider>| it.is_shared_by(&document, &self.metadata.url);
         if issuer != self.settings.issuer
-            && !(self.is_sibling(issuer) && self.directory.known().is_some_and(is_shared))
+            && !(self.is_sibling(issuer) && self.metadata.known().is_some_and(is_shared))
         {
             return Err(self.foreign(issuer));
         }
@@ -139,7 +139,7 @@ impl Oidc {
     pub(super) fn publishes_provider_keys(&self) -> bool {
         self.settings.publish_provider_keys.unwrap_or_else(|| {
             !self.gate.federation.snapshot().home.settings.mode.withholds()
-                || self.directory.known().is_some_and(|provider| provider.sends_logouts)
+                || self.metadata.known().is_some_and(|provider| provider.sends_logouts)
         })
     }
 

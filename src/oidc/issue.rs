@@ -83,20 +83,20 @@ impl Oidc {
             is_interactive: issue.is_interactive,
             occasion,
         };
-        let sieve = self.decide(question, now).await?;
+        let filter = self.decide(question, now).await?;
 
-        let mut filtered = sieve.filter(&tokens.rest);
-        let is_unchanged = sieve.only_monitors() && sieve.permit.pseudonym().is_none();
+        let mut filtered = filter.apply(&tokens.rest);
+        let is_unchanged = filter.only_monitors() && filter.permit.pseudonym().is_none();
         let stand_in = |token: &str| match is_unchanged || self.is_opaque(token) {
             true => Ok(token.to_owned()),
             false => {
                 let claims = Jwt::parse(token).map(|it| it.unverified_claims).unwrap_or_default();
-                self.vault.stand_in(token, &sieve.filter(&claims))
+                self.vault.stand_in(token, &filter.apply(&claims))
             }
         };
         let access = match tokens.access {
             Some((token, Access::Signed(verified))) => {
-                let claims = Signable::released(&sieve, &verified.claims);
+                let claims = Signable::released(&filter, &verified.claims);
                 Some(self.resign(token, verified, claims, &client).await?)
             }
             Some((token, Access::ProviderOnly(_))) => Some(stand_in(token)?),
@@ -104,7 +104,7 @@ impl Oidc {
             None => None,
         };
         if let Some((token, verified)) = tokens.id {
-            let claims = Signable::released(&sieve, &verified.claims)
+            let claims = Signable::released(&filter, &verified.claims)
                 .beside(access.as_deref(), verified.algorithm);
             filtered.insert(
                 "id_token".into(),

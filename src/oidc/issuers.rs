@@ -9,7 +9,7 @@ impl Oidc {
     /// Whether an issuer is named as a sibling would be. Keycloak has none: its realms are named so.
     pub(super) fn is_sibling(&self, issuer: &str) -> bool {
         let Some((parent, _)) = self.parent_and_path() else { return false };
-        let origin = self.directory.url.origin().ascii_serialization();
+        let origin = self.metadata.url.origin().ascii_serialization();
         let rest = issuer.strip_prefix(&origin).and_then(|path| after_segment(path, parent));
         matches!(rest, Some("" | "/"))
     }
@@ -17,7 +17,7 @@ impl Oidc {
     /// The endpoint at a path, if that is where a sibling has its keys or ends a session.
     pub(crate) fn sibling_endpoint(&self, provider: &Provider, path: &str) -> Option<Endpoint> {
         let (parent, own) = self.parent_and_path()?;
-        if super::is_below(provider.path(Endpoint::Token)?, own) {
+        if crate::http::is_below(provider.path(Endpoint::Token)?, own) {
             return None;
         }
         let rest = after_segment(path, parent).filter(|it| !it.is_empty())?;
@@ -30,7 +30,7 @@ impl Oidc {
 
     /// The folder in which the issuer lies, and its own path. Neither ends in a slash.
     fn parent_and_path(&self) -> Option<(&str, &str)> {
-        let own = self.directory.url.path().trim_end_matches('/');
+        let own = self.metadata.url.path().trim_end_matches('/');
         Some((own.rsplit_once('/').filter(|_| self.realm.is_none())?.0, own))
     }
 }

@@ -8,7 +8,8 @@ use memchr::memmem;
 use regex::bytes::Regex;
 
 use super::verify::CLIENT_CLAIMS;
-use super::{Oidc, OidcError, is_below};
+use super::{Oidc, OidcError};
+use crate::http::is_below;
 use crate::jose::{Claims, decode_part, names, text, texts};
 
 /// How many places are tried as the start of a header, when other text runs into it.
@@ -50,7 +51,7 @@ impl Oidc {
     }
 
     fn is_on_host(&self, url: &str) -> bool {
-        is_below(url, &self.directory.url.origin().ascii_serialization())
+        is_below(url, &self.metadata.url.origin().ascii_serialization())
     }
 
     fn holds_token_that(
@@ -63,7 +64,7 @@ impl Oidc {
         static PATTERN: LazyLock<Option<Regex>> =
             LazyLock::new(|| Regex::new(r"(?-u)e[wy][\w-]+(=*\.[\w-]+)+").ok());
         let Some(pattern) = &*PATTERN else { return true };
-        let provider = self.directory.known();
+        let provider = self.metadata.known();
         let is_theirs = |header: &Claims, claims: &Claims| {
             let issuer = self.settings.issuer.as_str();
             // Keycloak's own pages carry action tokens, which only it can check and which are addressed to itself.

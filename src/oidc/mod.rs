@@ -8,6 +8,7 @@ pub(crate) mod client;
 mod consoles;
 mod decide;
 mod discovery;
+mod filter;
 mod issue;
 mod issuers;
 mod leaks;
@@ -26,17 +27,18 @@ mod verify;
 
 use std::sync::Arc;
 
-pub use answers::Answer;
+pub use answers::Payload;
 pub use call::Call;
 pub(crate) use call::fold;
-pub use claims::{ALIASES, Pool, Sieve};
-pub(crate) use consoles::is_below;
+pub use claims::{ALIASES, ClaimIndex};
 pub(crate) use decide::unfiltered_fields;
 pub use discovery::{DISCOVERY_PATH, Endpoint, endpoints};
 pub(crate) use discovery::{ID_TOKEN_ALGORITHMS, RESPONSE_MODES};
+pub use filter::ClaimFilter;
+pub(crate) use filter::with_preferences;
 pub use issue::{Issue, TOKEN_FIELDS};
 use jiff::Timestamp;
-use provider::Directory;
+use provider::MetadataCache;
 pub use provider::{Fetch, Provider};
 use secrets::Secrets;
 pub(crate) use tokens::is_hmac;
@@ -44,6 +46,8 @@ pub(crate) use uma::{ResourceServer, UMA_GRANT};
 pub use vault::Grant;
 use vault::Vault;
 
+#[doc(hidden)]
+pub use crate::compat::oidc::*;
 use crate::cpu::Interrupted;
 use crate::input::InputError;
 use crate::jose::{JoseError, KeySet, PrivateKey, Signer};
@@ -58,7 +62,7 @@ pub struct Oidc {
     /// Present if the provider is Keycloak.
     pub(crate) realm: Option<RealmUrl>,
     gate: Arc<Gate>,
-    directory: Arc<Directory>,
+    metadata: Arc<MetadataCache>,
     secrets: Arc<Secrets>,
     signer: Arc<Signer>,
     vault: Arc<Vault>,
@@ -136,7 +140,7 @@ impl Oidc {
                 ..settings.clone()
             },
             realm: RealmUrl::of(&settings.issuer),
-            directory: Arc::new(Directory::new(
+            metadata: Arc::new(MetadataCache::new(
                 settings,
                 issuer,
                 fetch,

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::claims::Pool;
+use super::claims::ClaimIndex;
 use super::decide::{Question, Session};
 use super::verify::{Channel, Expected};
 use super::{Endpoint, Oidc, OidcError};
@@ -36,7 +36,7 @@ impl Oidc {
 
         let snapshot = self.gate.federation.snapshot();
         let (_, mut attributes) =
-            Pool::new(snapshot.home.clone(), Some(sub.to_owned()), &[&claims])?;
+            ClaimIndex::new(snapshot.home.clone(), Some(sub.to_owned()), &[&claims])?;
         let question = Question {
             flow: "",
             client,

@@ -9,7 +9,7 @@ use http::StatusCode;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::claims::Pool;
+use super::claims::ClaimIndex;
 use super::decide::{Question, Session};
 use super::{Endpoint, Oidc, OidcError};
 use crate::federation::Home;
@@ -98,7 +98,7 @@ impl Oidc {
     ) -> Result<Vec<Attribute>, OidcError> {
         let provider = self.provider().await?;
         let Some(path) = provider.path(Endpoint::Userinfo) else { return Ok(Vec::new()) };
-        let body = match self.directory.fetch.get(path, Some(token)).await {
+        let body = match self.metadata.fetch.get(path, Some(token)).await {
             Some((StatusCode::OK, body)) => body,
             Some((
                 StatusCode::BAD_REQUEST | StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN,
@@ -112,6 +112,6 @@ impl Oidc {
         if name(answer.claims(), "sub").as_deref() != Some(sub) {
             return Err(OidcError::Refused("userinfo speaks of another user than the token"));
         }
-        Ok(Pool::new(home.clone(), Some(sub.to_owned()), &[answer.claims()])?.1)
+        Ok(ClaimIndex::new(home.clone(), Some(sub.to_owned()), &[answer.claims()])?.1)
     }
 }

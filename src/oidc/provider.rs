@@ -69,7 +69,7 @@ struct Attempts {
     kept: Option<(Documents, Instant)>,
 }
 
-pub(super) struct Directory {
+pub(super) struct MetadataCache {
     settings: OidcSettings,
     pub url: HttpUrl,
     pub fetch: Box<dyn Fetch>,
@@ -87,34 +87,34 @@ pub(super) struct Directory {
 impl Oidc {
     /// While the provider does not answer, what it last published stays in use, across a restart too.
     pub async fn provider(&self) -> Result<Arc<Provider>, OidcError> {
-        let directory = &self.directory;
-        if directory.known().is_none() {
-            directory.renew().await;
-        } else if let Ok(mut attempts) = directory.attempts.try_lock()
+        let metadata = &self.metadata;
+        if metadata.known().is_none() {
+            metadata.renew().await;
+        } else if let Ok(mut attempts) = metadata.attempts.try_lock()
             && attempts.began.is_none_or(|at| at.elapsed() > FRESH)
         {
-            directory.attempt(&mut attempts).await;
+            metadata.attempt(&mut attempts).await;
         }
-        directory.known().ok_or(OidcError::Unreachable)
+        metadata.known().ok_or(OidcError::Unreachable)
     }
 
     /// The same for a request that may be SAML's, and so must not wait long for a provider that hangs.
     pub(crate) async fn provider_at_hand(&self) -> Option<Arc<Provider>> {
-        let directory = &self.directory;
-        let mut waits = directory.known().is_none();
+        let metadata = &self.metadata;
+        let mut waits = metadata.known().is_none();
         let pause = if waits { PAUSE } else { FRESH };
-        if let Ok(mut attempts) = directory.attempts.clone().try_lock_owned()
+        if let Ok(mut attempts) = metadata.attempts.clone().try_lock_owned()
             && attempts.began.is_none_or(|at| at.elapsed() > pause)
         {
-            directory.expect_answer();
-            let directory = directory.clone();
-            tokio::spawn(async move { directory.attempt(&mut attempts).await });
+            metadata.expect_answer();
+            let metadata = metadata.clone();
+            tokio::spawn(async move { metadata.attempt(&mut attempts).await });
             waits = true;
         }
-        if let Some(due) = directory.due.load_full().filter(|_| waits) {
-            drop(tokio::time::timeout_at(*due, directory.attempts.lock()).await);
+        if let Some(due) = metadata.due.load_full().filter(|_| waits) {
+            drop(tokio::time::timeout_at(*due, metadata.attempts.lock()).await);
         }
-        directory.known()
+        metadata.known()
     }
 }
 
@@ -134,7 +134,7 @@ impl Provider {
     }
 }
 
-impl Directory {
+impl MetadataCache {
     pub fn new(
         settings: &OidcSettings,
         url: HttpUrl,

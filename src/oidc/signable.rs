@@ -1,6 +1,6 @@
 //! The only claims that are signed: those that a permit has filtered, and those of a logout token.
 
-use super::Sieve;
+use super::ClaimFilter;
 use crate::jose::{Algorithm, Claims, identifier};
 
 const OF_LOGOUT: [&str; 8] = ["iss", "sub", "aud", "iat", "exp", "jti", "events", "sid"];
@@ -10,8 +10,8 @@ pub(super) struct Signable(Claims);
 
 impl Signable {
     /// What may leave of a token or an answer, with the preferences that travel with the release.
-    pub fn released(filter: &Sieve, claims: &Claims) -> Self {
-        Self(filter.filter_with_preferences(claims))
+    pub fn released(filter: &ClaimFilter, claims: &Claims) -> Self {
+        Self(filter.apply_with_preferences(claims))
     }
 
     /// The answer of introspection that says nothing.

@@ -50,7 +50,7 @@ impl Oidc {
             is_interactive: false,
             occasion: Default::default(),
         };
-        let mut kept = self.decide(question, now).await?.filter(&claims);
+        let mut kept = self.decide(question, now).await?.apply(&claims);
         Ok(match result {
             Some(result) => json!({"result": result}),
             None => kept.remove("permissions").unwrap_or_else(|| json!([])),

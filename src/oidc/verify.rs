@@ -67,11 +67,11 @@ impl Oidc {
         {
             return Ok(verified);
         }
-        let known = self.directory.siblings.get(&other);
+        let known = self.metadata.siblings.get(&other);
         if let Some(verified) = known.and_then(|keys| keys.verify(Jwt::parse(token).ok()?).ok()) {
             return Ok(verified);
         }
-        match self.directory.read_sibling(&other, &provider).await {
+        match self.metadata.read_sibling(&other, &provider).await {
             Some(keys) if !algorithm.is_hmac() => by_key(&keys, token),
             None if expected.channel != Channel::Back => Err(self.foreign(&other)),
             _ => self.check(token, algorithm, expected).await,
@@ -106,7 +106,7 @@ impl Oidc {
             return Ok(verified);
         }
         // The provider may have begun to use a new key.
-        self.directory.renew().await;
+        self.metadata.renew().await;
         by_key(&self.provider().await?.keys, token)
     }
 

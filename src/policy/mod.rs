@@ -35,13 +35,15 @@ pub use extent::Extents;
 pub use hierarchy::{Hierarchy, Term};
 pub use mapping::{Mappings, Protocol};
 pub use origin::{Operator, Origin};
-pub use request::{Answer, Modality, Status};
+pub use request::{Modality, Status, UseDecision};
 pub use rule::{Effect, Obligation, Party, Rule, Ruling};
 pub use tiers::Tier;
 pub use value::{Type, Value};
 pub use version::Version;
 pub use vocabulary::{Dimension, NewTerm, Vocabulary};
 
+#[doc(hidden)]
+pub use crate::compat::policy::*;
 use crate::input::{InputError, Source};
 
 /// What one party allows to be done with personal data, and on what terms.

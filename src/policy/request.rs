@@ -11,7 +11,7 @@ use super::{
 use crate::input::InputError;
 
 #[derive(Debug, Serialize)]
-pub struct Answer {
+pub struct UseDecision {
     pub ruling: Ruling,
     /// With `deny`, these are the sanctions for going ahead anyway. Known values are filled in.
     pub obligations: Vec<Obligation>,
@@ -54,7 +54,7 @@ pub enum Modality {
 impl Policy {
     /// Rules on a request. One for an inner term gets the strictest ruling of any use beneath it, so a denial is
     /// inherited upwards as well as downwards. A term outside the vocabulary is a scope error.
-    pub fn answer(&self, request: &Use, values: &dyn Bindings) -> Result<Answer, InputError> {
+    pub fn answer(&self, request: &Use, values: &dyn Bindings) -> Result<UseDecision, InputError> {
         for dimension in Dimension::ALL {
             if let Some(term) = request.term(dimension) {
                 self.vocabulary.require(dimension, term)?;
@@ -91,7 +91,7 @@ impl Policy {
             }
             Ruling::Allow => Modality::Permission,
         };
-        Ok(Answer { ruling, obligations, status, modality, unmeetable, rules, used })
+        Ok(UseDecision { ruling, obligations, status, modality, unmeetable, rules, used })
     }
 }
 

@@ -25,7 +25,7 @@ use tokio::sync::mpsc;
 use crate::input::InputError;
 use crate::keys::{from_base64, random};
 use crate::xml::{self, Document};
-use crate::{cpu, pages};
+use crate::{cpu, html};
 
 pub struct Probe {
     provider: ServiceProvider,
@@ -113,7 +113,7 @@ async fn consume(State(probe): State<Arc<Probe>>, Form(posted): Form<Posted>) ->
     let read = move || reader.read(&posted).unwrap_or_else(|error| Login::refused(&*error));
     let login = cpu::queued(read).await.unwrap_or_else(|error| Login::refused(&error));
     let status = if login.accepted { StatusCode::OK } else { StatusCode::FORBIDDEN };
-    let page = pages::render(status, &login);
+    let page = html::render(status, &login);
     // Nobody listens once the command is on its way out.
     let _ = probe.logins.send(login).await;
     page

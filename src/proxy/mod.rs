@@ -6,33 +6,32 @@ mod oidc;
 mod portal;
 mod realms;
 mod saml;
-mod transport;
 mod unfiltered;
 
 use std::sync::Arc;
 
+#[doc(hidden)]
+pub use crate::compat::proxy::*;
+use crate::transport::Fault;
+pub use crate::transport::Upstream;
+use crate::transport::paths::{PathGuard, Route};
+use crate::transport::{body, content};
 use axum::Router;
 use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
-use http::{Method, Request, Response, StatusCode};
-// Their earlier paths.
-#[doc(hidden)]
-pub use inspect::{leaks as residue, page};
+use http::{Method, Request, Response};
 use jiff::Timestamp;
 use observe::Stopped;
 pub(crate) use oidc::logout::PATH as LOGOUT_RELAY_PATH;
 use portal::sign_in::SignIn;
 use tokio::sync::Semaphore;
 use tower_service::Service;
-use transport::paths::{PathGuard, Route};
-pub use transport::upstream::Upstream;
-use transport::{body, content};
 pub(crate) use unfiltered::check_unfiltered;
 
 use crate::input::InputError;
 use crate::oidc::Oidc;
-use crate::pages::{Jar, Look};
+use crate::portal::{Jar, Theme};
 use crate::release::Gate;
 use crate::saml::{Issuers, Saml};
 use crate::settings::{ProxySettings, Settings};
@@ -54,39 +53,12 @@ pub struct Proxy {
     own: Router,
     /// Present if users have a page of their own.
     sign_in: Option<SignIn>,
-    look: Arc<Look>,
+    theme: Arc<Theme>,
     jar: Jar,
     capacity: Semaphore,
     unfiltered_capacity: Semaphore,
     /// The provider's further realms, each of which serves the requests for its own paths.
     realms: Vec<Proxy>,
-}
-
-/// A failure of HTTP itself, before any personal data is in play.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Fault {
-    #[error("This address cannot be read.")]
-    BadPath,
-    #[error("This endpoint is closed, because the personal data that it sends cannot be filtered.")]
-    RefusedPath,
-    #[error("This page is closed to the public. Its operator can open it with `open_paths`.")]
-    LocalPath,
-    #[error("This realm is closed. Its operator can list it under [[realms]].")]
-    UnlistedRealm,
-    #[error("This method is not supported.")]
-    BadMethod,
-    #[error("The request's body cannot be read.")]
-    BadBody,
-    #[error("The request is too large.")]
-    TooLarge,
-    #[error("The request did not arrive whole and in time.")]
-    Incomplete,
-    #[error("The sign-in service is busy. Please try again in a moment.")]
-    Overloaded,
-    #[error("The sign-in service cannot be reached. Please try again in a moment.")]
-    UpstreamFailed,
-    #[error("The sign-in service did not answer in time. Please try again in a moment.")]
-    UpstreamSlow,
 }
 
 impl Proxy {
@@ -138,7 +110,7 @@ impl Proxy {
             capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
             settings: settings.clone(),
             sign_in: SignIn::load(all)?.filter(|_| !all.observes()),
-            look: Look::load(all)?,
+            theme: Theme::load(all)?,
             jar: Jar::new(all),
             realms: Vec::new(),
             gate,
@@ -195,24 +167,5 @@ impl Proxy {
             (Route::Oidc, None) => Err(Fault::RefusedPath),
             (Route::Upstream, None) => self.exchange_saml(request, now).await,
         }
-    }
-}
-
-impl IntoResponse for Fault {
-    fn into_response(self) -> Response<Body> {
-        let status = match self {
-            Self::BadPath | Self::BadBody => StatusCode::BAD_REQUEST,
-            Self::RefusedPath | Self::LocalPath | Self::UnlistedRealm => StatusCode::FORBIDDEN,
-            Self::BadMethod => StatusCode::METHOD_NOT_ALLOWED,
-            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::Incomplete => StatusCode::REQUEST_TIMEOUT,
-            Self::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
-            Self::UpstreamFailed => StatusCode::BAD_GATEWAY,
-            Self::UpstreamSlow => StatusCode::GATEWAY_TIMEOUT,
-        };
-        let retry = (self == Self::Overloaded).then_some([(http::header::RETRY_AFTER, "1")]);
-        let response =
-            (status, retry, [(http::header::CACHE_CONTROL, "no-store")], format!("{self}\n"));
-        Stopped::Http(self).mark(response.into_response())
     }
 }

@@ -9,17 +9,17 @@ use bytes::Bytes;
 use http::{Method, Request, Response, StatusCode, header};
 use jiff::Timestamp;
 
-use super::transport::body::{self, MAX_REQUEST_BYTES, MAX_RESPONSE_BYTES};
-use super::transport::budget::Charge;
-use super::transport::content;
-use super::transport::paths::Route;
-use super::transport::tap::{self, Copied};
-use super::transport::upstream::Recorded;
 use super::{Fault, Proxy};
 use crate::input::abridge;
 use crate::release::{BlockKind, Blocked, Gate};
 use crate::settings::Settings;
 use crate::store::{Mode, Undecided};
+use crate::transport::body::{self, MAX_REQUEST_BYTES, MAX_RESPONSE_BYTES};
+use crate::transport::budget::Charge;
+use crate::transport::content;
+use crate::transport::paths::Route;
+use crate::transport::tap::{self, Copied};
+use crate::transport::upstream::Recorded;
 
 /// What follows one of these in a path is likely to be somebody's name.
 const PEOPLE: [&str; 9] =
@@ -42,6 +42,11 @@ struct Exchange {
 }
 
 impl Stopped {
+    fn of(response: &Response<Body>) -> Option<Self> {
+        let marks = response.extensions();
+        marks.get().cloned().or_else(|| marks.get().copied().map(Self::Http))
+    }
+
     pub fn mark(self, mut response: Response<Body>) -> Response<Body> {
         response.extensions_mut().insert(self);
         response
@@ -63,8 +68,15 @@ impl Proxy {
         let body = tap::copy(body, MAX_REQUEST_BYTES, move |body| drop(keep.set(body)));
 
         let (at, started) = (Timestamp::now(), Instant::now());
-        let response =
-            self.stream(Request::from_parts(head, body), u64::MAX, withholds_nothing).await?;
+        let response = self
+            .streaming
+            .stream(
+                Request::from_parts(head, body),
+                u64::MAX,
+                self.gate.federation.clone(),
+                withholds_nothing,
+            )
+            .await?;
         if !self.is_of_interest(&copy, &response) {
             return Ok(response);
         }
@@ -126,7 +138,7 @@ impl Proxy {
             return None;
         }
         let stopped = match self.replay(&exchange).await {
-            Ok(mut answer) => answer.extensions_mut().remove::<Stopped>()?,
+            Ok(answer) => Stopped::of(&answer)?,
             Err(stopped) => stopped,
         };
         let (mut partner, mut setting) = (String::new(), None);

@@ -9,13 +9,14 @@ use url::Url;
 
 use super::oidc::DISCOVERY;
 use super::oidc::logout;
-use super::transport::paths::canonical;
 use super::{Fault, Proxy};
+use crate::http::is_below;
 use crate::input::InputError;
 use crate::jose::{Jwt, text};
-use crate::oidc::{Call, Oidc, is_below};
+use crate::oidc::{Call, Oidc};
 use crate::release::Gate;
 use crate::settings::{ProxySettings, RealmUrl, Settings};
+use crate::transport::paths::canonical;
 
 impl Proxy {
     pub(super) fn further_realms(

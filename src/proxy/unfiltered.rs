@@ -9,14 +9,14 @@ use http::{HeaderMap, Request, Response, StatusCode, Uri, header};
 use jiff::Timestamp;
 
 use super::inspect::leaks::Plain;
-use super::transport::paths::{self, canonical};
-use super::transport::tap::Copied;
-use super::transport::{body, content, headers};
 use super::{Fault, Proxy};
 use crate::input::InputError;
 use crate::oidc::TOKEN_FIELDS;
 use crate::saml::SamlError;
 use crate::settings::{ProxySettings, Settings, UnfilteredPath};
+use crate::transport::paths::{self, canonical};
+use crate::transport::tap::Copied;
+use crate::transport::{body, content, headers};
 
 /// So much of an answer is searched before it goes on. A message of a login is far smaller.
 const SEARCHED_BYTES: usize = 1 << 20;
@@ -75,14 +75,20 @@ impl Proxy {
         let _place = self.unfiltered_capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         let (now, sent) = (Timestamp::now(), sent_tokens(&request));
         let (method, path) = (request.method().clone(), request.uri().path().to_owned());
-        let face = self.look.face(request.headers());
+        let locale = self.theme.locale(request.headers());
         self.restore_bearer_header(request.headers_mut(), now).await?;
         request.headers_mut().remove(header::ACCEPT_ENCODING);
         let is_still_named = move |all: &Settings| {
             all.proxy.as_ref().is_some_and(|it| it.unfiltered(&path).is_some())
         };
         let (head, body) = self
-            .stream(request, u64::from(named.max_mib) << 20, is_still_named)
+            .streaming
+            .stream(
+                request,
+                u64::from(named.max_mib) << 20,
+                self.gate.federation.clone(),
+                is_still_named,
+            )
             .await?
             .into_parts();
         if head.status == StatusCode::SWITCHING_PROTOCOLS {
@@ -97,7 +103,7 @@ impl Proxy {
             let error = SamlError::Refused(
                 "a path under `unfiltered_paths` answered with a token or an assertion, or cannot be decompressed",
             );
-            return Ok(self.refusal(error, false, &face, now).await);
+            return Ok(self.refusal(error, false, &locale, now).await);
         }
         body::hold_until_read(Response::from_parts(head, body), true)
     }
@@ -180,7 +186,7 @@ fn sent_tokens<B>(request: &Request<B>) -> Plain {
 async fn read_ahead(body: Body, patience: Duration) -> Result<(Bytes, Body), Fault> {
     let (mut rest, mut start) = (body.into_data_stream().fuse(), Vec::new());
     let (deadline, mut charge) =
-        (tokio::time::Instant::now() + patience, super::transport::budget::Charge::default());
+        (tokio::time::Instant::now() + patience, crate::transport::budget::Charge::default());
     while start.len() < SEARCHED_BYTES
         && let Some(piece) =
             tokio::time::timeout_at(deadline, rest.next()).await.map_err(|_| Fault::UpstreamSlow)?

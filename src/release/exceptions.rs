@@ -29,7 +29,7 @@ impl Gate {
     pub async fn load_exceptions(&self) -> Result<(), StoreError> {
         // A slower load must not bring back what a faster one saw revoked.
         static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
-        let turn = ONE_AT_A_TIME.lock().await;
+        let slot = ONE_AT_A_TIME.lock().await;
         let version = self.store.exceptions_version().await?;
         if version == self.federation.snapshot().exceptions.version {
             return Ok(());
@@ -37,7 +37,7 @@ impl Gate {
         let (exceptions, federation) = (self.store.exceptions().await?, self.federation.clone());
         let update = move || {
             federation.update(|inputs| inputs.exceptions = exceptions.into());
-            drop(turn);
+            drop(slot);
         };
         Ok(cpu::blocking(update).await?)
     }

@@ -35,7 +35,7 @@ impl Limits {
     }
 
     /// A feed's author chooses how long a decision takes. So its logins queue here, and not on everyone's threads.
-    pub async fn turn(&self, partner: Option<&Arc<Partner>>) -> Option<OwnedSemaphorePermit> {
+    pub async fn slot(&self, partner: Option<&Arc<Partner>>) -> Option<OwnedSemaphorePermit> {
         let partner = partner.filter(|it| it.source == PolicySource::Feed)?;
         self.turn_of(&partner.id).await
     }
@@ -72,10 +72,10 @@ mod tests {
     #[test]
     fn a_busy_partner_waits_and_no_other_does() {
         let limits = Limits::default();
-        let turn = |partner| limits.turn_of(partner).now_or_never().flatten();
-        let taken = ["slow", "slow", "slow", "other"].map(turn);
+        let slot = |partner| limits.turn_of(partner).now_or_never().flatten();
+        let taken = ["slow", "slow", "slow", "other"].map(slot);
         assert_eq!(taken.each_ref().map(Option::is_some), [true, true, false, true]);
         drop(taken);
-        assert!(turn("slow").is_some());
+        assert!(slot("slow").is_some());
     }
 }

@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 pub use cache::Verdicts;
 pub use choices::{
-    Answer, Bound, Choices, Chosen, Conflict, Earlier, ForPartner, Question, Stated,
+    Bound, Choices, Chosen, Conflict, Consent, Earlier, ForPartner, Question, Stated,
 };
 pub use decide::{Decision, decide};
 pub use duties::{Contact, KnownAs, Owed};
@@ -39,6 +39,8 @@ pub(crate) use traces::{Readings, looks_random};
 pub(crate) use user::user_with_more_names;
 pub(crate) use whole::Whole;
 
+#[doc(hidden)]
+pub use crate::compat::release::*;
 use crate::cpu;
 use crate::federation::{Federation, Snapshot};
 use crate::keys::Secret;
@@ -171,10 +173,10 @@ impl Gate {
         let choices = choices.map_err(|error| Blocked::unavailable(record, &error))?;
 
         let (gate, seen) = (self.clone(), snapshot.clone());
-        let turn = self.limits.turn(snapshot.partner(&request.partner, now)).await;
-        let is_strangers_policy = turn.is_some();
+        let slot = self.limits.slot(snapshot.partner(&request.partner, now)).await;
+        let is_strangers_policy = slot.is_some();
         let work = move || {
-            let _turn = turn;
+            let _slot = slot;
             (decide(&seen, &gate.verdicts, &request, &choices, now), request, choices)
         };
         // A feed may be built to be slow, and must not hold up the queue that every login waits in.

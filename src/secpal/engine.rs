@@ -30,7 +30,7 @@ pub struct Engine<'a> {
     pub order: Order<'a>,
     pub steps_left: usize,
     /// Premises come before what follows from them.
-    pub answers: Vec<Answer<'a>>,
+    pub answers: Vec<Solution<'a>>,
     /// The constants of a trace.
     pub reported: Vec<Constant>,
     documents: Vec<&'a Document>,
@@ -41,7 +41,7 @@ pub struct Engine<'a> {
     queue: VecDeque<usize>,
 }
 
-pub struct Answer<'a> {
+pub struct Solution<'a> {
     pub fact: Ground,
     /// `None` is the rule for `can say`.
     pub by: Option<Cited<'a>>,
@@ -198,7 +198,7 @@ impl<'a> Engine<'a> {
                     wanted.iter().for_each(|wanted| stated.clone_from(wanted));
                 }
                 let by = Some((document, assertion));
-                self.record(table, Answer { fact, by, premises: row.premises })?;
+                self.record(table, Solution { fact, by, premises: row.premises })?;
             }
         }
         let (Some(issuer), false) = (&goal.terms[0], is_settled(self)) else { return Ok(()) };
@@ -207,14 +207,14 @@ impl<'a> Engine<'a> {
                 let fact = self.answers[said].fact.said_by(issuer.clone());
                 let leave = self.answers[said].fact.delegated_by(issuer.clone());
                 if let [leave] = self.lookup(leave.map(|it| Some(it.clone())), Some(table))?[..] {
-                    self.record(table, Answer { fact, by: None, premises: vec![leave, said] })?;
+                    self.record(table, Solution { fact, by: None, premises: vec![leave, said] })?;
                 }
             }
         }
         Ok(())
     }
 
-    fn record(&mut self, table: usize, answer: Answer<'a>) -> Bounded<()> {
+    fn record(&mut self, table: usize, answer: Solution<'a>) -> Bounded<()> {
         if !self.tables[table].facts.insert(answer.fact.clone()) {
             return Ok(());
         }

@@ -7,11 +7,11 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::StartError;
+use crate::admin::{Access, Console};
 use crate::http::{Listener, server_tls};
 use crate::release::Gate;
 use crate::settings::Settings;
 use crate::sweep::Sweeper;
-use crate::web::{Access, Console};
 
 pub struct Admin {
     pub console: Arc<Console>,

@@ -5,15 +5,15 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use rustls::ServerConfig;
 
-use super::StartError;
+use super::{StartError, own_routes};
+use crate::admin::Access;
 use crate::federation::{Home, Inputs, Refresher};
 use crate::http::server_tls;
 use crate::input::InputError;
 use crate::proxy::Proxy;
 use crate::release::Gate;
 use crate::store::Mode;
-use crate::web::Access;
-use crate::{cpu, obligations, public, sweep};
+use crate::{cpu, obligations, sweep};
 
 /// Read and checked in full, and not yet in force.
 pub struct Configured {
@@ -54,8 +54,8 @@ impl Configured {
                 "observe mode signs nothing: SAML partners must trust the key that the IdP itself has"
             );
         }
-        let proxy = proxy
-            .map(|proxy| Proxy::new(settings, proxy, gate.clone(), public::routes(&home, gate)?));
+        let proxy =
+            proxy.map(|proxy| Proxy::new(settings, proxy, gate.clone(), own_routes(&home, gate)?));
         let access = settings.admin.as_ref().map(|it| Access::load(settings, it, &gate.secret));
         Ok(Self {
             proxy: proxy.transpose()?.map(Arc::new),

@@ -3,6 +3,7 @@
 mod admin;
 mod configured;
 mod first_keys;
+mod own_routes;
 mod tickets;
 mod upkeep;
 
@@ -12,6 +13,8 @@ use std::sync::Arc;
 pub use admin::Admin;
 use arc_swap::{ArcSwap, ArcSwapOption};
 use configured::Configured;
+pub(crate) use own_routes::OBSERVING;
+pub use own_routes::own_routes;
 use rustls::ServerConfig;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;

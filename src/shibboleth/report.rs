@@ -10,7 +10,7 @@ use super::comparison::Compared;
 use super::{Change, Comparison, Difference};
 use crate::analysis::Outcome;
 use crate::csv::Sheet;
-use crate::pages::Prose;
+use crate::html::Prose;
 use crate::sweep::Sweep;
 
 /// The losses that have one reason.

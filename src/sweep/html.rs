@@ -7,7 +7,7 @@ use askama::Template;
 
 use super::{Cell, Finding, FindingKind, PartnerReport, Standing, Sweep};
 use crate::analysis::Outcome;
-use crate::pages::Prose;
+use crate::html::Prose;
 
 #[derive(Template)]
 #[template(path = "sweep.html")]

@@ -9,7 +9,7 @@ use regex::Regex;
 
 /// Blank lines part the layers.
 fn layers() -> BTreeMap<String, usize> {
-    let module = Regex::new(r"pub mod (\w+);").unwrap();
+    let module = Regex::new(r"mod (\w+);").unwrap();
     let groups = include_str!("../../src/lib.rs").split("\n\n").enumerate();
     let each = groups.flat_map(|(layer, group)| {
         module.captures_iter(group).map(move |found| (found[1].to_owned(), layer))
@@ -38,11 +38,16 @@ fn code(path: &Path) -> String {
 
 #[test]
 fn imports_follow_the_layers() {
-    assert_eq!(forbidden("store", "use crate::{cpu, xml::Node}; crate::web::f()"), ["xml", "web"]);
+    assert_eq!(
+        forbidden("store", "use crate::{cpu, xml::Node}; crate::admin::f()"),
+        ["xml", "admin"]
+    );
     for module in layers().keys() {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module);
         let code = code(&if path.is_dir() { path } else { path.with_extension("rs") });
         assert!(!code.is_empty());
+        // The old paths are re-exported, and never used.
+        let code = Regex::new(r"pub use crate::compat::\w+::\*;").unwrap().replace_all(&code, "");
         assert_eq!(forbidden(module, &code), [""; 0], "in {module}");
     }
 }

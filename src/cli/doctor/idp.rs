@@ -13,10 +13,10 @@ use super::keys::Own;
 use crate::http::{FetchError, Fetcher, Validators};
 use crate::input::{InputError, read_limited};
 use crate::keys::Certificate;
-use crate::proxy::Upstream;
 use crate::saml::{IdpMetadata, idp_certificates};
 use crate::settings::{ProxySettings, SamlSettings, Settings};
 use crate::shibboleth::installation::Installation;
+use crate::transport::Upstream;
 use crate::xml::Document;
 
 /// Partners commonly allow three minutes, but OIDC tokens may live for only one.
@@ -228,7 +228,7 @@ impl Idp<'_> {
     ) -> Option<Vec<u8>> {
         let mut url = self.proxy.public_url.0.clone();
         let observes = self.settings.observes();
-        url.set_path(if observes { crate::public::OBSERVING } else { path });
+        url.set_path(if observes { crate::server::OBSERVING } else { path });
         let authorities = self.settings.authorities();
         // The check of the feeds reports authorities that cannot be read.
         let client = Fetcher::new(authorities.as_deref(), None, Duration::from_secs(10)).ok()?;

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use url::Url;
 
 use super::idp::Idp;
+use crate::http::is_below;
 use crate::jose::{Algorithm, Claims, KeySet, SharedSecret, texts};
-use crate::oidc::{ID_TOKEN_ALGORITHMS, RESPONSE_MODES, endpoints, is_below};
+use crate::oidc::{ID_TOKEN_ALGORITHMS, RESPONSE_MODES, endpoints};
 use crate::policy::Protocol;
 use crate::settings::{OidcSettings, PartnerSettings};
 use crate::store::Mode;

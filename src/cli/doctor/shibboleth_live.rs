@@ -9,10 +9,10 @@ use url::Url;
 use super::Report;
 use crate::federation::Snapshot;
 use crate::keys::Credential;
-use crate::proxy::Upstream;
 use crate::saml::OwnProvider;
 use crate::saml::binding::{FIELDS, Redirect};
 use crate::settings::{ProxySettings, Settings};
+use crate::transport::Upstream;
 use crate::xml::escape;
 use crate::xml::ns::{PROTOCOL, SAML};
 

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::{Failure, Global, Status, load, output, report};
 use crate::analysis::{Example, RuleRef};
 use crate::input::Source;
-use crate::policy::{self, Answer, Context, Ruling, Use};
+use crate::policy::{self, Context, Ruling, Use, UseDecision};
 
 #[derive(Args)]
 #[command(
@@ -64,7 +64,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     Ok(Status::Fine)
 }
 
-fn lines(request: &Use, answer: &Answer) -> Vec<String> {
+fn lines(request: &Use, answer: &UseDecision) -> Vec<String> {
     let status = match answer.status {
         policy::Status::Final => "final",
         policy::Status::Applicable => {

@@ -31,7 +31,7 @@ pub(super) struct Memory {
     absent: Cache<(usize, String), ()>,
 }
 
-enum Answer {
+enum Lookup {
     Found(Arc<Entity>),
     /// If the whole answer has expired it may be a replay, and so replaces no copy that is still good.
     Expired {
@@ -66,23 +66,23 @@ impl Refresher {
             self.mdq.validators.invalidate(&key);
             let answer = tokio::time::timeout(PATIENCE, self.query(index, source, id)).await;
             match answer.map_err(|_| "the MDQ service did not answer in time")?? {
-                found @ Answer::Found(_) => {
+                found @ Lookup::Found(_) => {
                     self.apply_answers(index, vec![(key.1, found)]).await;
                     break;
                 }
-                Answer::Expired { entity, replaces } => {
+                Lookup::Expired { entity, replaces } => {
                     // Every login asks again, and need not build a snapshot to learn the same.
                     let snapshot = self.federation.snapshot();
                     if snapshot.known(id).and_then(|it| it.entity.as_ref()) != Some(&entity) {
-                        let answer = Answer::Expired { entity, replaces };
+                        let answer = Lookup::Expired { entity, replaces };
                         self.apply_answers(index, vec![(key.1, answer)]).await;
                     }
                 }
-                Answer::Faulty => {
-                    self.apply_answers(index, vec![(key.1.clone(), Answer::Faulty)]).await;
+                Lookup::Faulty => {
+                    self.apply_answers(index, vec![(key.1.clone(), Lookup::Faulty)]).await;
                     self.mdq.absent.insert(key, ());
                 }
-                Answer::Unchanged | Answer::Absent => self.mdq.absent.insert(key, ()),
+                Lookup::Unchanged | Lookup::Absent => self.mdq.absent.insert(key, ()),
             }
         }
         Ok(())
@@ -152,7 +152,7 @@ impl Refresher {
         index: usize,
         source: &MetadataSource,
         id: &str,
-    ) -> Result<Answer, String> {
+    ) -> Result<Lookup, String> {
         let url = format!("{}/entities/{}", source.location(), utf8_percent_encode(id, SEGMENT));
         let (url, key) =
             (url.parse().map_err(|_| "the MDQ address is no URL")?, (index, id.to_owned()));
@@ -166,11 +166,11 @@ impl Refresher {
             Err(FetchError::Status(StatusCode::NOT_FOUND)) => {
                 // There may well be no copy to remove.
                 let _ = path.map(std::fs::remove_file);
-                return Ok(Answer::Absent);
+                return Ok(Lookup::Absent);
             }
             Err(error) => return Err(format!("the MDQ service failed: {error}")),
         };
-        let Some(bytes) = fetched.body else { return Ok(Answer::Unchanged) };
+        let Some(bytes) = fetched.body else { return Ok(Lookup::Unchanged) };
         let (this, source, id) = (self.clone(), source.clone(), id.to_owned());
         let answer = cpu::blocking(move || {
             let reading =
@@ -179,45 +179,45 @@ impl Refresher {
             if let (Some(entity), []) = (expired, &reading.aggregate.providers[..]) {
                 let replaces = reading.fault.is_none();
                 DiskCache::write(path.filter(|it| replaces || !it.exists()), &bytes);
-                return Ok(Answer::Expired { entity: entity.clone(), replaces });
+                return Ok(Lookup::Expired { entity: entity.clone(), replaces });
             }
             let reading = reading.usable().map_err(|error| error.one_line())?;
             let entity = match &reading.aggregate.providers[..] {
                 [entity] => entity,
-                [] if reading.encrypting.contains(&id) => return Ok(Answer::Faulty),
-                [] => return Ok(Answer::Absent),
+                [] if reading.encrypting.contains(&id) => return Ok(Lookup::Faulty),
+                [] => return Ok(Lookup::Absent),
                 _ => return Err("the MDQ service answered with several entities".to_owned()),
             };
             if entity.id != id {
                 return Err("the MDQ service answered with another entity".to_owned());
             }
             DiskCache::write(path, &bytes);
-            Ok(Answer::Found(entity.clone()))
+            Ok(Lookup::Found(entity.clone()))
         });
         let answer = answer.await.map_err(|error| error.to_string())??;
         self.mdq.validators.insert(key, fetched.validators);
         Ok(answer)
     }
 
-    async fn apply_answers(self: &Arc<Self>, index: usize, mut answers: Vec<(String, Answer)>) {
-        answers.retain(|(_, answer)| !matches!(answer, Answer::Unchanged));
+    async fn apply_answers(self: &Arc<Self>, index: usize, mut answers: Vec<(String, Lookup)>) {
+        answers.retain(|(_, answer)| !matches!(answer, Lookup::Unchanged));
         if answers.is_empty() {
             return;
         }
         self.apply(move |inputs| {
-            let faulty = answers.iter().filter(|(_, answer)| matches!(answer, Answer::Faulty));
+            let faulty = answers.iter().filter(|(_, answer)| matches!(answer, Lookup::Faulty));
             faulty.for_each(|(id, _)| inputs.note_encrypting(id));
             let Some(aggregate) = inputs.metadata.get_mut(index).map(Arc::make_mut) else { return };
             let expired = inputs.expired.entry(index).or_default();
             for (id, answer) in answers {
-                if !matches!(answer, Answer::Expired { replaces: false, .. }) {
+                if !matches!(answer, Lookup::Expired { replaces: false, .. }) {
                     aggregate.providers.retain(|entity| entity.id != id);
                 }
                 expired.retain(|entity| entity.id != id);
                 match answer {
-                    Answer::Found(entity) => aggregate.providers.push(entity),
-                    Answer::Expired { entity, .. } => expired.push(entity),
-                    Answer::Faulty | Answer::Unchanged | Answer::Absent => {}
+                    Lookup::Found(entity) => aggregate.providers.push(entity),
+                    Lookup::Expired { entity, .. } => expired.push(entity),
+                    Lookup::Faulty | Lookup::Unchanged | Lookup::Absent => {}
                 }
             }
             (aggregate.entities, aggregate.signature) =

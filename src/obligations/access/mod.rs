@@ -11,6 +11,8 @@ use ruling::{COUNT, Ruled};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
+#[doc(hidden)]
+pub use crate::compat::access::*;
 use crate::cpu::{self, Interrupted};
 use crate::federation::{Partner, Snapshot};
 use crate::input::{InputError, Source};
@@ -43,7 +45,7 @@ pub struct Question {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Answer {
+pub struct AccessDecision {
     pub id: String,
     pub permit: bool,
     pub reason: Reason,
@@ -94,7 +96,7 @@ pub async fn ask(
     application: &str,
     question: Question,
     now: Timestamp,
-) -> Result<Answer, Unanswered> {
+) -> Result<AccessDecision, Unanswered> {
     let (snapshot, user) = (gate.federation.snapshot(), gate.user_named(&question.user).await?);
     let partner = question.partner.as_deref().unwrap_or_default();
     let choices = gate.choices(&snapshot, &user, partner, now).await?;
@@ -178,7 +180,7 @@ impl Case {
         Ok(Self { snapshot, question, used, partner, values, choices })
     }
 
-    fn answer(&self, permits: &[(Use, i64)], now: Timestamp) -> Answer {
+    fn answer(&self, permits: &[(Use, i64)], now: Timestamp) -> AccessDecision {
         let home = &self.snapshot.home;
         let Ruled { is_allowed, rules, obligations, mut unknown } =
             ruling::rule(&home.policy, &self.used, permits, &self.values);
@@ -215,7 +217,7 @@ impl Case {
             obligations.clear();
         }
         let (id, permit) = (Record::new_id(now), reason == Reason::Allowed);
-        Answer { id, permit, reason, rules, unknown, obligations }
+        AccessDecision { id, permit, reason, rules, unknown, obligations }
     }
 
     /// Refusals and SecPAL4P preferences speak of others than home, so they count where the data would leave it.
@@ -252,7 +254,7 @@ impl Case {
     fn duties(
         &self,
         gate: &Gate,
-        answer: &Answer,
+        answer: &AccessDecision,
         record: &AccessRecord,
         now: Timestamp,
     ) -> Result<Vec<Statement>, Unanswered> {

@@ -15,13 +15,13 @@ use super::leaks::{JWT, Kind, Search};
 use super::request::{Visit, has_access_token};
 use crate::jose::{Claims, decode_part, text};
 use crate::oidc::{Call, Endpoint, Issue, Oidc, OidcError, TOKEN_FIELDS, is_hmac};
-use crate::pages::{BlockedPage, Face};
+use crate::portal::{BlockedPage, Locale};
 use crate::proxy::inspect::leaks::Plain;
 use crate::proxy::inspect::page::{self, SpotKind};
-use crate::proxy::transport::body::{Whole, replaced};
-use crate::proxy::transport::content::is_asset;
-use crate::proxy::transport::{body, headers};
 use crate::proxy::{Fault, Proxy, Stopped};
+use crate::transport::body::{Whole, replaced};
+use crate::transport::content::is_asset;
+use crate::transport::{body, headers};
 
 const FLOW: &str = "front-channel";
 /// The fields of an authorisation response that the gate reads besides the tokens.
@@ -103,7 +103,7 @@ impl Proxy {
     ) -> Result<Response<Body>, Fault> {
         let sent = request.extensions_mut().remove::<Arc<Sent>>();
         let method = request.method().clone();
-        let face = self.look.face(request.headers());
+        let locale = self.theme.locale(request.headers());
         let asker = self.cross_origin(&request);
         let response = self.upstream.send(request).await?;
         let Some((oidc, sent)) = self.oidc.as_ref().zip(sent) else { return Ok(response) };
@@ -134,7 +134,7 @@ impl Proxy {
                 let purpose = Purpose { flow: "message", client: String::new() };
                 Failure::Gate(error).respond(oidc, &purpose, now).await
             }
-            Err(error) => self.blocked_page(oidc, error, &face, now).await,
+            Err(error) => self.blocked_page(oidc, error, &locale, now).await,
         };
         Ok(self.with_cors(asker.as_ref(), refusal, false).await)
     }
@@ -143,12 +143,12 @@ impl Proxy {
         &self,
         oidc: &Oidc,
         error: OidcError,
-        face: &Face,
+        locale: &Locale,
         now: Timestamp,
     ) -> Response<Body> {
         let blocked = oidc.block(error, FLOW, "", now).await;
         let snapshot = self.gate.federation.snapshot();
-        let page = BlockedPage { blocked: &blocked, home: &snapshot.home, face }.respond();
+        let page = BlockedPage { blocked: &blocked, home: &snapshot.home, locale }.respond();
         Stopped::Gate(blocked).mark(page)
     }
 }

@@ -12,9 +12,9 @@ use serde_json::{Value, json};
 use super::{Purpose, passed_on};
 use crate::jose::JoseError;
 use crate::oidc::{Oidc, OidcError};
-use crate::proxy::transport::headers;
 use crate::proxy::{Fault, Stopped};
 use crate::release::{BlockKind, Blocked};
+use crate::transport::headers;
 
 /// The codes of OAuth, its extensions and OpenID Connect. Any other text from the provider is not passed on.
 #[rustfmt::skip]
@@ -31,7 +31,7 @@ const CODES: [&str; 33] = [
 pub(crate) enum Failure {
     Http(Fault),
     Gate(OidcError),
-    Answer(OAuthError),
+    OAuth(OAuthError),
 }
 
 pub(crate) struct OAuthError {
@@ -49,7 +49,7 @@ impl Failure {
         match self {
             Self::Http(fault) => fault.allows_preflight(),
             Self::Gate(error) => !matches!(error, OidcError::Unreachable),
-            Self::Answer(error) => error.headers.is_none(),
+            Self::OAuth(error) => error.headers.is_none(),
         }
     }
 
@@ -61,7 +61,7 @@ impl Failure {
         now: Timestamp,
     ) -> Response<Body> {
         let error = match self {
-            Self::Answer(error) => error,
+            Self::OAuth(error) => error,
             Self::Http(fault) => {
                 let status = fault.into_response().status();
                 let code = match status {
@@ -208,6 +208,6 @@ impl From<OidcError> for Failure {
 
 impl From<OAuthError> for Failure {
     fn from(error: OAuthError) -> Self {
-        Self::Answer(error)
+        Self::OAuth(error)
     }
 }

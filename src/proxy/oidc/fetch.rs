@@ -6,8 +6,8 @@ use http::{HeaderMap, Request, StatusCode, header};
 
 use super::errors::Failure;
 use crate::oidc::{Fetch, OidcError};
-use crate::proxy::transport::body;
-use crate::proxy::transport::upstream::Upstream;
+use crate::transport::body;
+use crate::transport::upstream::Upstream;
 
 impl Upstream {
     /// A whole answer, decompressed.

@@ -12,10 +12,11 @@ use url::form_urlencoded;
 use super::browser::Place;
 use super::errors::{Failure, OAuthError};
 use super::{Purpose, passed_on};
-use crate::oidc::{Oidc, OidcError, ResourceServer, is_below};
-use crate::proxy::transport::content::wants_page;
-use crate::proxy::transport::headers;
+use crate::http::is_below;
+use crate::oidc::{Oidc, OidcError, ResourceServer};
 use crate::proxy::{Fault, Proxy};
+use crate::transport::content::wants_page;
+use crate::transport::headers;
 
 const TICKETS: &str = "/authz/protection/permission";
 

@@ -22,10 +22,10 @@ use keycloak::Extra;
 use request::{Visit, is_oauth};
 
 use super::Proxy;
-use super::transport::content::wants_page;
-use super::transport::paths::{self, Route};
 use crate::jose::{Claims, text};
-use crate::oidc::{Answer, Call, Endpoint, Oidc, OidcError, Provider};
+use crate::oidc::{Call, Endpoint, Oidc, OidcError, Payload, Provider};
+use crate::transport::content::wants_page;
+use crate::transport::paths::{self, Route};
 
 /// The last segments of the discovery documents' paths, or in RFC 8414 the second.
 pub(super) const DISCOVERY: [&str; 2] = ["openid-configuration", "oauth-authorization-server"];
@@ -65,8 +65,8 @@ impl Proxy {
                 }
                 None => match oidc.provider().await {
                     Err(error) if wants_page(request.headers()) => {
-                        let face = self.look.face(request.headers());
-                        return Ok(self.blocked_page(oidc, error, &face, now).await);
+                        let locale = self.theme.locale(request.headers());
+                        return Ok(self.blocked_page(oidc, error, &locale, now).await);
                     }
                     provider => provider?,
                 },
@@ -150,7 +150,7 @@ impl Proxy {
         *request.method_mut() = Method::GET;
         let success = self.ask(request).await?;
         let document = edit(success.json()?)?;
-        let mut response = success.respond(Answer::Json(document));
+        let mut response = success.respond(Payload::Json(document));
         let briefly = HeaderValue::from_static("max-age=300");
         response.headers_mut().insert(header::CACHE_CONTROL, briefly);
         Ok(response)
@@ -230,11 +230,11 @@ impl Success {
         Ok(document)
     }
 
-    pub fn respond(&self, answer: Answer) -> Response<Body> {
+    pub fn respond(&self, answer: Payload) -> Response<Body> {
         let mut headers = passed_on(&self.headers);
         match answer {
-            Answer::Json(claims) => (headers, Json(claims)).into_response(),
-            Answer::Jwt(token) => {
+            Payload::Json(claims) => (headers, Json(claims)).into_response(),
+            Payload::Jwt(token) => {
                 let kind = self.headers.get(header::CONTENT_TYPE).cloned();
                 headers.extend(kind.map(|kind| (header::CONTENT_TYPE, kind)));
                 (headers, token).into_response()

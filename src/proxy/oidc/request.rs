@@ -22,7 +22,7 @@ const OAUTH: [&str; 12] = [
 ];
 /// No provider's token is shorter.
 const SHORTEST_TOKEN: usize = 6;
-/// Each value that could be a token costs a look-up in the store.
+/// Each value that could be a token costs a theme-up in the store.
 const MAX_VALUES: usize = 256;
 
 /// A request for one of the provider's own pages, as far as its headers tell: it relies on a cookie, and no page of
@@ -113,7 +113,7 @@ fn parameters(request: &Request<Bytes>, see: &mut impl FnMut(&str, &str)) {
         members(&json, see);
     }
     // A body can be valid JSON and a form at once.
-    if crate::proxy::transport::headers::media_type(request.headers()).starts_with("multipart/") {
+    if crate::transport::headers::media_type(request.headers()).starts_with("multipart/") {
         for part in PART.iter().flat_map(|pattern| pattern.captures_iter(body)) {
             see(&String::from_utf8_lossy(&part[1]), &String::from_utf8_lossy(&part[2]));
         }

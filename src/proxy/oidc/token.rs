@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::errors::Failure;
 use super::{Purpose, passed_on};
-use crate::oidc::{Answer, Call, Issue, Oidc, UMA_GRANT};
+use crate::oidc::{Call, Issue, Oidc, Payload, UMA_GRANT};
 use crate::proxy::Proxy;
 
 impl Proxy {
@@ -38,7 +38,7 @@ impl Proxy {
             let success = self.ask(request).await?;
             let tokens = success.json()?;
             oidc.admit(&console, &tokens, now).await?;
-            return Ok(success.respond(Answer::Json(tokens)));
+            return Ok(success.respond(Payload::Json(tokens)));
         }
 
         let presented = call.get("refresh_token").map(str::to_owned);
@@ -64,7 +64,7 @@ impl Proxy {
             is_interactive: false,
         };
         let filtered = oidc.issue(&success.json()?, issue, now).await?;
-        Ok(success.respond(Answer::Json(filtered)))
+        Ok(success.respond(Payload::Json(filtered)))
     }
 }
 

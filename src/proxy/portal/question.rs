@@ -15,12 +15,12 @@ use serde::{Deserialize, Serialize};
 
 use super::sign_in::fields;
 use crate::keys::{base64, from_base64};
-use crate::pages::{CookieKey, Face, ME, QuestionPage};
+use crate::portal::{CookieKey, Locale, ME, QuestionPage};
 use crate::proxy::Proxy;
-use crate::proxy::transport::body::Whole;
-use crate::release::{Answer, Asking};
+use crate::release::{Asking, Consent};
 use crate::saml::{Channel, SamlError, Turn};
 use crate::store::{StoreError, Ticket};
+use crate::transport::body::Whole;
 
 /// Assertions are commonly good for five minutes. After that, the partner would refuse the login anyway.
 const LIFETIME: Duration = Duration::from_secs(300);
@@ -78,11 +78,11 @@ impl Proxy {
     pub(crate) async fn question(
         &self,
         request: &Request<Bytes>,
-        face: &Face,
+        locale: &Locale,
         now: Timestamp,
     ) -> Result<Response<Body>, StoreError> {
         let (store, secret, fields) = (&self.gate.store, &self.gate.secret, fields(request));
-        let gone = || Ok(face.notice(StatusCode::GONE, "expired"));
+        let gone = || Ok(locale.notice(StatusCode::GONE, "expired"));
         let field = |name| fields.get(name).map_or("", String::as_str);
         let cookie = cookie_name(field("id"));
         let Some(key) = self.jar.get(request.headers(), &cookie) else { return gone() };
@@ -91,15 +91,15 @@ impl Proxy {
             let snapshot = self.gate.federation.snapshot();
             let service = snapshot.known(&asking.partner).map_or(&*asking.partner, |it| it.name());
             let (home, questions) = (&snapshot.home.policy, &asking.questions);
-            return Ok(face.render(
+            return Ok(locale.render(
                 StatusCode::OK,
-                &QuestionPage { face, home, service, questions, csrf: key.csrf(secret) },
+                &QuestionPage { locale, home, service, questions, csrf: key.csrf(secret) },
             ));
         }
         let answer = field("answer");
         if !key.accepts(secret, field("csrf")) || !["share", "without", "cancel"].contains(&answer)
         {
-            return Ok(face.notice(StatusCode::FORBIDDEN, "stale"));
+            return Ok(locale.notice(StatusCode::FORBIDDEN, "stale"));
         }
         let Some(held) = store.redeem::<Held>(&key.0, now).await? else { return gone() };
         let turn = match answer {
@@ -110,7 +110,7 @@ impl Proxy {
         let channel = Channel { is_interactive: true, turn, ..Channel::default() };
         let mut response = match self.filter_body(head, body, &channel, now).await {
             Ok(response) => response,
-            Err(error) => self.refusal(error, false, face, now).await,
+            Err(error) => self.refusal(error, false, locale, now).await,
         };
         response.headers_mut().append(header::SET_COOKIE, self.jar.clear(&cookie));
         Ok(response)
@@ -141,16 +141,12 @@ impl Proxy {
         for cookie in cookies.into_iter().map(|it| it.1.clone()).chain([own]) {
             response.headers_mut().append(header::SET_COOKIE, cookie);
         }
-        crate::proxy::transport::headers::set(
-            response.headers_mut(),
-            header::CACHE_CONTROL,
-            "no-store",
-        );
+        crate::transport::headers::set(response.headers_mut(), header::CACHE_CONTROL, "no-store");
         Ok(response)
     }
 
     async fn remember(&self, asking: &Asking, share: bool) -> Result<(), StoreError> {
-        let answer = Answer { share, version: asking.version.clone() };
+        let answer = Consent { share, version: asking.version.clone() };
         let answers = || asking.questions.iter().map(|it| (it.term.to_string(), answer.clone()));
         self.gate
             .choose(&asking.user, |chosen| {

@@ -19,7 +19,7 @@ use crate::jose::base64url;
 use crate::keys::from_base64;
 use crate::oidc::client::CodeFlow;
 use crate::oidc::{Endpoint, Oidc, OidcError};
-use crate::pages::{CookieKey, Face, ME, Session};
+use crate::portal::{CookieKey, Locale, ME, Session};
 use crate::proxy::Proxy;
 use crate::saml::binding::FIELDS;
 use crate::settings::{OwnClient, Settings};
@@ -82,7 +82,7 @@ impl Proxy {
         now: Timestamp,
     ) -> Option<Response<Body>> {
         let (sign_in, path) = self.sign_in.as_ref().zip(request.uri().path().strip_prefix(ME))?;
-        let face = self.look.face(request.headers());
+        let locale = self.theme.locale(request.headers());
         let outcome = match (request.method(), path) {
             (&Method::GET, "/metadata") => {
                 let xml = self
@@ -92,20 +92,16 @@ impl Proxy {
             }
             (&Method::GET, "/login") => self.begin_login(sign_in, now).await,
             (&Method::POST, "/acs") | (&Method::GET, "/callback") => {
-                self.end_login(sign_in, request, &face, now).await
+                self.end_login(sign_in, request, &locale, now).await
             }
             (&Method::GET, "/logout") => self.log_out(request, now).await,
             (&Method::GET | &Method::POST, "/question") => {
-                self.question(request, &face, now).await.map_err(Error::from)
+                self.question(request, &locale, now).await.map_err(Error::from)
             }
             _ => return None,
         };
-        let mut response = outcome.unwrap_or_else(|error| face.unavailable(&error));
-        crate::proxy::transport::headers::set(
-            response.headers_mut(),
-            header::CACHE_CONTROL,
-            "no-store",
-        );
+        let mut response = outcome.unwrap_or_else(|error| locale.unavailable(&error));
+        crate::transport::headers::set(response.headers_mut(), header::CACHE_CONTROL, "no-store");
         Some(response)
     }
 
@@ -133,10 +129,10 @@ impl Proxy {
         &self,
         sign_in: &SignIn,
         request: &Request<Bytes>,
-        face: &Face,
+        locale: &Locale,
         now: Timestamp,
     ) -> Result<Response<Body>, Error> {
-        let failed = || Ok(face.notice(StatusCode::FORBIDDEN, "failed"));
+        let failed = || Ok(locale.notice(StatusCode::FORBIDDEN, "failed"));
         // The expiry cannot be edited, as the state follows from the whole cookie.
         let key = self.jar.get(request.headers(), COOKIE).and_then(|key| {
             let expires = Timestamp::from_second(key.0.split_once('.')?.0.parse().ok()?).ok()?;
@@ -170,7 +166,7 @@ impl Proxy {
             tracing::warn!(
                 "a login to the preferences page has none of the attributes in `[release] user_id`"
             );
-            return Ok(face.notice(StatusCode::FORBIDDEN, "unidentified"));
+            return Ok(locale.notice(StatusCode::FORBIDDEN, "unidentified"));
         };
         if !self.gate.store.claim(&key.0, &Used, expires).await? {
             return failed();

@@ -13,14 +13,14 @@ use url::form_urlencoded;
 
 use super::inspect::leaks::Plain;
 use super::inspect::page::{self, Spot, SpotKind};
-use super::transport::body::{Whole, replaced};
-use super::transport::content::{is_asset, is_xml};
-use super::transport::{body, headers};
 use super::{Fault, Proxy, Stopped};
 use crate::keys::{base64, from_base64, from_sloppy_base64};
-use crate::pages::{BlockedPage, Face};
+use crate::portal::{BlockedPage, Locale};
 use crate::saml::binding::{FIELDS, Inflated};
 use crate::saml::{Channel, Inbound, SamlError, Turn};
+use crate::transport::body::{Whole, replaced};
+use crate::transport::content::{is_asset, is_xml};
+use crate::transport::{body, headers};
 use crate::xml::ns::{METADATA, SOAP};
 use crate::xml::{Document, escape};
 
@@ -41,7 +41,7 @@ impl Proxy {
     ) -> Result<Response<Body>, Fault> {
         let is_soap = is_xml(request.headers(), request.body());
         let method = request.method().clone();
-        let (face, turn) = (self.look.face(request.headers()), self.turn(request.headers()));
+        let (locale, turn) = (self.theme.locale(request.headers()), self.turn(request.headers()));
         let result = match self.restore_subject(&mut request, now).await {
             Ok(inbound) => {
                 let (mut head, body) = self.send(request, now).await?.into_parts();
@@ -68,7 +68,7 @@ impl Proxy {
         };
         match result {
             Ok(response) => Ok(response),
-            Err(error) => Ok(self.refusal(error, is_soap, &face, now).await),
+            Err(error) => Ok(self.refusal(error, is_soap, &locale, now).await),
         }
     }
 
@@ -317,7 +317,7 @@ impl Proxy {
         &self,
         error: SamlError,
         is_soap: bool,
-        face: &Face,
+        locale: &Locale,
         now: Timestamp,
     ) -> Response<Body> {
         if self.saml.is_end_of_copy(&error) {
@@ -326,7 +326,7 @@ impl Proxy {
         let blocked = self.saml.block(error, now).await;
         let stopped = Stopped::Gate(blocked.clone());
         let snapshot = self.gate.federation.snapshot();
-        let page = BlockedPage { blocked: &blocked, home: &snapshot.home, face };
+        let page = BlockedPage { blocked: &blocked, home: &snapshot.home, locale };
         if !is_soap {
             return stopped.mark(page.respond());
         }

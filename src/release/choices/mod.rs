@@ -44,12 +44,12 @@ pub struct ForPartner {
     pub withdrawn: bool,
     pub refused: BTreeSet<String>,
     /// By data term.
-    pub answers: BTreeMap<String, Answer>,
+    pub answers: BTreeMap<String, Consent>,
 }
 
 /// What the user said when asked during a login.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Answer {
+pub struct Consent {
     pub share: bool,
     /// The version of the partner's policy that they were asked about.
     pub version: String,
@@ -147,7 +147,7 @@ impl Chosen {
             .is_some_and(|it| it.withdrawn || overlaps(data, &it.refused, term))
     }
 
-    fn answer(&self, partner: &str, term: &str) -> Option<&Answer> {
+    fn answer(&self, partner: &str, term: &str) -> Option<&Consent> {
         self.partners.get(partner)?.answers.get(term)
     }
 }

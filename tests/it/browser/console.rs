@@ -92,7 +92,7 @@ fn markup_in_a_partners_name_is_inert_and_every_page_fits_a_phone() {
             format!("/sweeps/{}", sweep["id"].as_str().unwrap()),
             format!("/what-if?partner={id}"),
         ]);
-    let others = pactgate::web::NAVIGATION
+    let others = pactgate::admin::NAVIGATION
         .iter()
         .map(|(path, _)| path.to_string())
         .chain([format!("/exceptions/new?partner={id}")]);

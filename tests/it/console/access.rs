@@ -33,7 +33,7 @@ struct Endpoint {
 
 fn endpoints() -> Vec<Endpoint> {
     let mut endpoints = Vec::new();
-    for route in pactgate::web::routes() {
+    for route in pactgate::admin::routes() {
         assert!(route.page.or(route.api).is_some(), "a route has no path");
         for (path, is_api) in [(route.page, false), (route.api, true)] {
             let Some(path) = path else { continue };

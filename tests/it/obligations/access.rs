@@ -1,6 +1,6 @@
 //! Access control's answers, and its counters under concurrency.
 
-use pactgate::obligations::access::{Answer, Reason, Unanswered, ask};
+use pactgate::obligations::access::{AccessDecision, Reason, Unanswered, ask};
 use pactgate::release::Gate;
 use pactgate::store::AccessRecord;
 use serde_json::{Value, json};
@@ -10,7 +10,7 @@ use super::world::{SHOP, SMTP, World, at, stores};
 const TWICE: &str = "data: [contact], purposes: [support], when: use.count < 2";
 
 /// May tutors read Alice's address for support? `changes` replace parts of that.
-async fn try_ask(gate: &Gate, changes: Value) -> Result<Answer, Unanswered> {
+async fn try_ask(gate: &Gate, changes: Value) -> Result<AccessDecision, Unanswered> {
     let mut question = json!({"user": "alice-uid", "data": "mail", "purpose": "support", "recipient": "tutors", "action": "read"});
     question.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
     ask(gate, "crm", serde_json::from_value(question).unwrap(), at("0s")).await

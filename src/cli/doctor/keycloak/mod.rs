@@ -8,9 +8,9 @@ use serde_json::Value;
 use super::idp::{Idp, SHARED_KEY, find, holds};
 use crate::oidc::DISCOVERY_PATH;
 use crate::policy::Protocol;
-use crate::proxy::Upstream;
 use crate::saml::{UNSPECIFIED, idp_certificates};
 use crate::settings::{LogoutNameId, MASTER, ProxySettings, RealmUrl, SamlSettings};
+use crate::transport::Upstream;
 
 impl Idp<'_> {
     /// Says whether it is Keycloak. Then nothing else needs checking.

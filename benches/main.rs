@@ -1,5 +1,7 @@
 //! Runs the benchmark that is named, or all of them.
 
+#![allow(clippy::disallowed_methods, reason = "it plays the IdP, which signs without a permit")]
+
 mod console;
 mod decision;
 mod observe;

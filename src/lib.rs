@@ -2,9 +2,11 @@
 //!
 //! Modules are listed in layers. Each imports only from those above it.
 
+mod backoff;
 pub mod cpu;
 pub mod input;
 pub mod metrics;
+pub mod refusal;
 
 pub mod csv;
 mod html;
@@ -26,6 +28,7 @@ pub mod settings;
 pub mod federation;
 
 pub mod release;
+mod session;
 
 pub mod obligations;
 pub mod oidc;
@@ -48,6 +51,8 @@ pub mod demo;
 pub mod probe;
 
 pub mod cli;
+
+pub mod guarantees;
 
 mod compat;
 #[doc(hidden)]

@@ -9,13 +9,21 @@ use prometheus::{Histogram, HistogramOpts, IntCounter, IntCounterVec, Opts, Regi
 pub static METRICS: LazyLock<Metrics> =
     LazyLock::new(|| Metrics::new().expect("the metrics are well formed"));
 
+/// Messages that were refused, by the name of their code.
+pub(crate) static REFUSALS: LazyLock<IntCounterVec> =
+    LazyLock::new(|| counter("pactgate_refusals_total", "Messages refused, by cause.", "code"));
+
+pub(crate) static UNDECIDED: LazyLock<IntCounterVec> = LazyLock::new(|| {
+    let help = "Exchanges in observe mode that led to no decision.";
+    counter("pactgate_observations_undecided_total", help, "why")
+});
+
 pub struct Metrics {
     pub registry: Registry,
     pub decisions: IntCounterVec,
     pub decision_seconds: Histogram,
     pub store_seconds: Histogram,
     pub store_failures: IntCounter,
-    pub undecided: IntCounterVec,
 }
 
 impl Metrics {
@@ -31,12 +39,7 @@ impl Metrics {
         let decisions = Opts::new("pactgate_decisions_total", "Decisions recorded.");
         let failures =
             IntCounter::new("pactgate_store_failures_total", "Writes that failed or timed out.");
-        let undecided = Opts::new(
-            "pactgate_observations_undecided_total",
-            "Exchanges in observe mode that led to no decision.",
-        );
         Ok(Self {
-            undecided: register(&registry, IntCounterVec::new(undecided, &["why"])?)?,
             decisions: register(
                 &registry,
                 IntCounterVec::new(decisions, &["protocol", "mode", "outcome"])?,
@@ -60,4 +63,10 @@ pub fn register<T: Collector + Clone + 'static>(
     metric: T,
 ) -> prometheus::Result<T> {
     registry.register(Box::new(metric.clone())).map(|()| metric)
+}
+
+#[expect(clippy::expect_used, reason = "the names are constants, and valid")]
+fn counter(name: &str, help: &str, label: &str) -> IntCounterVec {
+    let counter = IntCounterVec::new(Opts::new(name, help), &[label]);
+    counter.and_then(|it| register(&METRICS.registry, it)).expect("the metrics are well formed")
 }

@@ -18,6 +18,7 @@ use super::{Caller, Console, Problem};
 use crate::cpu;
 use crate::federation::{Partner, Snapshot};
 use crate::release::Gate;
+use crate::session::csrf;
 use crate::settings::Role;
 use crate::store::Store;
 use crate::sweep::{self, Sweep};
@@ -117,7 +118,7 @@ impl Visit {
         self.caller
             .session
             .as_ref()
-            .map(|id| self.gate().secret.hash("csrf", &[id]))
+            .map(|id| csrf::token(&self.gate().secret, id))
             .unwrap_or_default()
     }
 

@@ -13,8 +13,9 @@ use crate::federation::{Federation, Home, Inputs};
 use crate::input::{InputError, Source, decode, read_limited, yaml};
 use crate::keys::{Certificate, Credential, from_base64};
 use crate::policy::Policy;
+use crate::release::Disposition;
 use crate::release::Gate;
-use crate::saml::{Channel, Saml};
+use crate::saml::{Delivery, Rewritten, Saml};
 use crate::settings::{LogoutNameId, PartnerSettings, Settings};
 use crate::store::Store;
 use crate::xml::{Cipher, Document, Trust};
@@ -76,17 +77,20 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
         own: None,
         may_ask: false,
     });
-    let channel = Channel { partner: Some(partner), ..Channel::default() };
+    let delivery = Delivery { partner: Some(partner), ..Delivery::default() };
     let refused = |cause: String| InputError::new(cause).in_file(arguments.file.display());
     let filtered = saml
-        .outbound(xml, &channel, global.now())
+        .filter(xml.into(), &delivery, global.now())
         .await
         .map_err(|error| refused(error.to_string()))?;
-    let xml = filtered.xml.ok_or_else(|| {
-        refused("it is not a signed SAML Response, so there is nothing to filter".to_owned())
-    })?;
+    let Disposition::Replace(Rewritten { xml, record }) = filtered else {
+        return Err(refused(
+            "it is not a signed SAML Response, so there is nothing to filter".to_owned(),
+        )
+        .into());
+    };
     output::print(&(xml + "\n"))?;
-    output::note(&match filtered.record {
+    output::note(&match record {
         Some(record) if global.json => serde_json::to_string_pretty(&record)? + "\n",
         Some(record) => output::decision_table(&record),
         None if global.json => "null\n".to_owned(),

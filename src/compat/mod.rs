@@ -7,6 +7,9 @@
 
 pub(crate) mod oidc;
 mod pages;
+pub(crate) mod release;
+pub(crate) mod saml;
+mod session;
 
 /// Those at the root of the crate.
 pub(crate) mod modules {
@@ -14,9 +17,11 @@ pub(crate) mod modules {
     #[deprecated = "the users' pages are served by `proxy::Proxy`"]
     pub mod pages {
         pub use crate::compat::pages::{BlockedPage, Face, Look, QuestionPage};
+        pub use crate::compat::session::{CookieKey, Session};
         pub use crate::html::{Prose, STYLE, render};
         pub use crate::http::headers::HOST_COOKIE;
-        pub use crate::portal::{CookieKey, Jar, ME, Session};
+        pub use crate::portal::ME;
+        pub use crate::session::Jar;
     }
 
     #[doc(hidden)]
@@ -49,18 +54,21 @@ pub(crate) mod proxy {
     #[doc(hidden)]
     #[deprecated = "use `inspect::page`"]
     pub mod page {
-        pub use crate::proxy::inspect::page::{Spot, SpotKind, find, rewrite};
+        pub use crate::proxy::inspect::page::{Spot, SpotKind, rewrite};
+
+        pub fn find(
+            html: &[u8],
+            is_field: impl Fn(&str) -> bool,
+            is_link: impl Fn(&str) -> bool,
+        ) -> Result<Vec<Spot>, &'static str> {
+            let found = crate::proxy::inspect::page::find_spots(html, is_field, is_link);
+            found.map_err(|fault| crate::refusal::Code::from(fault).text())
+        }
     }
 
     #[doc(hidden)]
-    #[deprecated = "use `inspect::leaks`"]
+    #[deprecated = "use `inspect::Plain`"]
     pub mod residue {
-        pub use crate::proxy::inspect::leaks::Plain;
+        pub use crate::proxy::inspect::Plain;
     }
-}
-
-pub(crate) mod release {
-    #[doc(hidden)]
-    #[deprecated = "use `Consent`"]
-    pub type Answer = crate::release::Consent;
 }

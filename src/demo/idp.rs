@@ -58,7 +58,7 @@ async fn ask(
     State(idp): State<Arc<Idp>>,
     RawQuery(query): RawQuery,
 ) -> Result<Response, StatusCode> {
-    let xml = query.and_then(|query| Redirect::parse(&query).ok()??.message());
+    let xml = query.and_then(|query| Redirect::from_query(&query).ok()??.message());
     let document = xml.and_then(|xml| Document::parse(&xml).ok()).ok_or(StatusCode::BAD_REQUEST)?;
     let issuer = document.root().child((SAML, "Issuer")).map(|issuer| issuer.trimmed_text());
     let partner = PARTNERS

@@ -1,5 +1,7 @@
 //! A whole federation on loopback: a small IdP, the real sidecar in front of it, and partners to log in to.
 
+#![allow(clippy::disallowed_methods, reason = "it plays the IdP, which signs without a permit")]
+
 mod cast;
 mod client;
 mod files;

@@ -1,17 +1,16 @@
 //! A feed: a policy as a JSON Web Signature, bound to its party, with a time of issue and an expiry.
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jiff::{SignedDuration, Timestamp};
-use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::input::{Source, yaml};
-use crate::keys::{Certificate, Credential, CryptoError, KeyKind};
+use crate::jose::{self, JoseError, Jwt, KeySet};
+use crate::keys::{Certificate, Credential, CryptoError};
 
 /// No other token that a partner's key signs has this type, so none can pose as a feed.
 const TYPE: &str = "pactgate-feed+jwt";
+const ALGORITHMS: [&str; 4] = ["RS256", "PS256", "ES256", "ES384"];
 const CLOCK_SKEW: SignedDuration = SignedDuration::from_mins(5);
 
 /// A feed whose signature has been verified.
@@ -73,10 +72,11 @@ impl Feed {
             exp: seconds(expires),
             policy: policy.to_owned(),
         };
-        let signed = [json!({"alg": "RS256", "typ": TYPE}), json!(claims)]
-            .map(|part| URL_SAFE_NO_PAD.encode(part.to_string()))
-            .join(".");
-        Ok(format!("{signed}.{}", URL_SAFE_NO_PAD.encode(key.sign(signed.as_bytes())?)))
+        let [header, claims] =
+            [json!({"alg": "RS256", "typ": TYPE}), json!(claims)].map(serde_json::from_value);
+        let sign = |message: &[u8]| key.sign(message).map_err(|_| JoseError::NoKey);
+        let (header, claims) = header.ok().zip(claims.ok()).ok_or(CryptoError)?;
+        jose::encode(&header, &claims, sign).map_err(|_| CryptoError)
     }
 
     /// Checks the signature, and that the feed is `party`'s. Whether it is current is for [`Feed::check_current`].
@@ -87,18 +87,14 @@ impl Feed {
     ) -> Result<Self, FeedError> {
         let token = crate::input::decode(token).map_err(|_| FeedError::Unsigned)?;
         let token = token.trim();
-        let header = jsonwebtoken::decode_header(token)
-            .ok()
-            .filter(|it| it.typ.as_deref() == Some(TYPE))
-            .ok_or(FeedError::Unsigned)?;
-        let verified =
-            keys.iter().find_map(|key| Some((key, verified_claims(token, header.alg, key)?)));
-        let (signer, claims) = verified.ok_or(if keys.is_empty() {
-            FeedError::NoKey
-        } else {
-            FeedError::Signature
-        })?;
-        let claims: Claims = serde_json::from_value(claims).map_err(|_| FeedError::Claims)?;
+        let jwt = Jwt::parse(token).ok().filter(|it| jose::text(&it.header, "typ") == Some(TYPE));
+        let jwt = jwt.ok_or(FeedError::Unsigned)?;
+        let signer =
+            keys.iter().find(|key| KeySet::of_certificate(key, &ALGORITHMS).has_signed(&jwt));
+        let signer =
+            signer.ok_or(if keys.is_empty() { FeedError::NoKey } else { FeedError::Signature })?;
+        let claims: Claims =
+            serde_json::from_value(jwt.unverified_claims.into()).map_err(|_| FeedError::Claims)?;
 
         let policy = Source::new("its feed", &claims.policy);
         let names_another = |root: yaml::Node| {
@@ -145,26 +141,4 @@ impl Feed {
             Err(FeedError::RolledBack(known.issued))
         }
     }
-}
-
-/// The kind of key decides which algorithms count, never the token.
-fn verified_claims(
-    token: &str,
-    algorithm: Algorithm,
-    key: &Certificate,
-) -> Option<serde_json::Value> {
-    use Algorithm::{ES256, ES384, PS256, RS256};
-    let key = match (key.kind, algorithm) {
-        (KeyKind::Rsa { bits: 2048.. }, RS256 | PS256) => {
-            DecodingKey::from_rsa_der(key.public_key())
-        }
-        (KeyKind::Ec { bits: 256 }, ES256) | (KeyKind::Ec { bits: 384 }, ES384) => {
-            DecodingKey::from_ec_der(key.public_key())
-        }
-        _ => return None,
-    };
-    let mut validation = Validation::new(algorithm);
-    (validation.validate_exp, validation.validate_aud) = (false, false);
-    validation.required_spec_claims.clear();
-    Some(jsonwebtoken::decode(token, &key, &validation).ok()?.claims)
 }

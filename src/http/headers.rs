@@ -6,7 +6,7 @@ use http::header::{self, HeaderMap, HeaderName};
 use ipnet::IpNet;
 
 pub const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
-/// How the portal's cookies' names begin under HTTPS. The prefix keeps a neighbouring subdomain from planting its own session,
+/// How pactgate's cookies' names begin under HTTPS. The prefix keeps a neighbouring subdomain from planting its own session,
 /// but makes browsers send them to every path, so the proxy takes them out of what goes to the IdP.
 pub const HOST_COOKIE: &str = "__Host-pactgate-";
 
@@ -21,15 +21,6 @@ pub fn client_address(headers: &HeaderMap, peer: IpAddr, trusted: &[IpNet]) -> I
         }
     }
     client
-}
-
-/// The value of each cookie with this name.
-pub fn cookies<'h>(headers: &'h HeaderMap, name: &'h str) -> impl Iterator<Item = &'h str> {
-    let values = headers.get_all(header::COOKIE).into_iter();
-    let pairs = values.flat_map(|it| it.as_bytes().split(|byte| *byte == b';'));
-    pairs.filter_map(move |pair| {
-        str::from_utf8(pair).ok()?.trim().strip_prefix(name)?.strip_prefix('=')
-    })
 }
 
 /// The media type in lower case, without its parameters.

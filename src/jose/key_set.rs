@@ -6,6 +6,7 @@ use serde_json::Value;
 use super::algorithm::Scheme;
 use super::{Algorithm, Claims, JoseError, Jwt, Verified, from_base64url, text};
 use crate::input::abridge;
+use crate::keys::{Certificate, KeyKind};
 
 const RSA_BITS: std::ops::RangeInclusive<usize> = 2048..=8192;
 
@@ -39,6 +40,26 @@ impl KeySet {
         set
     }
 
+    /// One key, for those of the named algorithms that are of its type and size.
+    pub(crate) fn of_certificate(certificate: &Certificate, names: &[&str]) -> Self {
+        let key = |algorithm: Algorithm| {
+            let public = match (algorithm.scheme, certificate.kind) {
+                (Scheme::Rsa(parameters, _), KeyKind::Rsa { bits }) if RSA_BITS.contains(&bits) => {
+                    ParsedPublicKey::new(parameters, certificate.public_key())
+                }
+                (Scheme::Ecdsa(curve), KeyKind::Ec { bits }) if bits == 8 * curve.width() => {
+                    ParsedPublicKey::new(curve.verifying(), certificate.public_key())
+                }
+                _ => return None,
+            };
+            Some(Key { id: None, algorithm, public: public.ok()? })
+        };
+        Self {
+            keys: names.iter().copied().filter_map(Algorithm::named).filter_map(key).collect(),
+            faults: Vec::new(),
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.keys.is_empty()
     }
@@ -62,15 +83,16 @@ impl KeySet {
     pub fn verify(&self, jwt: Jwt<'_>) -> Result<Verified, JoseError> {
         let algorithm =
             text(&jwt.header, "alg").and_then(Algorithm::named).ok_or(JoseError::Algorithm)?;
-        let id = text(&jwt.header, "kid");
+        self.has_signed(&jwt).then(|| Verified::new(algorithm, jwt)).ok_or(JoseError::Signature)
+    }
+
+    pub(crate) fn has_signed(&self, jwt: &Jwt<'_>) -> bool {
+        let (name, id) = (text(&jwt.header, "alg"), text(&jwt.header, "kid"));
         let mut candidates = self
             .keys
             .iter()
-            .filter(|key| key.algorithm.name == algorithm.name && may_be(key.id.as_deref(), id));
-        if !candidates.any(|key| key.public.verify_sig(jwt.message, &jwt.signature).is_ok()) {
-            return Err(JoseError::Signature);
-        }
-        Ok(Verified::new(algorithm, jwt))
+            .filter(|key| Some(key.algorithm.name) == name && may_be(key.id.as_deref(), id));
+        candidates.any(|key| key.public.verify_sig(jwt.message, &jwt.signature).is_ok())
     }
 }
 

@@ -9,6 +9,7 @@ use tokio::time::{sleep, timeout};
 
 use super::lifecycle::{ended, follow_ups, is_superseded};
 use super::{courier, message};
+use crate::backoff::Backoff;
 use crate::federation::Snapshot;
 use crate::policy::Party;
 use crate::release::Gate;
@@ -183,8 +184,8 @@ impl Runner {
         if duty.attempts >= MAX_ATTEMPTS {
             return self.violation(duty, ended(&failed, DutyState::Violated, now), now);
         }
-        let wait = retry.saturating_mul(1 << (duty.attempts - 1).clamp(0, 20));
-        let again = now + wait.min(LONGEST_WAIT.max(retry));
+        let backoff = Backoff { first: retry, factor: 2, longest: LONGEST_WAIT.max(retry) };
+        let again = now + backoff.after(duty.attempts.try_into().unwrap_or(0));
         let wake = duty.due.filter(|due| *due > now).map_or(again, |due| due.min(again));
         Duty { wake: Some(wake), ..failed }.into()
     }

@@ -6,18 +6,14 @@ use serde_json::Value;
 use super::decide::{Question, Session};
 use super::signable::Signable;
 use super::verify::{Channel, Expected};
-use super::{Grant, Oidc, OidcError};
+use super::{Grant, Oidc, Payload};
 use crate::jose::{Claims, JoseError, Verified, name, names, truth};
-use crate::release::Occasion;
+use crate::refusal::IdpFault;
+use crate::release::{GateError, Occasion};
+use crate::store::Flow;
 
 /// Where a JWT holds the result of an introspection (RFC 9701, section 5).
 const INTROSPECTION: &str = "token_introspection";
-
-/// An answer for the client, in the form in which the provider gave it.
-pub enum Payload {
-    Json(Claims),
-    Jwt(String),
-}
 
 /// The provider's answer.
 pub(super) enum Opened<'a> {
@@ -26,30 +22,31 @@ pub(super) enum Opened<'a> {
 }
 
 impl Oidc {
-    pub async fn userinfo(
+    pub(crate) async fn filter_userinfo(
         &self,
         body: &[u8],
         grant: &Grant,
         now: Timestamp,
-    ) -> Result<Payload, OidcError> {
+    ) -> Result<Payload, GateError> {
         let answer = self.open_for(body, &grant.client).await?;
         answer.check_audience(&grant.client)?;
         let sub = name(answer.claims(), "sub");
         if sub.is_none_or(|sub| grant.sub.as_ref().is_some_and(|it| *it != sub)) {
-            return Err(OidcError::Refused("userinfo speaks of another user than the token"));
+            return Err(IdpFault::OtherUser.into());
         }
-        let claims = self.filter("userinfo", &grant.client, answer.claims(), grant, now).await?;
+        let claims =
+            self.filter(Flow::Userinfo, &grant.client, answer.claims(), grant, now).await?;
         self.close(answer, claims, &grant.client).await
     }
 
     /// The caller is the partner, for it is the caller that gets the claims. An unknown token is inactive.
-    pub async fn introspection(
+    pub(crate) async fn filter_introspection(
         &self,
         body: &[u8],
         caller: &str,
         grant: Option<&Grant>,
         now: Timestamp,
-    ) -> Result<Payload, OidcError> {
+    ) -> Result<Payload, GateError> {
         let answer = self.open_for(body, caller).await?;
         let wrapped = answer.claims().get(INTROSPECTION).and_then(Value::as_object);
         if wrapped.is_some() {
@@ -58,7 +55,7 @@ impl Oidc {
         let result = wrapped.unwrap_or(answer.claims());
         let mut claims = match grant.filter(|_| result.get("active").and_then(truth) == Some(true))
         {
-            Some(grant) => self.filter("introspection", caller, result, grant, now).await?,
+            Some(grant) => self.filter(Flow::Introspection, caller, result, grant, now).await?,
             None => Signable::inactive(),
         };
         if wrapped.is_some() {
@@ -71,7 +68,7 @@ impl Oidc {
         &self,
         body: &'a [u8],
         client: &str,
-    ) -> Result<Opened<'a>, OidcError> {
+    ) -> Result<Opened<'a>, GateError> {
         let body = str::from_utf8(body).map_err(|_| JoseError::Malformed)?.trim();
         if let Ok(claims) = serde_json::from_str(body) {
             return Ok(Opened::Json(claims));
@@ -80,7 +77,7 @@ impl Oidc {
     }
 
     /// The same for an answer that will be passed on.
-    async fn open_for<'a>(&self, body: &'a [u8], client: &str) -> Result<Opened<'a>, OidcError> {
+    async fn open_for<'a>(&self, body: &'a [u8], client: &str) -> Result<Opened<'a>, GateError> {
         let answer = self.open(body, client).await?;
         if let Opened::Jwt(token, verified) = &answer {
             self.check_signable(token, verified, client)?;
@@ -90,12 +87,12 @@ impl Oidc {
 
     async fn filter(
         &self,
-        flow: &'static str,
+        flow: Flow,
         partner: &str,
         claims: &Claims,
         grant: &Grant,
         now: Timestamp,
-    ) -> Result<Signable, OidcError> {
+    ) -> Result<Signable, GateError> {
         let named = name(claims, "sub");
         let question = Question {
             flow,
@@ -118,11 +115,11 @@ impl Oidc {
         answer: Opened<'_>,
         claims: Signable,
         client: &str,
-    ) -> Result<Payload, OidcError> {
+    ) -> Result<Payload, GateError> {
         Ok(match answer {
-            Opened::Json(_) => Payload::Json(claims.into_claims()),
+            Opened::Json(_) => Payload::released(claims),
             Opened::Jwt(token, verified) => {
-                Payload::Jwt(self.resign(token, verified, claims, client).await?)
+                Payload::signed(self.resign(token, verified, claims, client).await?)
             }
         })
     }
@@ -136,13 +133,13 @@ impl Opened<'_> {
         }
     }
 
-    fn check_audience(&self, partner: &str) -> Result<(), OidcError> {
+    fn check_audience(&self, partner: &str) -> Result<(), GateError> {
         let audiences = names(self.claims(), "aud");
         match self {
             // Nothing may name the client of a token from before pactgate.
             _ if partner.is_empty() => Ok(()),
             Self::Jwt(..) if !audiences.is_empty() && !audiences.contains(&partner.into()) => {
-                Err(OidcError::Refused("the answer is addressed to another client"))
+                Err(IdpFault::OtherAudience.into())
             }
             _ => Ok(()),
         }

@@ -9,15 +9,14 @@ use jiff::Timestamp;
 use url::form_urlencoded;
 
 use super::vault::marked;
-use super::{Grant, Oidc, OidcError};
+use super::{Grant, Oidc};
 use crate::jose::{Jwt, text, texts};
 use crate::keys::from_base64;
+use crate::refusal::RequestFault;
+use crate::release::GateError;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const REPEATABLE: [&str; 3] = ["resource", "audience", "permission"];
-const AMBIGUOUS: OidcError = OidcError::BadRequest("the request names more than one client");
-const UNREADABLE: OidcError =
-    OidcError::BadRequest("the client's credentials are in a form that cannot be read");
 
 pub struct Call {
     /// Those of the query first.
@@ -37,13 +36,11 @@ struct Parameter {
 
 impl Call {
     /// Refuses a request that the provider might read otherwise than pactgate does.
-    pub fn read(request: &Request<Bytes>) -> Result<Self, OidcError> {
+    pub(crate) fn parse(request: &Request<Bytes>) -> Result<Self, GateError> {
         let headers = request.headers();
         let is_form = crate::http::headers::media_type(headers) == FORM;
         if !request.body().is_empty() && (!is_form || headers.contains_key(CONTENT_ENCODING)) {
-            return Err(OidcError::BadRequest(
-                "the body must be application/x-www-form-urlencoded",
-            ));
+            return Err(RequestFault::NotForm.into());
         }
         let query = request.uri().query().unwrap_or_default().as_bytes();
         let (mut parameters, mut names) = (Vec::new(), HashSet::new());
@@ -52,7 +49,7 @@ impl Call {
                 // PHP reads `client.id` as `client_id`, and ASP.NET ignores case.
                 let folded = fold(&name);
                 if !REPEATABLE.contains(&name.as_str()) && !names.insert(folded) {
-                    return Err(OidcError::BadRequest("a parameter is repeated"));
+                    return Err(RequestFault::RepeatedParameter.into());
                 }
                 parameters.push(Parameter { name, value, is_in_query });
             }
@@ -65,14 +62,13 @@ impl Call {
             {
                 Some((scheme.to_owned(), rest.trim().to_owned()))
             }
-            _ => return Err(OidcError::BadRequest("the Authorization header cannot be read")),
+            _ => return Err(RequestFault::AuthorizationHeader.into()),
         };
         Ok(Self { parameters, authorization, restored: Vec::new(), has_lost_hint: false })
     }
 
     /// Writes the request anew, so that the provider gets just what was read.
-    pub fn write(&self, request: &mut Request<Bytes>) -> Result<(), OidcError> {
-        const UNWRITABLE: OidcError = OidcError::BadRequest("the request is too long");
+    pub(crate) fn write_to(&self, request: &mut Request<Bytes>) -> Result<(), GateError> {
         let [query, body] = [true, false].map(|is_in_query| {
             let part = self.parameters.iter().filter(|it| it.is_in_query == is_in_query);
             form_urlencoded::Serializer::new(String::new())
@@ -81,13 +77,15 @@ impl Call {
         });
         let separator = if query.is_empty() { "" } else { "?" };
         let target = format!("{}{separator}{query}", request.uri().path());
-        *request.uri_mut() = target.parse().map_err(|_| UNWRITABLE)?;
+        *request.uri_mut() = target.parse().map_err(|_| GateError::from(RequestFault::TooLong))?;
         if !body.is_empty() {
             request.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(FORM));
         }
         *request.body_mut() = body.into();
         if let Some((scheme, credentials)) = &self.authorization {
-            let value = format!("{scheme} {credentials}").parse().map_err(|_| UNWRITABLE)?;
+            let value = format!("{scheme} {credentials}")
+                .parse()
+                .map_err(|_| GateError::from(RequestFault::TooLong))?;
             request.headers_mut().insert(AUTHORIZATION, value);
         }
         Ok(())
@@ -103,15 +101,16 @@ impl Call {
 
     /// The client that the request names. All its ways of naming one must agree, so that whichever the provider
     /// checks, it has checked this one. It is to be believed only once the provider has accepted the request.
-    pub fn client(&self) -> Result<Option<String>, OidcError> {
+    pub(crate) fn client_id(&self) -> Result<Option<String>, GateError> {
         let mut names = Vec::new();
         if let Some((scheme, credentials)) = &self.authorization {
             let pair = from_base64(credentials).filter(|_| scheme.eq_ignore_ascii_case("basic"));
-            let pair = pair.and_then(|it| String::from_utf8(it).ok()).ok_or(UNREADABLE)?;
+            let pair =
+                pair.and_then(|it| String::from_utf8(it).ok()).ok_or(RequestFault::Credentials)?;
             // RFC 6749, section 2.3.1: the name is form-encoded.
-            let name = pair.split_once(':').ok_or(UNREADABLE)?.0.replace('+', " ");
+            let name = pair.split_once(':').ok_or(RequestFault::Credentials)?.0.replace('+', " ");
             let name = percent_encoding::percent_decode_str(&name).decode_utf8();
-            names.push(name.map_err(|_| UNREADABLE)?.into_owned());
+            names.push(name.map_err(|_| GateError::from(RequestFault::Credentials))?.into_owned());
         }
         self.agreed_client(names)
     }
@@ -120,16 +119,18 @@ impl Call {
     pub(super) fn agreed_client(
         &self,
         mut names: Vec<String>,
-    ) -> Result<Option<String>, OidcError> {
+    ) -> Result<Option<String>, GateError> {
         names.extend(self.get("client_id").map(str::to_owned));
         if let Some(assertion) = self.get("client_assertion") {
-            let claims = Jwt::parse(assertion).map_err(|_| UNREADABLE)?.unverified_claims;
+            let claims = Jwt::parse(assertion)
+                .map_err(|_| GateError::from(RequestFault::Credentials))?
+                .unverified_claims;
             for name in ["sub", "iss"] {
-                names.push(text(&claims, name).ok_or(UNREADABLE)?.to_owned());
+                names.push(text(&claims, name).ok_or(RequestFault::Credentials)?.to_owned());
             }
         }
         names.dedup();
-        if names.len() > 1 { Err(AMBIGUOUS) } else { Ok(names.pop()) }
+        if names.len() > 1 { Err(RequestFault::SeveralClients.into()) } else { Ok(names.pop()) }
     }
 
     pub(crate) fn bearer(&self) -> Option<&str> {
@@ -154,12 +155,12 @@ impl Call {
 
 impl Oidc {
     /// Puts the original back in one parameter, and returns what is known of the token.
-    pub async fn restore(
+    pub(crate) async fn restore_parameter(
         &self,
         call: &mut Call,
         name: &str,
         now: Timestamp,
-    ) -> Result<Option<Grant>, OidcError> {
+    ) -> Result<Option<Grant>, GateError> {
         let Some(place) = call.place(name) else { return Ok(None) };
         let token = &mut call.parameters[place].value;
         let grant = self.vault.find(token, now).await?;
@@ -167,18 +168,18 @@ impl Oidc {
     }
 
     /// The same for the access token of a call to userinfo. Where a policy is enforced, it must be known.
-    pub async fn restore_bearer(
+    pub(crate) async fn restore_access_token(
         &self,
         call: &mut Call,
         now: Timestamp,
-    ) -> Result<Grant, OidcError> {
+    ) -> Result<Grant, GateError> {
         let token = match (call.place("access_token"), &mut call.authorization) {
             (Some(_), Some(_)) => {
-                return Err(OidcError::BadRequest("the request has more than one access token"));
+                return Err(RequestFault::SeveralTokens.into());
             }
             (None, Some((_, token))) => token,
             (Some(place), None) => &mut call.parameters[place].value,
-            (None, None) => return Err(OidcError::UnknownToken),
+            (None, None) => return Err(RequestFault::UnknownToken.into()),
         };
         let grant = self.access_grant(token, now).await?;
         swap(token, &grant, &mut call.restored);

@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::{Call, Grant, Oidc, OidcError};
+use super::{Call, Grant, Oidc};
+use crate::release::GateError;
 
 /// It is to be believed only once the provider has accepted the request.
 pub(crate) struct Caller {
@@ -17,16 +18,16 @@ impl Oidc {
         &self,
         call: &mut Call,
         now: Timestamp,
-    ) -> Result<Option<Caller>, OidcError> {
+    ) -> Result<Option<Caller>, GateError> {
         let Some(token) = call.bearer() else {
             let has_credentials = call.has_credentials();
-            return Ok(call.client()?.map(|client| Caller { client, has_credentials }));
+            return Ok(call.client_id()?.map(|client| Caller { client, has_credentials }));
         };
         let caller = match self.secrets.bearer(token) {
             Some(client) => Caller { client: client.to_owned(), has_credentials: true },
             // A user's token passes through many hands, and each could borrow its client's policy.
             None => {
-                let grant = self.restore_bearer(call, now).await?;
+                let grant = self.restore_access_token(call, now).await?;
                 let has_credentials = grant.is_clients_own || self.only_monitors();
                 Caller { client: grant.client, has_credentials }
             }
@@ -42,8 +43,8 @@ impl Oidc {
         call: &mut Call,
         caller: &Caller,
         now: Timestamp,
-    ) -> Result<Option<Grant>, OidcError> {
-        let grant = match (self.restore(call, "token", now).await?, call.get("token")) {
+    ) -> Result<Option<Grant>, GateError> {
+        let grant = match (self.restore_parameter(call, "token", now).await?, call.get("token")) {
             (None, Some(token)) if !self.enforces(&caller.client) => {
                 match caller.has_credentials || self.only_monitors() {
                     true => Some(Grant::older(caller.client.clone())),

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::OidcError;
 use super::verify::CLIENT_CLAIMS;
 use crate::federation::Home;
 use crate::jose::{Claims, identifier};
 use crate::policy::Protocol;
-use crate::release::Attribute;
+use crate::refusal::IdpFault;
+use crate::release::{Attribute, GateError};
 
 /// The claims that also name the user.
 pub const ALIASES: &[&str] = &["preferred_username", "username", "upn"];
@@ -52,11 +52,11 @@ pub struct ClaimIndex {
 }
 
 impl ClaimIndex {
-    pub fn new(
+    pub(crate) fn of(
         home: Arc<Home>,
         subject: Option<String>,
         documents: &[&Claims],
-    ) -> Result<(Self, Vec<Attribute>), OidcError> {
+    ) -> Result<(Self, Vec<Attribute>), GateError> {
         Self::for_client(home, "", subject, documents)
     }
 
@@ -66,12 +66,12 @@ impl ClaimIndex {
         client: &str,
         subject: Option<String>,
         documents: &[&Claims],
-    ) -> Result<(Self, Vec<Attribute>), OidcError> {
+    ) -> Result<(Self, Vec<Attribute>), GateError> {
         let mut index = Self { home, client: client.to_owned(), subject, places: HashMap::new() };
         let mut found = Vec::new();
         for claims in documents {
             if claims.get("sub").is_some_and(|sub| !sub.is_null() && identifier(sub).is_none()) {
-                return Err(OidcError::Refused("a `sub` is not a string or a whole number"));
+                return Err(IdpFault::SubjectType.into());
             }
             index.map("", claims, &mut |name, value| {
                 if !index.is_subject(name, value) {

@@ -6,26 +6,26 @@ use url::{Url, form_urlencoded};
 
 use crate::jose::{Claims, base64url, text, texts};
 use crate::keys::base64;
+use crate::session::Attempt;
 
 /// One sign-in.
 pub struct CodeFlow<'a> {
     pub client_id: &'a str,
     pub redirect_uri: &'a str,
-    pub nonce: &'a str,
-    pub verifier: &'a str,
+    pub attempt: &'a Attempt,
 }
 
 impl CodeFlow<'_> {
-    pub fn authorization_url(&self, mut endpoint: Url, scopes: &[String], state: &str) -> Url {
+    pub fn authorization_url(&self, mut endpoint: Url, scopes: &[String]) -> Url {
         let scopes = scopes.iter().map(String::as_str).filter(|it| *it != "openid");
         endpoint.query_pairs_mut().extend_pairs([
             ("response_type", "code"),
             ("client_id", self.client_id),
             ("redirect_uri", self.redirect_uri),
             ("scope", &["openid"].into_iter().chain(scopes).collect::<Vec<_>>().join(" ")),
-            ("state", state),
-            ("nonce", self.nonce),
-            ("code_challenge", &base64url(digest(&SHA256, self.verifier.as_bytes()))),
+            ("state", &self.attempt.state),
+            ("nonce", &self.attempt.nonce),
+            ("code_challenge", &base64url(digest(&SHA256, self.attempt.verifier.as_bytes()))),
             ("code_challenge_method", "S256"),
         ]);
         endpoint
@@ -41,7 +41,7 @@ impl CodeFlow<'_> {
             ("grant_type", "authorization_code"),
             ("code", code),
             ("redirect_uri", self.redirect_uri),
-            ("code_verifier", self.verifier),
+            ("code_verifier", &self.attempt.verifier),
         ];
         let form = form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish();
         let credentials = [self.client_id, secret]

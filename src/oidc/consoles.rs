@@ -6,9 +6,11 @@ use url::Url;
 
 use super::issue::GRACE_SECONDS;
 use super::vault::after;
-use super::{Call, Oidc, OidcError};
+use super::{Call, Oidc, Payload};
 use crate::http::is_below;
 use crate::jose::{Claims, Jwt, seconds, text};
+use crate::refusal::{IdpFault, RequestFault};
+use crate::release::GateError;
 use crate::settings::RealmUrl;
 
 /// A client that is no partner, in a request that only it can have made.
@@ -28,7 +30,7 @@ impl Oidc {
         call: &Call,
         client: &str,
         now: Timestamp,
-    ) -> Result<Option<Console>, OidcError> {
+    ) -> Result<Option<Console>, GateError> {
         let Some(realm) = &self.realm else { return Ok(None) };
         let Some((page, api)) = self.places(realm, client) else { return Ok(None) };
         let mut console = Console { client: client.to_owned(), api, is_older: false };
@@ -47,25 +49,25 @@ impl Oidc {
             _ => false,
         };
         if !is_own {
-            return Err(OidcError::BadRequest("a console gets tokens only on its own page"));
+            return Err(RequestFault::ConsoleElsewhere.into());
         }
         Ok(Some(console))
     }
 
-    /// Remembers the tokens in the provider's answer to a console.
+    /// Remembers the tokens in the provider's answer to a console, which gets them as they are.
     pub(crate) async fn admit(
         &self,
         console: &Console,
-        response: &Claims,
+        response: Claims,
         now: Timestamp,
-    ) -> Result<(), OidcError> {
-        let access = text(response, "access_token");
-        let access = access.ok_or(OidcError::Refused("the response has no token"))?;
+    ) -> Result<Payload, GateError> {
+        let access = text(&response, "access_token");
+        let access = access.ok_or(IdpFault::NoToken)?;
         if text(&Jwt::parse(access)?.unverified_claims, "azp") != Some(&console.client) {
-            return Err(OidcError::Refused("the tokens are for another client than asked"));
+            return Err(IdpFault::OtherClient.into());
         }
         if console.is_older {
-            return Ok(());
+            return Ok(Payload::for_console(response));
         }
         let keep = |row, lifetime| {
             let stated = response.get(lifetime).and_then(seconds).filter(|it| *it > 0);
@@ -73,10 +75,11 @@ impl Oidc {
             self.vault.save(row, &console.api, after(now, lifetime.saturating_add(GRACE_SECONDS)))
         };
         let mut rows = vec![keep(self.access_row(access), "expires_in")?];
-        if let Some(token) = text(response, "refresh_token") {
+        if let Some(token) = text(&response, "refresh_token") {
             rows.push(keep(self.refresh_row(&console.client, token), "refresh_expires_in")?);
         }
-        Ok(self.gate.store.write(rows).await?)
+        self.gate.store.write(rows).await?;
+        Ok(Payload::for_console(response))
     }
 
     /// Whether a token was issued to a console, of any realm, whose API has this path.
@@ -85,7 +88,7 @@ impl Oidc {
         token: &str,
         path: &str,
         now: Timestamp,
-    ) -> Result<bool, OidcError> {
+    ) -> Result<bool, GateError> {
         let api: Option<String> = self.vault.read(&self.access_row(token), now).await?;
         Ok(api.or_else(|| self.older_api(token)).is_some_and(|api| is_below(path, &api)))
     }

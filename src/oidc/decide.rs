@@ -3,17 +3,17 @@
 use jiff::Timestamp;
 
 use super::claims::{ALIASES, ClaimIndex};
-use super::{ClaimFilter, Oidc, OidcError};
+use super::{ClaimFilter, Oidc};
 use crate::jose::{Claims, name, names};
 use crate::policy::Protocol;
-use crate::release::{Attribute, Given, Occasion, Request, Subject};
-use crate::store::SubjectLink;
+use crate::release::{Attribute, GateError, Given, Occasion, Request, Subject};
+use crate::store::{Flow, SubjectLink};
 
 /// The protocol claims that the provider fills as it likes. The client chooses the others, or they are constants.
 const UNFILTERED: [&str; 3] = ["sid", "session_state", "jti"];
 
 pub(super) struct Question<'a> {
-    pub flow: &'static str,
+    pub flow: Flow,
     pub client: &'a str,
     /// `None` if the response names no user.
     pub sub: Option<&'a str>,
@@ -39,7 +39,7 @@ impl Oidc {
         &self,
         mut question: Question<'_>,
         now: Timestamp,
-    ) -> Result<ClaimFilter, OidcError> {
+    ) -> Result<ClaimFilter, GateError> {
         let snapshot = self.gate.federation.snapshot();
         let sub = question.sub.map(str::to_owned);
         let (index, attributes) = ClaimIndex::for_client(
@@ -76,7 +76,7 @@ impl Oidc {
         }
         let request = Request {
             protocol: Protocol::Oidc,
-            flow: question.flow,
+            flow: question.flow.name(),
             partner: self.gate.qualified(question.client).into_owned(),
             attributes,
             subject,
@@ -98,7 +98,7 @@ impl Oidc {
     }
 
     /// What a client was last given for a `sub`.
-    pub(super) async fn given(&self, client: &str, sub: &str) -> Result<Option<Given>, OidcError> {
+    pub(super) async fn given(&self, client: &str, sub: &str) -> Result<Option<Given>, GateError> {
         let partner = self.gate.qualified(client);
         let link = self.gate.store.subject(&partner, &self.gate.pseudonym(&partner, sub)).await?;
         Ok(link

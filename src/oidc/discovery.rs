@@ -5,10 +5,12 @@ use std::sync::Arc;
 use serde_json::Value;
 use url::Url;
 
-use super::provider::members;
-use super::{Oidc, OidcError, Provider};
+use super::fetch::members;
+use super::{Oidc, Payload, Provider};
 use crate::input::abridge;
 use crate::jose::{Algorithm, Claims, text};
+use crate::refusal::IdpFault;
+use crate::release::GateError;
 
 /// Where the document lies, after the issuer.
 pub const DISCOVERY_PATH: &str = "/.well-known/openid-configuration";
@@ -98,7 +100,7 @@ pub fn endpoints(document: &Claims, issuer: &Url) -> Result<Vec<(Endpoint, Strin
 
 impl Oidc {
     /// The discovery document for clients.
-    pub fn publish_discovery(&self, mut document: Claims) -> Result<Claims, OidcError> {
+    pub(crate) fn public_discovery(&self, mut document: Claims) -> Result<Payload, GateError> {
         let issuer = text(&document, "issuer").unwrap_or_default();
         let is_shared = |it: Arc<Provider>| it.is_shared_by(&document, &self.metadata.url);
         if issuer != self.settings.issuer
@@ -116,14 +118,13 @@ impl Oidc {
                 options.retain(|it| it.as_str().is_none_or(|option| self.offers(name, option)));
             }
         }
-        Ok(document)
+        Ok(Payload::public(document))
     }
 
     /// The JWK Set for clients. The provider's encryption keys stay, because request objects are encrypted to them.
-    pub fn publish_keys(&self, document: &Claims) -> Result<Claims, OidcError> {
+    pub(crate) fn public_keys(&self, document: &Claims) -> Result<Payload, GateError> {
         const PRIVATE: [&str; 2] = ["d", "k"];
-        let theirs =
-            members(document).ok_or(OidcError::Refused("the provider's keys are no JWK Set"))?;
+        let theirs = members(document).ok_or(IdpFault::NotKeySet)?;
         let kept = theirs.iter().filter(|key| {
             (self.publishes_provider_keys() || key["use"] == "enc")
                 && PRIVATE.iter().all(|member| key.get(member).is_none())
@@ -132,7 +133,7 @@ impl Oidc {
         let (named, unnamed): (Vec<_>, Vec<_>) =
             kept.cloned().partition(|key| key["kid"].is_string() || key["use"] == "enc");
         let keys = [unnamed, self.signer.jwks(), named].concat().into();
-        Ok(Claims::from_iter([("keys".to_owned(), keys)]))
+        Ok(Payload::public(Claims::from_iter([("keys".to_owned(), keys)])))
     }
 
     /// Logout tokens that go straight to a client need those keys, and so does monitor mode, which changes no token.

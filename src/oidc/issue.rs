@@ -6,10 +6,10 @@ use super::decide::{Question, Session};
 use super::signable::Signable;
 use super::tokens::{Access, Tokens};
 use super::vault::{Grant, Kind, after};
-use super::{Oidc, OidcError};
+use super::{Oidc, Payload};
 use crate::jose::{Claims, Jwt, name, seconds};
-use crate::release::{Attribute, Given, Occasion};
-use crate::store::Statement;
+use crate::release::{Attribute, GateError, Given, Occasion};
+use crate::store::{Flow, Statement};
 
 pub const TOKEN_FIELDS: [&str; 3] = ["id_token", "access_token", "refresh_token"];
 
@@ -17,8 +17,8 @@ pub const TOKEN_FIELDS: [&str; 3] = ["id_token", "access_token", "refresh_token"
 pub(super) const GRACE_SECONDS: u64 = 300;
 
 /// What is known of a response, besides what it says.
-pub struct Issue<'a> {
-    pub flow: &'static str,
+pub(crate) struct Issuance<'a> {
+    pub flow: Flow,
     /// The client that the provider accepted. In the front channel, only the tokens tell.
     pub client: Option<&'a str>,
     /// The refresh token that was presented, and what is known of it.
@@ -28,19 +28,19 @@ pub struct Issue<'a> {
 
 impl Oidc {
     /// The response for the client.
-    pub async fn issue(
+    pub(crate) async fn filter_tokens(
         &self,
         response: &Claims,
-        issue: Issue<'_>,
+        issue: Issuance<'_>,
         now: Timestamp,
-    ) -> Result<Claims, OidcError> {
+    ) -> Result<Payload, GateError> {
         let tokens = self.read_tokens(response, &issue, now).await?;
         tokens.check_binding(issue.is_interactive)?;
         let client = tokens.client(&issue, self)?;
         match tokens.signed().try_for_each(|(token, it)| self.check_signable(token, it, &client)) {
             // In the front channel nobody else knows the client, whose mode the record must have.
             Err(error) if issue.is_interactive => {
-                return Err(self.block(error, issue.flow, &client, now).await.into());
+                return Err(self.refuse(error, issue.flow.name(), &client, now).await.into());
             }
             checked => checked?,
         }
@@ -50,7 +50,7 @@ impl Oidc {
         // A bound token works only for its holder, and a client's own token has no user to ask about.
         let opens_userinfo = !tokens.is_dpop() && sub != Some(&client);
         // A refresh token that pactgate does not know is from before it, when the client got the provider's `sub`.
-        let is_refresh = issue.refreshed.is_some() || issue.flow == "refresh";
+        let is_refresh = issue.refreshed.is_some() || issue.flow == Flow::Refresh;
         let began =
             issue.refreshed.as_ref().map_or(is_refresh.then_some(Given::Original), |it| it.1.given);
         let remember = |given| self.remember(&tokens, &issue, (&client, sub, given), now);
@@ -115,17 +115,17 @@ impl Oidc {
         if let Some(token) = tokens.refresh {
             filtered.insert("refresh_token".into(), stand_in(token)?.into());
         }
-        Ok(filtered)
+        Ok(Payload::filtered(filtered))
     }
 
     fn remember(
         &self,
         tokens: &Tokens<'_>,
-        issue: &Issue<'_>,
+        issue: &Issuance<'_>,
         (client, sub, given): (&str, Option<&str>, Given),
         now: Timestamp,
-    ) -> Result<Vec<Statement>, OidcError> {
-        let is_clients_own = issue.flow == "client-credentials"
+    ) -> Result<Vec<Statement>, GateError> {
+        let is_clients_own = issue.flow == Flow::ClientCredentials
             || issue.refreshed.as_ref().is_some_and(|(_, grant)| grant.is_clients_own);
         let keep = |kind, token: &str, lifetime: u64| {
             let original = (!self.is_opaque(token)).then(|| token.to_owned());

@@ -7,10 +7,11 @@ use jiff::Timestamp;
 use memchr::memmem;
 use regex::bytes::Regex;
 
+use super::Oidc;
 use super::verify::CLIENT_CLAIMS;
-use super::{Oidc, OidcError};
 use crate::http::is_below;
 use crate::jose::{Claims, decode_part, names, text, texts};
+use crate::release::GateError;
 
 /// How many places are tried as the start of a header, when other text runs into it.
 const MAX_STARTS: usize = 8;
@@ -32,7 +33,7 @@ impl Oidc {
     }
 
     /// Whether a text is a token that pactgate has seen issued to a client.
-    pub(crate) async fn is_issued(&self, text: &str, now: Timestamp) -> Result<bool, OidcError> {
+    pub(crate) async fn is_issued(&self, text: &str, now: Timestamp) -> Result<bool, GateError> {
         Ok(self.vault.find(text, now).await?.is_some())
     }
 

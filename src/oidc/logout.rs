@@ -2,11 +2,12 @@
 
 use jiff::Timestamp;
 
+use super::Oidc;
 use super::signable::Signable;
 use super::verify::{Channel, Expected};
-use super::{Oidc, OidcError};
 use crate::jose::{JoseError, name, names};
-use crate::release::{Given, looks_random};
+use crate::refusal::RequestFault;
+use crate::release::{GateError, Given, looks_random};
 use crate::settings::HttpUrl;
 use crate::store::Mode;
 
@@ -14,11 +15,11 @@ const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
 
 impl Oidc {
     /// The token for the client that the provider addressed, and where that client takes it.
-    pub async fn logout_token(
+    pub(crate) async fn filter_logout_token(
         &self,
         token: &str,
         now: Timestamp,
-    ) -> Result<(&HttpUrl, String), OidcError> {
+    ) -> Result<(&HttpUrl, String), GateError> {
         // Not every provider sets `exp` here, and the client checks the token's age.
         let verified = self.verify(token, Expected::by(Channel::Request, None)).await?;
         let mut claims = verified.claims.clone();
@@ -26,13 +27,14 @@ impl Oidc {
             return Err(JoseError::Issuer.into());
         }
         if claims.get("events").and_then(|events| events.get(EVENT)).is_none() {
-            return Err(OidcError::BadRequest("it is no logout token"));
+            return Err(RequestFault::NotLogoutToken.into());
         }
-        const NO_RELAY: OidcError = OidcError::BadRequest("its client has no logout relay");
-        let [client] = &names(&verified.claims, "aud")[..] else { return Err(NO_RELAY) };
+        let [client] = &names(&verified.claims, "aud")[..] else {
+            return Err(RequestFault::NoLogoutRelay.into());
+        };
         let client = &client.to_string();
         let partner = self.gate.qualified(client);
-        let url = self.settings.logout_relays.get(&*partner).ok_or(NO_RELAY)?;
+        let url = self.settings.logout_relays.get(&*partner).ok_or(RequestFault::NoLogoutRelay)?;
 
         let sid = name(&verified.claims, "sid");
         let session = match &sid {

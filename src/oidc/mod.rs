@@ -8,17 +8,18 @@ pub(crate) mod client;
 mod consoles;
 mod decide;
 mod discovery;
-mod filter;
+pub(crate) mod fetch;
+pub(crate) mod filter;
 mod issue;
 mod issuers;
 mod leaks;
 mod logout;
 mod older;
 mod own;
+mod payload;
 mod person;
 mod provider;
 mod secrets;
-mod signable;
 mod signing;
 mod tokens;
 mod uma;
@@ -27,19 +28,22 @@ mod verify;
 
 use std::sync::Arc;
 
-pub use answers::Payload;
+pub(crate) use payload::{Form, Payload};
+pub(crate) mod signable;
 pub use call::Call;
 pub(crate) use call::fold;
 pub use claims::{ALIASES, ClaimIndex};
 pub(crate) use decide::unfiltered_fields;
 pub use discovery::{DISCOVERY_PATH, Endpoint, endpoints};
 pub(crate) use discovery::{ID_TOKEN_ALGORITHMS, RESPONSE_MODES};
-pub use filter::ClaimFilter;
+pub use fetch::Fetch;
+pub(crate) use filter::ClaimFilter;
 pub(crate) use filter::with_preferences;
-pub use issue::{Issue, TOKEN_FIELDS};
+pub(crate) use issue::Issuance;
+pub use issue::TOKEN_FIELDS;
 use jiff::Timestamp;
 use provider::MetadataCache;
-pub use provider::{Fetch, Provider};
+pub use provider::Provider;
 use secrets::Secrets;
 pub(crate) use tokens::is_hmac;
 pub(crate) use uma::{ResourceServer, UMA_GRANT};
@@ -48,14 +52,11 @@ use vault::Vault;
 
 #[doc(hidden)]
 pub use crate::compat::oidc::*;
-use crate::cpu::Interrupted;
 use crate::input::InputError;
-use crate::jose::{JoseError, KeySet, PrivateKey, Signer};
-use crate::keys::CryptoError;
+use crate::jose::{KeySet, PrivateKey, Signer};
 use crate::policy::{Dimension, Protocol};
-use crate::release::{Blocked, Gate};
+use crate::release::{Blocked, Gate, GateError};
 use crate::settings::{HttpUrl, OidcSettings, RealmUrl, Settings};
-use crate::store::{Record, StoreError};
 
 pub struct Oidc {
     pub settings: OidcSettings,
@@ -66,37 +67,6 @@ pub struct Oidc {
     secrets: Arc<Secrets>,
     signer: Arc<Signer>,
     vault: Arc<Vault>,
-}
-
-/// Why a call cannot be answered as the provider answered it. The text never quotes a token or a claim.
-#[derive(Debug, thiserror::Error)]
-pub enum OidcError {
-    /// The client's own request is at fault.
-    #[error("{0}")]
-    BadRequest(&'static str),
-    #[error("the access token is unknown or has expired")]
-    UnknownToken,
-    /// The client uses a feature through which claims would leave unfiltered.
-    #[error("{0}")]
-    Unfilterable(&'static str),
-    /// The provider's answer is not what the protocol allows.
-    #[error("{0}")]
-    Refused(&'static str),
-    #[error(transparent)]
-    Jose(#[from] JoseError),
-    /// The same, with the algorithm, the issuer or the key that is at fault.
-    #[error("{1}")]
-    Unusable(JoseError, String),
-    #[error("the provider cannot be reached, or its configuration cannot be used")]
-    Unreachable,
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error(transparent)]
-    Crypto(#[from] CryptoError),
-    #[error(transparent)]
-    Interrupted(#[from] Interrupted),
-    #[error("{}", .0.cause)]
-    Blocked(Box<Blocked>),
 }
 
 impl Oidc {
@@ -159,7 +129,7 @@ impl Oidc {
         &self,
         token: &str,
         now: Timestamp,
-    ) -> Result<Option<String>, OidcError> {
+    ) -> Result<Option<String>, GateError> {
         if vault::marked(token).is_none() {
             return Ok(None);
         }
@@ -168,30 +138,15 @@ impl Oidc {
     }
 
     /// Turns a failure into the answer for whoever is waiting, and records it if the gate has not.
-    pub async fn block(
+    pub(crate) async fn refuse(
         &self,
-        error: OidcError,
+        error: GateError,
         flow: &str,
         client: &str,
         now: Timestamp,
     ) -> Blocked {
         let client = if client.is_empty() { client.into() } else { self.gate.qualified(client) };
         let client = crate::input::abridge(&client, 300);
-        match error {
-            OidcError::Blocked(blocked) => *blocked,
-            OidcError::Unreachable
-            | OidcError::Store(_)
-            | OidcError::Crypto(_)
-            | OidcError::Interrupted(_) => {
-                Blocked::unavailable(&Record::new(now, Protocol::Oidc, flow, &client), &error)
-            }
-            error => self.gate.refuse(Protocol::Oidc, flow, &client, error.to_string(), now).await,
-        }
-    }
-}
-
-impl From<Blocked> for OidcError {
-    fn from(blocked: Blocked) -> Self {
-        Self::Blocked(Box::new(blocked))
+        self.gate.record_refusal(Protocol::Oidc, flow, &client, error, now).await
     }
 }

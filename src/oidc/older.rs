@@ -6,9 +6,11 @@ use jiff::Timestamp;
 
 use super::vault::Kind;
 use super::verify::{Channel, Expected, holder};
-use super::{Grant, Oidc, OidcError};
+use super::{Grant, Oidc};
 use crate::jose::Jwt;
 use crate::policy::Protocol;
+use crate::refusal::RequestFault;
+use crate::release::GateError;
 use crate::store::Mode;
 
 impl Oidc {
@@ -37,12 +39,12 @@ impl Oidc {
         &self,
         token: &str,
         now: Timestamp,
-    ) -> Result<Grant, OidcError> {
+    ) -> Result<Grant, GateError> {
         let grant = match self.vault.find(token, now).await? {
             None => self.older_grant(token).await,
             known => known,
         };
-        grant.filter(|it| it.kind == Kind::Access).ok_or(OidcError::UnknownToken)
+        grant.filter(|it| it.kind == Kind::Access).ok_or(RequestFault::UnknownToken.into())
     }
 
     /// The provider will judge the token itself. Its client is empty if nothing names one.

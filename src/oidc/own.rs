@@ -5,40 +5,41 @@ use jiff::Timestamp;
 use super::claims::ClaimIndex;
 use super::decide::{Question, Session};
 use super::verify::{Channel, Expected};
-use super::{Endpoint, Oidc, OidcError};
+use super::{Endpoint, Oidc};
 use crate::jose::{Claims, name, text};
 use crate::policy::Protocol;
-use crate::release::Request;
+use crate::refusal::{IdpFault, ServiceFault};
+use crate::release::{GateError, Request};
+use crate::store::Flow;
 
 impl Oidc {
-    pub async fn path_of(&self, endpoint: Endpoint) -> Result<String, OidcError> {
-        let provider = self.provider().await?;
-        provider.path(endpoint).map(str::to_owned).ok_or(OidcError::Unreachable)
+    pub(crate) async fn endpoint_path(&self, endpoint: Endpoint) -> Result<String, GateError> {
+        let provider = self.current_provider().await?;
+        provider.path(endpoint).map(str::to_owned).ok_or(ServiceFault::ProviderUnreachable.into())
     }
 
     /// Checks the provider's own token response (OpenID Connect Core, 3.1.3.7), and names its user as a login would.
-    pub async fn identify(
+    pub(crate) async fn signed_in_user(
         &self,
         response: &Claims,
         client: &str,
         nonce: &str,
         now: Timestamp,
-    ) -> Result<Option<String>, OidcError> {
-        let token =
-            text(response, "id_token").ok_or(OidcError::Refused("the response has no ID token"))?;
+    ) -> Result<Option<String>, GateError> {
+        let token = text(response, "id_token").ok_or(IdpFault::NoIdToken)?;
         let claims = self
             .verify_current(token, Expected::by(Channel::Back, Some(client)), now)
             .await?
             .claims;
         let sub = &*name(&claims, "sub")
             .filter(|_| super::client::answers(&claims, client, nonce))
-            .ok_or(OidcError::Refused("the ID token answers another request"))?;
+            .ok_or(IdpFault::OtherRequest)?;
 
         let snapshot = self.gate.federation.snapshot();
         let (_, mut attributes) =
-            ClaimIndex::new(snapshot.home.clone(), Some(sub.to_owned()), &[&claims])?;
+            ClaimIndex::of(snapshot.home.clone(), Some(sub.to_owned()), &[&claims])?;
         let question = Question {
-            flow: "",
+            flow: Flow::Login,
             client,
             sub: Some(sub),
             documents: Vec::new(),
@@ -53,7 +54,7 @@ impl Oidc {
         attributes.extend(known);
         let evidence = Request {
             protocol: Protocol::Oidc,
-            flow: "",
+            flow: Flow::Preview.name(),
             partner: String::new(),
             attributes,
             subject: None,

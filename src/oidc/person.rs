@@ -11,11 +11,12 @@ use serde::{Deserialize, Serialize};
 
 use super::claims::ClaimIndex;
 use super::decide::{Question, Session};
-use super::{Endpoint, Oidc, OidcError};
+use super::{Endpoint, Oidc};
 use crate::federation::Home;
 use crate::jose::name;
 use crate::policy::Protocol;
-use crate::release::{Attribute, Readings};
+use crate::refusal::{IdpFault, ServiceFault};
+use crate::release::{Attribute, GateError, Readings};
 use crate::store::Statement;
 
 /// It is serialised only to be sealed in the store.
@@ -35,7 +36,7 @@ impl Oidc {
         sub: &str,
         present: &[Attribute],
         now: Timestamp,
-    ) -> Result<(Vec<Attribute>, Option<Statement>), OidcError> {
+    ) -> Result<(Vec<Attribute>, Option<Statement>), GateError> {
         let hash = self.gate.secret.hash("person", &[&self.gate.qualified(sub)]);
         let memory: Option<Memory> = self.vault.read(&hash, now).await?;
         let term = |it: &Attribute| home.mappings.term(Protocol::Oidc, &it.name);
@@ -95,8 +96,8 @@ impl Oidc {
         client: &str,
         sub: &str,
         token: &str,
-    ) -> Result<Vec<Attribute>, OidcError> {
-        let provider = self.provider().await?;
+    ) -> Result<Vec<Attribute>, GateError> {
+        let provider = self.current_provider().await?;
         let Some(path) = provider.path(Endpoint::Userinfo) else { return Ok(Vec::new()) };
         let body = match self.metadata.fetch.get(path, Some(token)).await {
             Some((StatusCode::OK, body)) => body,
@@ -106,12 +107,12 @@ impl Oidc {
             )) => {
                 return Ok(Vec::new());
             }
-            _ => return Err(OidcError::Unreachable),
+            _ => return Err(ServiceFault::ProviderUnreachable.into()),
         };
         let answer = self.open(&body, client).await?;
         if name(answer.claims(), "sub").as_deref() != Some(sub) {
-            return Err(OidcError::Refused("userinfo speaks of another user than the token"));
+            return Err(IdpFault::OtherUser.into());
         }
-        Ok(ClaimIndex::new(home.clone(), Some(sub.to_owned()), &[answer.claims()])?.1)
+        Ok(ClaimIndex::of(home.clone(), Some(sub.to_owned()), &[answer.claims()])?.1)
     }
 }

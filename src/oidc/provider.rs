@@ -4,22 +4,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
-use bytes::Bytes;
-use futures_util::future::BoxFuture;
-use http::StatusCode;
 use jiff::Timestamp;
 use moka::sync::Cache;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::Url;
 
-use super::discovery::{DISCOVERY_PATH, endpoints};
+use super::discovery::endpoints;
+use super::fetch::{Documents, Fetch, members};
 use super::vault::Vault;
-use super::{Endpoint, Oidc, OidcError};
+use super::{Endpoint, Oidc};
 use crate::jose::{Claims, KeySet, text, truth};
-use crate::release::Gate;
+use crate::refusal::ServiceFault;
+use crate::release::{Gate, GateError};
 use crate::settings::{HttpUrl, OidcSettings};
 
 /// How long a key that the provider has withdrawn may still be believed.
@@ -35,16 +32,6 @@ const LOGOUT_WARNING: &str = "the provider supports back-channel logout, so its 
     accept a token that went around pactgate, and a logout token that is not relayed carries the provider's `sub`. \
     Set `logout_relays` and `publish_provider_keys = false` under [oidc], or accept this with `true`";
 
-/// A way to ask the provider for something, without going through the gate.
-pub trait Fetch: Send + Sync {
-    /// `None` if it did not answer.
-    fn get<'a>(
-        &'a self,
-        path: &'a str,
-        bearer: Option<&'a str>,
-    ) -> BoxFuture<'a, Option<(StatusCode, Bytes)>>;
-}
-
 pub struct Provider {
     /// Each endpoint, with its path.
     pub endpoints: Vec<(Endpoint, String)>,
@@ -53,13 +40,6 @@ pub struct Provider {
     pub(super) sends_logouts: bool,
     /// AD FS writes another issuer into its access tokens, and says so in its discovery document.
     pub(super) access_token_issuer: Option<String>,
-}
-
-/// The discovery document and the JWK Set. The last good ones are kept in the store.
-#[derive(PartialEq, Serialize, Deserialize)]
-struct Documents {
-    discovery: Claims,
-    keys: Claims,
 }
 
 #[derive(Default)]
@@ -86,7 +66,7 @@ pub(super) struct MetadataCache {
 
 impl Oidc {
     /// While the provider does not answer, what it last published stays in use, across a restart too.
-    pub async fn provider(&self) -> Result<Arc<Provider>, OidcError> {
+    pub(crate) async fn current_provider(&self) -> Result<Arc<Provider>, GateError> {
         let metadata = &self.metadata;
         if metadata.known().is_none() {
             metadata.renew().await;
@@ -95,7 +75,7 @@ impl Oidc {
         {
             metadata.attempt(&mut attempts).await;
         }
-        metadata.known().ok_or(OidcError::Unreachable)
+        metadata.known().ok_or(ServiceFault::ProviderUnreachable.into())
     }
 
     /// The same for a request that may be SAML's, and so must not wait long for a provider that hangs.
@@ -161,7 +141,7 @@ impl MetadataCache {
 
     /// An issuer's keys, if its discovery document shows that it is a sibling.
     pub async fn read_sibling(&self, issuer: &str, first: &Provider) -> Option<Arc<KeySet>> {
-        let documents = self.read(issuer).await.ok();
+        let documents = Documents::read(&*self.fetch, issuer, &self.url).await.ok();
         let documents = documents.filter(|it| first.is_shared_by(&it.discovery, &self.url))?;
         let keys = Arc::new(KeySet::new(members(&documents.keys)?));
         self.siblings.insert(issuer.to_owned(), keys.clone());
@@ -188,7 +168,10 @@ impl MetadataCache {
         attempts.began = Some(Instant::now());
         self.expect_answer();
         let row = self.gate.secret.hash("provider", &[&self.settings.issuer]);
-        match self.read(&self.settings.issuer).await.and_then(|it| self.adopt(&it).map(|()| it)) {
+        match Documents::read(&*self.fetch, &self.settings.issuer, &self.url)
+            .await
+            .and_then(|it| self.adopt(&it).map(|()| it))
+        {
             Ok(documents) => {
                 if attempts
                     .kept
@@ -235,40 +218,8 @@ impl MetadataCache {
         Ok(())
     }
 
-    async fn keep(&self, row: String, documents: &Documents) -> Result<(), OidcError> {
+    async fn keep(&self, row: String, documents: &Documents) -> Result<(), GateError> {
         let expires = super::vault::after(Timestamp::now(), KEPT.as_secs());
         Ok(self.gate.store.write(vec![self.vault.save(row, documents, expires)?]).await?)
-    }
-
-    async fn read(&self, issuer: &str) -> Result<Documents, String> {
-        let url = Url::parse(issuer).map_err(|error| error.to_string())?;
-        let path = format!("{}{DISCOVERY_PATH}", url.path().trim_end_matches('/'));
-        let discovery = self.document(&path).await?;
-        let named = text(&discovery, "issuer").unwrap_or_default();
-        if named != issuer {
-            let named = crate::input::abridge(named, 200);
-            return Err(format!("{path} names the issuer `{named}`, and not `{issuer}`"));
-        }
-        let keys = endpoints(&discovery, &self.url)?.into_iter().find(|it| it.0 == Endpoint::Keys);
-        let (_, path) = keys.ok_or("it has no `jwks_uri`")?;
-        Ok(Documents { keys: self.document(&path).await?, discovery })
-    }
-
-    async fn document(&self, path: &str) -> Result<Claims, String> {
-        match self.fetch.get(path, None).await {
-            Some((StatusCode::OK, body)) => {
-                serde_json::from_slice(&body).map_err(|_| format!("{path} is not a JSON object"))
-            }
-            Some((status, _)) => Err(format!("{path} answers with {status}")),
-            None => Err(format!("{path} does not answer")),
-        }
-    }
-}
-
-/// The keys in a JWK Set. A provider that signs only with clients' secrets may serve an empty object.
-pub(super) fn members(jwks: &Claims) -> Option<&[Value]> {
-    match jwks.get("keys") {
-        Some(keys) => keys.as_array().map(Vec::as_slice),
-        None => jwks.is_empty().then_some(&[]),
     }
 }

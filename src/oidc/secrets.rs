@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::OidcError;
 use crate::jose::{Algorithm, JoseError, SharedSecret};
-use crate::release::Gate;
+use crate::release::{Gate, GateError};
 use crate::settings::{OidcSettings, Settings};
 
 /// By the partner's id: its secret, or why that cannot be read. Such a file stops only its own partner.
@@ -35,17 +34,17 @@ impl Secrets {
     }
 
     /// The secret with which a client's tokens are signed.
-    pub fn of(&self, client: &str, algorithm: Algorithm) -> Result<&SharedSecret, OidcError> {
+    pub fn of(&self, client: &str, algorithm: Algorithm) -> Result<&SharedSecret, GateError> {
         let name = algorithm.name;
         match self.clients.get(&*self.gate.qualified(client)) {
             Some(Ok(secret)) => Ok(secret),
-            Some(Err(cause)) => Err(OidcError::Unusable(
+            Some(Err(cause)) => Err(GateError::about_token(
                 JoseError::NoKey,
                 format!(
                     "a token is signed with {name}, and its client's secret cannot be used: {cause}"
                 ),
             )),
-            None => Err(OidcError::Unusable(
+            None => Err(GateError::about_token(
                 JoseError::Algorithm,
                 format!(
                     "a token is signed with {name}, and its client is not in `client_secret_files` under [oidc]"

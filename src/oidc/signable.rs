@@ -1,12 +1,15 @@
 //! The only claims that are signed: those that a permit has filtered, and those of a logout token.
 
+#![expect(clippy::disallowed_methods, reason = "this is where claims are signed")]
+
 use super::ClaimFilter;
-use crate::jose::{Algorithm, Claims, identifier};
+use crate::jose::{Algorithm, Claims, JoseError, SharedSecret, Signer, identifier};
 
 const OF_LOGOUT: [&str; 8] = ["iss", "sub", "aud", "iat", "exp", "jti", "events", "sid"];
 const OF_ENVELOPE: [&str; 5] = ["iss", "aud", "iat", "exp", "jti"];
 
-pub(super) struct Signable(Claims);
+/// Claims that hold nothing which is withheld.
+pub struct Signable(Claims);
 
 impl Signable {
     /// What may leave of a token or an answer, with the preferences that travel with the release.
@@ -15,12 +18,12 @@ impl Signable {
     }
 
     /// The answer of introspection that says nothing.
-    pub fn inactive() -> Self {
+    pub(super) fn inactive() -> Self {
         Self(Claims::from_iter([("active".to_owned(), false.into())]))
     }
 
     /// Only what a logout needs. The caller has put in the `sub` and the `sid` that the client knows.
-    pub fn logout(mut claims: Claims) -> Self {
+    pub(super) fn logout(mut claims: Claims) -> Self {
         claims.retain(|name, value| {
             OF_LOGOUT.contains(&name.as_str()) && (name != "sub" || identifier(value).is_some())
         });
@@ -28,7 +31,7 @@ impl Signable {
     }
 
     /// Has any `at_hash` speak of the access token that the client gets.
-    pub fn beside(mut self, access_token: Option<&str>, algorithm: Algorithm) -> Self {
+    pub(super) fn beside(mut self, access_token: Option<&str>, algorithm: Algorithm) -> Self {
         if let Some((hash, token)) = self.0.get_mut("at_hash").zip(access_token) {
             *hash = algorithm.half_hash(token).into();
         }
@@ -36,14 +39,37 @@ impl Signable {
     }
 
     /// As a member of a JWT that has nothing else but the protocol's claims in `envelope`.
-    pub fn wrapped(self, member: &str, envelope: &Claims) -> Self {
+    pub(super) fn wrapped(self, member: &str, envelope: &Claims) -> Self {
         let mut outer = envelope.clone();
         outer.retain(|name, _| OF_ENVELOPE.contains(&name.as_str()));
         outer.insert(member.to_owned(), self.0.into());
         Self(outer)
     }
 
-    pub fn into_claims(self) -> Claims {
+    /// This is private-key work, for [`crate::cpu::queued`].
+    pub fn sign(
+        self,
+        signer: &Signer,
+        algorithm: Algorithm,
+        header: Claims,
+    ) -> Result<String, JoseError> {
+        signer.sign(algorithm, header, &self.0)
+    }
+
+    pub(super) fn sign_with_secret(
+        self,
+        secret: &SharedSecret,
+        algorithm: Algorithm,
+        header: Claims,
+    ) -> Result<String, JoseError> {
+        secret.sign(algorithm, header, &self.0)
+    }
+
+    pub(super) fn is_same_as(&self, claims: &Claims) -> bool {
+        self.0 == *claims
+    }
+
+    pub(super) fn into_claims(self) -> Claims {
         self.0
     }
 }

@@ -6,8 +6,10 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::verify::{Channel, Expected, addressee, holder};
-use super::{Issue, Oidc, OidcError, TOKEN_FIELDS};
+use super::{Issuance, Oidc, TOKEN_FIELDS};
 use crate::jose::{Algorithm, Claims, Jwt, Verified, decode_part, name, names, text};
+use crate::refusal::{IdpFault, PartnerFault};
+use crate::release::GateError;
 
 /// What the header of an encrypted token may hold without saying anything of the user (RFC 7516 and RFC 7518).
 #[rustfmt::skip]
@@ -38,18 +40,16 @@ impl Oidc {
     pub(super) async fn read_tokens<'a>(
         &self,
         response: &'a Claims,
-        issue: &Issue<'_>,
+        issue: &Issuance<'_>,
         now: Timestamp,
-    ) -> Result<Tokens<'a>, OidcError> {
+    ) -> Result<Tokens<'a>, GateError> {
         if text(response, "issued_token_type").is_some_and(|kind| kind.contains("saml")) {
-            return Err(OidcError::Unfilterable(
-                "a token cannot be exchanged for a SAML assertion",
-            ));
+            return Err(PartnerFault::SamlExchange.into());
         }
         let [id, access, refresh] = TOKEN_FIELDS.map(|name| match response.get(name) {
             None | Some(Value::Null | Value::Bool(false)) => Ok(None),
             Some(Value::String(token)) => Ok(Some(token.as_str()).filter(|it| !it.is_empty())),
-            Some(_) => Err(OidcError::Refused("a token is not a string")),
+            Some(_) => Err(IdpFault::TokenNotString),
         });
         let channel = if issue.is_interactive { Channel::Front } else { Channel::Back };
         let expected = Expected::by(channel, issue.client);
@@ -61,7 +61,7 @@ impl Oidc {
         let expected = Expected::by(channel, issue.client.or(client.as_deref())).access_token();
         let access = match access? {
             Some(token) => Some((token, self.read_access_token(token, expected, now).await?)),
-            None if id.is_none() => return Err(OidcError::Refused("the response has no token")),
+            None if id.is_none() => return Err(IdpFault::NoToken.into()),
             None => None,
         };
         let rest = response.iter().filter(|(name, _)| !TOKEN_FIELDS.contains(&name.as_str()));
@@ -79,7 +79,7 @@ impl Oidc {
         token: &str,
         expected: Expected<'_>,
         now: Timestamp,
-    ) -> Result<Access, OidcError> {
+    ) -> Result<Access, GateError> {
         if self.is_opaque(token) || is_encrypted(token) {
             return Ok(Access::Opaque);
         }
@@ -88,8 +88,8 @@ impl Oidc {
             return Ok(Access::ProviderOnly(claims));
         }
         match self.verify_current(token, expected, now).await {
-            Err(OidcError::Unusable(kind, cause)) if is_hmac(token) => Err(OidcError::Unusable(
-                kind,
+            Err(GateError::Detailed(code, cause)) if is_hmac(token) => Err(GateError::Detailed(
+                code,
                 cause
                     + ". If only the provider can check its access tokens, set `provider_only_access_tokens`",
             )),
@@ -125,15 +125,13 @@ impl Tokens<'_> {
         text(&self.rest, "token_type").is_some_and(|kind| kind.eq_ignore_ascii_case("dpop"))
     }
 
-    pub fn check_binding(&self, is_front_channel: bool) -> Result<(), OidcError> {
+    pub fn check_binding(&self, is_front_channel: bool) -> Result<(), GateError> {
         if self.is_dpop() && self.access_claims().is_some() {
-            return Err(OidcError::Unfilterable(
-                "DPoP cannot be used with JWT access tokens, because they are replaced",
-            ));
+            return Err(PartnerFault::Dpop.into());
         }
         // No provider puts one there (RFC 6749, section 4.2.2). A planted one would be filed under another client.
         if is_front_channel && self.refresh.is_some() {
-            return Err(OidcError::Refused("a refresh token is in the front channel"));
+            return Err(IdpFault::FrontChannelRefreshToken.into());
         }
         let Some(((_, id), (access, _))) = self.id.as_ref().zip(self.access.as_ref()) else {
             return Ok(());
@@ -142,12 +140,12 @@ impl Tokens<'_> {
         match text(&id.claims, "at_hash") {
             Some(hash) if hash == id.algorithm.half_hash(access) => Ok(()),
             None if !is_front_channel => Ok(()),
-            _ => Err(OidcError::Refused("the ID token's `at_hash` does not fit the access token")),
+            _ => Err(IdpFault::AccessTokenHash.into()),
         }
     }
 
     /// The one client that the request, the tokens and the store all name.
-    pub fn client(&self, issue: &Issue<'_>, oidc: &Oidc) -> Result<String, OidcError> {
+    pub fn client(&self, issue: &Issuance<'_>, oidc: &Oidc) -> Result<String, GateError> {
         let mut all = Vec::from_iter(issue.client.map(Cow::from));
         all.extend(issue.refreshed.as_ref().map(|(_, grant)| Cow::from(&grant.client)));
         all.extend(self.access_claims().and_then(|it| name(it, "client_id").or(name(it, "azp"))));
@@ -155,7 +153,7 @@ impl Tokens<'_> {
             match addressee(&id.claims) {
                 Some(client) => all.push(client),
                 None if all.first().is_some_and(|it| names(&id.claims, "aud").contains(it)) => {}
-                None => return Err(OidcError::Refused("the ID token names no client")),
+                None => return Err(IdpFault::NoClient.into()),
             }
         }
         // A vendor's claim may mean something else at another provider, so it only counts where nothing else does.
@@ -165,10 +163,8 @@ impl Tokens<'_> {
         }
         match all.split_first() {
             Some((first, others)) if others.iter().all(|it| it == first) => Ok(first.to_string()),
-            Some(_) => Err(OidcError::Refused("the tokens are for another client than asked")),
-            None => Err(OidcError::Unfilterable(
-                "an opaque access token came with nothing that names its client",
-            )),
+            Some(_) => Err(IdpFault::OtherClient.into()),
+            None => Err(PartnerFault::AnonymousToken.into()),
         }
     }
 }

@@ -4,9 +4,11 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::decide::{Question, Session};
-use super::{Grant, Oidc, OidcError};
+use super::{Grant, Oidc, Payload};
 use crate::jose::Claims;
-use crate::release::Given;
+use crate::refusal::{IdpFault, RequestFault};
+use crate::release::{GateError, Given};
+use crate::store::Flow;
 
 pub(crate) const UMA_GRANT: &str = "urn:ietf:params:oauth:grant-type:uma-ticket";
 
@@ -27,11 +29,11 @@ impl Oidc {
         client: &str,
         about: Option<&Grant>,
         now: Timestamp,
-    ) -> Result<Value, OidcError> {
+    ) -> Result<Payload, GateError> {
         let result = answer["result"].as_bool();
         let listed = answer.is_array().then(|| ("permissions".to_owned(), answer));
         if result.is_none() && listed.is_none() {
-            return Err(OidcError::Refused("the answer is no decision and no list of permissions"));
+            return Err(IdpFault::NotPermissions.into());
         }
         let mut claims = Claims::from_iter(listed);
         let is_own = about.is_some_and(|it| it.client == client);
@@ -41,7 +43,7 @@ impl Oidc {
             permissions.filter_map(Value::as_object_mut).for_each(|it| drop(it.remove("claims")));
         }
         let question = Question {
-            flow: "uma",
+            flow: Flow::Uma,
             client,
             sub: about.and_then(|it| it.sub.as_deref()),
             documents: vec![&claims],
@@ -51,17 +53,17 @@ impl Oidc {
             occasion: Default::default(),
         };
         let mut kept = self.decide(question, now).await?.apply(&claims);
-        Ok(match result {
+        Ok(Payload::filtered(match result {
             Some(result) => json!({"result": result}),
             None => kept.remove("permissions").unwrap_or_else(|| json!([])),
-        })
+        }))
     }
 
     pub(crate) async fn resource_server(
         &self,
         token: &str,
         now: Timestamp,
-    ) -> Result<ResourceServer, OidcError> {
+    ) -> Result<ResourceServer, GateError> {
         let Grant { client, sub, original, .. } = self.access_grant(token, now).await?;
         let hides_sub = match sub {
             Some(sub) => self.given(&client, &sub).await? != Some(Given::Original),
@@ -79,21 +81,37 @@ impl Oidc {
         &self,
         server: &ResourceServer,
         owner: &str,
-    ) -> Result<String, OidcError> {
+    ) -> Result<String, GateError> {
         let client = &server.client;
         if owner == client || self.given(client, owner).await? == Some(Given::Original) {
             return Ok(owner.to_owned());
         }
         let original = self.gate.original_subject(&self.gate.qualified(client), owner).await?;
-        original.ok_or(OidcError::BadRequest("`owner` must be a `sub` that this client was given"))
+        original.ok_or(RequestFault::UnknownOwner.into())
+    }
+
+    /// The protection API's answer, which is one resource or a list of them.
+    pub(crate) async fn hide_owners(
+        &self,
+        server: &ResourceServer,
+        mut answer: Value,
+    ) -> Result<Payload, GateError> {
+        let resources = match &mut answer {
+            Value::Array(resources) => &mut resources[..],
+            one => std::slice::from_mut(one),
+        };
+        for resource in resources {
+            self.hide_owner(server, resource).await?;
+        }
+        Ok(Payload::filtered(answer))
     }
 
     /// Leaves of a resource's owner only the `sub` by which the client knows them, if it does.
-    pub(crate) async fn hide_owner(
+    async fn hide_owner(
         &self,
         server: &ResourceServer,
         resource: &mut Value,
-    ) -> Result<(), OidcError> {
+    ) -> Result<(), GateError> {
         let owner = resource.as_object_mut().and_then(|it| it.remove("owner"));
         let Some(sub) = owner.as_ref().and_then(|it| it["id"].as_str()) else { return Ok(()) };
         let known_as = match self.given(&server.client, sub).await? {

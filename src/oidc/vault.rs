@@ -11,10 +11,9 @@ use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::OidcError;
 use super::secrets::Secrets;
 use crate::jose::{self, Algorithm, Claims, JoseError, Jwt, KeySet, text};
-use crate::release::{Gate, Given};
+use crate::release::{Gate, GateError, Given};
 use crate::store::{Statement, StoreError};
 
 const REFERENCE: &str = "pactgate";
@@ -65,12 +64,12 @@ impl Vault {
         token: &str,
         grant: &Grant,
         expires: Timestamp,
-    ) -> Result<Statement, OidcError> {
+    ) -> Result<Statement, GateError> {
         self.save(self.row(&self.reference(token)), grant, expires)
     }
 
     /// What is known of a token that a client presents.
-    pub async fn find(&self, token: &str, now: Timestamp) -> Result<Option<Grant>, OidcError> {
+    pub async fn find(&self, token: &str, now: Timestamp) -> Result<Option<Grant>, GateError> {
         let Some(jwt) = marked(token) else {
             return self.read(&self.row(&self.reference(token)), now).await;
         };
@@ -97,7 +96,7 @@ impl Vault {
         hash: String,
         value: &impl Serialize,
         expires: Timestamp,
-    ) -> Result<Statement, OidcError> {
+    ) -> Result<Statement, GateError> {
         let plain = serde_json::to_vec(value).map_err(StoreError::from)?;
         let sealed = self.gate.secret.seal(&format!("token {hash}"), &plain)?;
         Ok(Statement::save_token(hash, sealed, expires))
@@ -107,7 +106,7 @@ impl Vault {
         &self,
         hash: &str,
         now: Timestamp,
-    ) -> Result<Option<T>, OidcError> {
+    ) -> Result<Option<T>, GateError> {
         let Some(sealed) = self.gate.store.token(hash, now).await? else { return Ok(None) };
         let plain = self.gate.secret.open(&format!("token {hash}"), &sealed)?;
         Ok(serde_json::from_slice(&plain).ok())

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use jiff::Timestamp;
 
-use super::{Oidc, OidcError};
+use super::Oidc;
 use crate::input::abridge;
 use crate::jose::{Algorithm, Claims, JoseError, Jwt, KeySet, Verified, name, names, text};
+use crate::release::GateError;
 
 /// The claims in which an access token names its client: the standard ones, AD FS's and Okta's.
 pub(super) const CLIENT_CLAIMS: [&str; 4] = ["client_id", "azp", "appid", "cid"];
@@ -47,10 +48,10 @@ impl Oidc {
         &self,
         token: &str,
         expected: Expected<'_>,
-    ) -> Result<Verified, OidcError> {
+    ) -> Result<Verified, GateError> {
         let jwt = Jwt::parse(token)?;
         let algorithm = algorithm(&jwt.header)?;
-        let provider = self.provider().await?;
+        let provider = self.current_provider().await?;
         let stated = provider.access_token_issuer.as_deref().filter(|_| expected.is_access_token);
         let other = jwt.unverified_claims.get("iss").filter(|issuer| {
             **issuer != *self.settings.issuer && stated.is_none_or(|it| **issuer != *it)
@@ -84,11 +85,11 @@ impl Oidc {
         token: &str,
         expected: Expected<'_>,
         now: Timestamp,
-    ) -> Result<Verified, OidcError> {
+    ) -> Result<Verified, GateError> {
         let verified = self.verify(token, expected).await?;
         match verified.claims.contains_key("iss") {
             true => Ok(verified.unexpired(now)?),
-            false => Err(OidcError::Unusable(JoseError::Issuer, "a token names no issuer".into())),
+            false => Err(GateError::about_token(JoseError::Issuer, "a token names no issuer")),
         }
     }
 
@@ -98,16 +99,16 @@ impl Oidc {
         token: &str,
         algorithm: Algorithm,
         expected: Expected<'_>,
-    ) -> Result<Verified, OidcError> {
+    ) -> Result<Verified, GateError> {
         if algorithm.is_hmac() {
             return self.by_secret(token, algorithm, expected);
         }
-        if let Ok(verified) = self.provider().await?.keys.verify(Jwt::parse(token)?) {
+        if let Ok(verified) = self.current_provider().await?.keys.verify(Jwt::parse(token)?) {
             return Ok(verified);
         }
         // The provider may have begun to use a new key.
         self.metadata.renew().await;
-        by_key(&self.provider().await?.keys, token)
+        by_key(&self.current_provider().await?.keys, token)
     }
 
     pub(super) fn by_secret(
@@ -115,27 +116,27 @@ impl Oidc {
         token: &str,
         algorithm: Algorithm,
         expected: Expected<'_>,
-    ) -> Result<Verified, OidcError> {
+    ) -> Result<Verified, GateError> {
         let (jwt, name) = (Jwt::parse(token)?, algorithm.name);
         // A client can sign with its secret too. It could have its guesses at a `sub` turned into pseudonyms.
         if expected.channel == Channel::Request {
             let cause = format!("a token is signed with {name}, so its client could have made it");
-            return Err(OidcError::Unusable(JoseError::Algorithm, cause));
+            return Err(GateError::about_token(JoseError::Algorithm, cause));
         }
         let client = expected.client.map(Cow::from).or_else(|| addressee(&jwt.unverified_claims));
         self.secrets.of(&client.unwrap_or_default(), algorithm)?.verify(jwt).map_err(|error| {
             let cause = format!("a token's {name} signature does not match its client's secret");
-            OidcError::Unusable(error, cause)
+            GateError::about_token(error, cause)
         })
     }
 
-    pub(super) fn foreign(&self, issuer: &str) -> OidcError {
+    pub(super) fn foreign(&self, issuer: &str) -> GateError {
         let cause = format!(
             "the issuer `{}` is not `{}`, and is not listed under [[realms]]",
             abridge(issuer, 200),
             self.settings.issuer
         );
-        OidcError::Unusable(JoseError::Issuer, cause)
+        GateError::about_token(JoseError::Issuer, cause)
     }
 }
 
@@ -150,21 +151,21 @@ pub(super) fn addressee(claims: &Claims) -> Option<Cow<'_, str>> {
     name(claims, "azp").or_else(only)
 }
 
-fn algorithm(header: &Claims) -> Result<Algorithm, OidcError> {
+fn algorithm(header: &Claims) -> Result<Algorithm, GateError> {
     let name = text(header, "alg").unwrap_or_default();
     Algorithm::named(name).or(Algorithm::hmac(name)).ok_or_else(|| {
         let cause = format!("a token has the algorithm `{}`, which is refused", abridge(name, 30));
-        OidcError::Unusable(JoseError::Algorithm, cause)
+        GateError::about_token(JoseError::Algorithm, cause)
     })
 }
 
-fn by_key(keys: &KeySet, token: &str) -> Result<Verified, OidcError> {
+fn by_key(keys: &KeySet, token: &str) -> Result<Verified, GateError> {
     let jwt = Jwt::parse(token)?;
     let name = algorithm(&jwt.header)?.name;
     let fault = keys.faults(text(&jwt.header, "kid")).next();
     keys.verify(jwt).map_err(|error| {
         let cause = format!("a token's {name} signature does not match any of the issuer's keys");
         let fault = fault.map(|it| format!(", which include {it}")).unwrap_or_default();
-        OidcError::Unusable(error, cause + &fault)
+        GateError::about_token(error, cause + &fault)
     })
 }

@@ -1,9 +1,9 @@
 //! The public listener: a reverse proxy for the IdP, through which no personal data passes unfiltered.
 
+mod exchange;
 pub mod inspect;
 mod observe;
 mod oidc;
-mod portal;
 mod realms;
 mod saml;
 mod unfiltered;
@@ -24,25 +24,25 @@ use http::{Method, Request, Response};
 use jiff::Timestamp;
 use observe::Stopped;
 pub(crate) use oidc::logout::PATH as LOGOUT_RELAY_PATH;
-use portal::sign_in::SignIn;
 use tokio::sync::Semaphore;
 use tower_service::Service;
 pub(crate) use unfiltered::check_unfiltered;
 
 use crate::input::InputError;
 use crate::oidc::Oidc;
-use crate::portal::{Jar, Theme};
+use crate::portal::{Portal, Served};
 use crate::release::Gate;
 use crate::saml::{Issuers, Saml};
 use crate::settings::{ProxySettings, Settings};
 
+/// The handler of the public listener. A reload replaces it whole.
 pub struct Proxy {
     settings: ProxySettings,
     gate: Arc<Gate>,
     saml: Arc<Saml>,
     /// That gate, and those of the IdP's further entityIDs.
     issuers: Issuers,
-    oidc: Option<Oidc>,
+    oidc: Option<Arc<Oidc>>,
     logout_client: Option<reqwest::Client>,
     cors: oidc::cors::Cors,
     /// What the gates ask. In observe mode it is not connected to the IdP.
@@ -51,10 +51,7 @@ pub struct Proxy {
     paths: PathGuard,
     /// pactgate's own pages, under `/pactgate/`.
     own: Router,
-    /// Present if users have a page of their own.
-    sign_in: Option<SignIn>,
-    theme: Arc<Theme>,
-    jar: Jar,
+    portal: Portal,
     capacity: Semaphore,
     unfiltered_capacity: Semaphore,
     /// The provider's further realms, each of which serves the requests for its own paths.
@@ -62,6 +59,7 @@ pub struct Proxy {
 }
 
 impl Proxy {
+    /// Reads the keys, and asks the IdP nothing yet. `own` serves the paths under `/pactgate/`.
     pub fn new(
         all: &Settings,
         settings: &ProxySettings,
@@ -94,14 +92,17 @@ impl Proxy {
         let logout_client =
             all.oidc.as_ref().map(|it| oidc::logout::client(it, settings.timeout.0));
         let saml = Arc::new(saml);
+        let oidc = oidc.transpose()?.map(Arc::new);
         let upstream = Upstream::new(all, settings)?;
+        let upstream = if all.observes() { upstream.disconnected() } else { upstream };
         Ok(Self {
+            portal: Portal::new(all, settings, saml.clone(), oidc.clone(), upstream.clone())?,
             issuers: Issuers::load(all, saml.clone())?,
             saml,
-            oidc: oidc.transpose()?,
+            oidc,
             logout_client: logout_client.transpose()?.flatten(),
             cors: Default::default(),
-            upstream: if all.observes() { upstream.disconnected() } else { upstream },
+            upstream,
             streaming: Upstream::in_http_1(all, settings)?,
             unfiltered_capacity: Semaphore::new(
                 settings.max_requests.div_ceil(4).min(Semaphore::MAX_PERMITS),
@@ -109,15 +110,13 @@ impl Proxy {
             paths: PathGuard::new(&settings.refuse_paths, &settings.open_paths),
             capacity: Semaphore::new(settings.max_requests.min(Semaphore::MAX_PERMITS)),
             settings: settings.clone(),
-            sign_in: SignIn::load(all)?.filter(|_| !all.observes()),
-            theme: Theme::load(all)?,
-            jar: Jar::new(all),
             realms: Vec::new(),
             gate,
             own,
         })
     }
 
+    /// Serves one request. A failure is answered too, and never with anything that the IdP sent.
     pub async fn answer(self: Arc<Self>, request: Request<Body>) -> Response<Body> {
         let asker = self.cross_origin(&request);
         match self.try_answer(request).await {
@@ -159,13 +158,14 @@ impl Proxy {
             (_, Some(oidc)) if request.uri().path() == oidc::logout::PATH => {
                 Ok(self.relay_logout(oidc, &request, now).await)
             }
-            (Route::Own, _) => Ok(match self.serve_user(&request, now).await {
-                Some(response) => response,
-                None => self.own.clone().call(request.map(Body::from)).await.into_response(),
-            }),
+            (Route::Own, _) => match Box::pin(self.portal.serve(&request, now)).await {
+                Some(Served::Page(page)) => Ok(page),
+                Some(Served::Answered(answered)) => Box::pin(self.resume(answered, now)).await,
+                None => Ok(self.own.clone().call(request.map(Body::from)).await.into_response()),
+            },
             (_, Some(oidc)) => Ok(self.exchange_oidc(oidc, request, route, now).await),
             (Route::Oidc, None) => Err(Fault::RefusedPath),
-            (Route::Upstream, None) => self.exchange_saml(request, now).await,
+            (Route::Upstream, None) => self.exchange(request, None, now).await,
         }
     }
 }

@@ -11,15 +11,16 @@ use jiff::Timestamp;
 
 use super::{Fault, Proxy};
 use crate::input::abridge;
+use crate::refusal::{Code, IdpFault};
 use crate::release::{BlockKind, Blocked, Gate};
 use crate::settings::Settings;
 use crate::store::{Mode, Undecided};
 use crate::transport::body::{self, MAX_REQUEST_BYTES, MAX_RESPONSE_BYTES};
 use crate::transport::budget::Charge;
-use crate::transport::content;
 use crate::transport::paths::Route;
 use crate::transport::tap::{self, Copied};
 use crate::transport::upstream::Recorded;
+use crate::transport::{PassRule, content};
 
 /// What follows one of these in a path is likely to be somebody's name.
 const PEOPLE: [&str; 9] =
@@ -76,7 +77,8 @@ impl Proxy {
                 self.gate.federation.clone(),
                 withholds_nothing,
             )
-            .await?;
+            .await?
+            .pass(PassRule::Observe);
         if !self.is_of_interest(&copy, &response) {
             return Ok(response);
         }
@@ -185,7 +187,9 @@ impl Proxy {
                 return Err(Stopped::Request("a WebSocket cannot be filtered".to_owned()));
             }
             (Copied::TooLarge, _) => return Err(Stopped::Http(Fault::TooLarge)),
-            (_, Copied::TooLarge) => return Err(Stopped::Request(body::TOO_LARGE.to_owned())),
+            (_, Copied::TooLarge) => {
+                return Err(Stopped::Request(Code::from(IdpFault::TooLarge).text().to_owned()));
+            }
             _ if *took > self.settings.timeout.0 => return Err(Stopped::Http(Fault::UpstreamSlow)),
             (Copied::Whole(sent), Copied::Whole(received)) => (sent.clone(), received.clone()),
             _ => return Err(Stopped::Http(Fault::Incomplete)),

@@ -46,7 +46,7 @@ impl Proxy {
         };
         // One issuer may lie below another.
         let serving = self.realms.iter().chain([self]).filter_map(|realm| {
-            Some((realm.oidc.as_ref().filter(|it| serves(it))?.settings.issuer.len(), realm))
+            Some((realm.oidc.as_deref().filter(|it| serves(it))?.settings.issuer.len(), realm))
         });
         match serving.max_by_key(|(length, _)| *length) {
             Some((_, realm)) => Ok(realm),
@@ -75,6 +75,6 @@ fn issuers_path(path: &str) -> &str {
 
 /// It only chooses the keys that a logout token is checked against.
 fn claimed_issuer(request: &Request<Bytes>) -> Option<String> {
-    let call = Call::read(request).ok()?;
+    let call = Call::parse(request).ok()?;
     text(&Jwt::parse(call.get("logout_token")?).ok()?.unverified_claims, "iss").map(str::to_owned)
 }

@@ -8,15 +8,15 @@ use futures_util::{StreamExt, stream};
 use http::{HeaderMap, Request, Response, StatusCode, Uri, header};
 use jiff::Timestamp;
 
-use super::inspect::leaks::Plain;
 use super::{Fault, Proxy};
 use crate::input::InputError;
 use crate::oidc::TOKEN_FIELDS;
-use crate::saml::SamlError;
+use crate::refusal::SetupFault;
 use crate::settings::{ProxySettings, Settings, UnfilteredPath};
+use crate::transport::Plain;
 use crate::transport::paths::{self, canonical};
 use crate::transport::tap::Copied;
-use crate::transport::{body, content, headers};
+use crate::transport::{PassRule, body, content, headers};
 
 /// So much of an answer is searched before it goes on. A message of a login is far smaller.
 const SEARCHED_BYTES: usize = 1 << 20;
@@ -60,7 +60,7 @@ impl Proxy {
         let bare = Request::get(uri).body(Bytes::new()).ok()?;
         let realm = self.realm_of(&bare).ok().filter(|_| !paths::may_issue(&asked))?;
         let Some(oidc) = &realm.oidc else { return Some(realm) };
-        let provider = oidc.provider().await.ok()?;
+        let provider = oidc.current_provider().await.ok()?;
         let is_endpoint =
             provider.endpoints.iter().any(|(_, path)| paths::leads_to(&asked, &canonical(path)));
         (!is_endpoint).then_some(realm)
@@ -75,7 +75,7 @@ impl Proxy {
         let _place = self.unfiltered_capacity.try_acquire().map_err(|_| Fault::Overloaded)?;
         let (now, sent) = (Timestamp::now(), sent_tokens(&request));
         let (method, path) = (request.method().clone(), request.uri().path().to_owned());
-        let locale = self.theme.locale(request.headers());
+        let locale = self.portal.theme.locale(request.headers());
         self.restore_bearer_header(request.headers_mut(), now).await?;
         request.headers_mut().remove(header::ACCEPT_ENCODING);
         let is_still_named = move |all: &Settings| {
@@ -90,6 +90,7 @@ impl Proxy {
                 is_still_named,
             )
             .await?
+            .pass(PassRule::UnfilteredPath)
             .into_parts();
         if head.status == StatusCode::SWITCHING_PROTOCOLS {
             return Ok(Response::from_parts(head, body));
@@ -100,10 +101,8 @@ impl Proxy {
             false => read_ahead(body, self.settings.timeout.0).await?,
         };
         if self.holds_credentials(&sent, &head.headers, start).await {
-            let error = SamlError::Refused(
-                "a path under `unfiltered_paths` answered with a token or an assertion, or cannot be decompressed",
-            );
-            return Ok(self.refusal(error, false, &locale, now).await);
+            let error = SetupFault::UnfilteredPath.into();
+            return Ok(self.saml_refusal(error, false, &locale, now).await);
         }
         body::hold_until_read(Response::from_parts(head, body), true)
     }

@@ -14,7 +14,7 @@ use crate::input::closest;
 use crate::policy::Protocol;
 use crate::release::{Attribute, Choices, Decision, Request, Verdicts, decide};
 use crate::settings::MissingRequired;
-use crate::store::{AttributeRecord, Mode, Record, Refusal, Release};
+use crate::store::{AttributeRecord, Flow, Mode, Record, Refusal, Release};
 
 const UNKNOWN: &str = "It is in no metadata and not configured, or its metadata has expired.";
 
@@ -72,11 +72,11 @@ impl<'a> Forecaster<'a> {
     }
 
     pub fn add_record(&mut self, record: &Record, count: u64) {
-        match &record.blocked {
+        match record.cause() {
             // Observe mode has counted it too, and with its path.
             Some(_) if record.mode == Mode::Observe => {}
             Some(cause) => {
-                let refused = Refused { path: None, cause: cause.clone(), setting: None, count };
+                let refused = Refused { path: None, cause: cause.to_owned(), setting: None, count };
                 self.add_refusal(&record.partner, refused);
             }
             None => self.add_logins(record, count),
@@ -182,9 +182,9 @@ impl<'a> Forecaster<'a> {
         losses: &[(String, Loss)],
     ) -> Option<String> {
         let explains = self.snapshot.missing_required(partner) == MissingRequired::Explain
-            && matches!(&*record.flow, "login" | "front-channel");
+            && [Flow::Login, Flow::FrontChannel].iter().any(|it| it.name() == record.flow);
         let worst = losses.iter().map(|(_, it)| it.impact).max()?;
-        if record.flow == Record::TOKEN_HOOK {
+        if record.flow == Flow::TokenHook.name() {
             Some("Hydra's hook cannot take a claim out, so a token with any of these would be refused.".into())
         } else if explains && worst == Impact::LosesRequired {
             Some(
@@ -283,7 +283,7 @@ pub(super) fn decide_name(
 ) -> Decision {
     let request = Request {
         protocol,
-        flow: "forecast",
+        flow: Flow::Preview.name(),
         partner: partner.to_owned(),
         attributes: vec![Attribute { name: name.to_owned(), values: Vec::new() }],
         subject: None,

@@ -14,7 +14,7 @@ use crate::federation::Snapshot;
 use crate::policy::Protocol;
 use crate::release::Verdicts;
 use crate::settings::WithheldSubject;
-use crate::store::{AttributeRecord, Mode, Record, Refusal, Release, Store, StoreError};
+use crate::store::{AttributeRecord, Flow, Mode, Record, Refusal, Release, Store, StoreError};
 
 /// What enforcing would do to the identifiers of one partner's users.
 #[derive(Serialize)]
@@ -53,7 +53,7 @@ pub(crate) async fn identifier_changes(
             .entry(record.partner.clone())
             .or_insert_with(|| (IdentifierChange::at(&snapshot, &record.partner), HashSet::new()));
         change.identifiers.insert(subject);
-        change.is_blocked |= record.flow == Record::TOKEN_HOOK;
+        change.is_blocked |= record.flow == Flow::TokenHook.name();
         for logins in store.logins_by_user(&shape, from).await? {
             users.insert(logins.user);
             change.logins += logins.count;

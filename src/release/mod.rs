@@ -9,6 +9,7 @@ mod evidence;
 mod exceptions;
 mod limits;
 mod observer;
+mod outcome;
 mod permit;
 mod realm;
 mod recording;
@@ -31,6 +32,9 @@ pub use decide::{Decision, decide};
 pub use duties::{Contact, KnownAs, Owed};
 pub use exceptions::never_released;
 use jiff::Timestamp;
+pub use outcome::GateError;
+pub(crate) use outcome::{Disposition, Outcome};
+pub(crate) use permit::Decided;
 pub use permit::{Asking, BlockKind, Blocked, Permit};
 pub use request::{Attribute, Request, Subject};
 pub use sample::Sample;
@@ -109,19 +113,6 @@ impl Gate {
             return Ok(self.permit_now_and_decide_later(snapshot, request, occasion, now));
         }
         self.release_on(snapshot, request, occasion, now).await
-    }
-
-    /// As [`Self::release`], except that with `may_ask` it stops short of a record if there is something to ask the user.
-    pub async fn release_or_ask(
-        self: &Arc<Self>,
-        snapshot: Arc<Snapshot>,
-        request: Request,
-        with: Vec<Statement>,
-        may_ask: bool,
-        now: Timestamp,
-    ) -> Result<Permit, Blocked> {
-        self.release_on(snapshot, request, Occasion { with, may_ask, ..Occasion::default() }, now)
-            .await
     }
 
     /// What [`Self::release`] would decide. It records nothing, and so gives no permit.

@@ -11,7 +11,7 @@ use tokio::sync::mpsc;
 
 use super::{BlockKind, Decision, Gate, Occasion, Permit, Request};
 use crate::federation::Snapshot;
-use crate::metrics::METRICS;
+use crate::metrics::UNDECIDED;
 use crate::store::{Mode, Record, Undecided};
 
 const MAX_WAITING: usize = 1024;
@@ -68,7 +68,7 @@ impl Gate {
     }
 
     pub(crate) fn count(&self, what: Undecided) {
-        METRICS.undecided.with_label_values(&[what.name()]).inc();
+        UNDECIDED.with_label_values(&[what.name()]).inc();
         let mut hours = self.observer.hours.lock().unwrap_or_else(PoisonError::into_inner);
         if hours.len() > MAX_UNSAVED_HOURS {
             hours.pop_first();

@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Decision, Question};
 use crate::federation::Partner;
+use crate::metrics::REFUSALS;
 use crate::policy::Value;
+use crate::refusal::{Code, PolicyBlock, ServiceFault};
 use crate::store::{Mode, Record, Release};
 
 /// Leave to send a message with just these values. It exists only after its record is durable.
@@ -14,6 +16,13 @@ pub struct Permit {
     decision: Decision,
     pseudonym: Option<String>,
     record: Record,
+}
+
+/// What comes of a request whose user may be asked.
+pub(crate) enum Decided<T> {
+    Released(T),
+    /// Nothing is recorded yet.
+    Ask(Box<Asking>),
 }
 
 /// Nothing may be sent.
@@ -27,7 +36,8 @@ pub struct Blocked {
     /// For the user: the partner's name, and each data term that stands in the way, with the key of the reason's text.
     pub partner: Option<String>,
     pub withheld: Vec<(String, &'static str)>,
-    /// Present if the message only waits for the user's answer. Nothing has been recorded then.
+    #[doc(hidden)]
+    #[deprecated = "only `Gate::release_or_ask` sets it"]
     pub asking: Option<Box<Asking>>,
 }
 
@@ -101,6 +111,17 @@ impl Permit {
     }
 }
 
+impl Asking {
+    pub(super) fn new(decision: Decision, record: Record) -> Self {
+        Self {
+            user: record.user.unwrap_or_default(),
+            partner: record.partner,
+            version: record.partner_version.unwrap_or_default(),
+            questions: decision.questions,
+        }
+    }
+}
+
 /// The questions quote a user's choices, which must not reach a log.
 impl std::fmt::Debug for Asking {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -109,48 +130,35 @@ impl std::fmt::Debug for Asking {
 }
 
 impl Blocked {
-    pub(super) fn new(kind: BlockKind, decision: &Decision, record: &Record) -> Self {
+    /// A refusal by the policies, with its code.
+    pub(super) fn new(kind: BlockKind, decision: &Decision, record: &Record) -> (Code, Self) {
         let attributes = decision.attributes();
-        let (cause, in_the_way) = match kind {
+        let (code, in_the_way) = match kind {
             BlockKind::RequiredWithheld => {
                 let required = attributes
                     .into_iter()
                     .filter(|it| it.required && it.release == Release::Withheld);
-                ("an attribute that the partner requires is withheld", required.collect())
+                (PolicyBlock::RequiredWithheld, required.collect())
             }
             BlockKind::SubjectWithheld => {
-                ("the subject's identifier is withheld", Vec::from_iter(&decision.subject))
+                (PolicyBlock::SubjectWithheld, Vec::from_iter(&decision.subject))
             }
-            _ => ("the partner is unknown, or its metadata has expired", Vec::new()),
+            _ => (PolicyBlock::UnknownPartner, Vec::new()),
         };
         let withheld = in_the_way
             .into_iter()
             .filter_map(|it| Some((it.title().to_owned(), it.refusal.as_ref()?.text_key())));
         let partner = decision.partner.as_ref().map(|partner| partner.name().to_owned());
-        Self {
-            kind,
-            reference: record.id.clone(),
-            cause: cause.to_owned(),
-            partner,
-            withheld: withheld.collect(),
-            asking: None,
-        }
+        let (code, withheld) = (Code::from(code), withheld.collect());
+        let reference = record.id.clone();
+        (
+            code,
+            Self { kind, reference, partner, withheld, ..Self::unreadable(code.text().to_owned()) },
+        )
     }
 
-    pub(super) fn asking(decision: Decision, record: Record) -> Self {
-        let asking = Asking {
-            user: record.user.unwrap_or_default(),
-            partner: record.partner,
-            version: record.partner_version.unwrap_or_default(),
-            questions: decision.questions,
-        };
-        Self {
-            asking: Some(Box::new(asking)),
-            ..Self::unreadable("the user must be asked".to_owned())
-        }
-    }
-
-    pub(super) fn unreadable(cause: String) -> Self {
+    #[expect(deprecated, reason = "every field must be named")]
+    pub(crate) fn unreadable(cause: String) -> Self {
         Self {
             kind: BlockKind::Unreadable,
             reference: String::new(),
@@ -163,7 +171,12 @@ impl Blocked {
 
     /// There is no record to point to, so the reference leads to a line in the log.
     pub fn unavailable(record: &Record, error: &dyn Display) -> Self {
-        tracing::error!(record = record.id, partner = ?record.partner, %error, "no decision could be recorded");
+        Self::outage(ServiceFault::Unavailable.into(), record, error)
+    }
+
+    pub(super) fn outage(code: Code, record: &Record, error: &dyn Display) -> Self {
+        REFUSALS.with_label_values(&[code.name()]).inc();
+        tracing::error!(record = record.id, partner = ?record.partner, code = code.name(), %error, "no decision could be recorded");
         Self {
             kind: BlockKind::Unavailable,
             reference: record.id.clone(),

@@ -4,43 +4,50 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Blocked, Gate, Request, request};
+use super::{Blocked, Gate, GateError, Request, request};
 use crate::federation::{Home, Snapshot};
-use crate::metrics::METRICS;
+use crate::metrics::{METRICS, REFUSALS};
 use crate::policy::{Policy, Protocol};
+use crate::refusal::{Code, ServiceFault};
 use crate::store::{Mode, Record, Statement, StoreError};
 
 impl Gate {
-    /// Records that a message could not be read or verified, and so was not passed on.
-    pub async fn refuse(
+    /// Turns a refusal into the answer for whoever is waiting, and records it unless that is done.
+    pub(crate) async fn record_refusal(
         &self,
         protocol: Protocol,
         flow: &str,
         partner: &str,
-        cause: String,
+        error: GateError,
         now: Timestamp,
     ) -> Blocked {
-        let snapshot = self.federation.snapshot();
+        if let GateError::Recorded(blocked) = error {
+            return *blocked;
+        }
+        let code = error.code().unwrap_or(ServiceFault::Unavailable.into());
+        let (snapshot, record) =
+            (self.federation.snapshot(), Record::new(now, protocol, flow, partner));
+        if error.is_outage() {
+            return Blocked::outage(code, &record, &error);
+        }
         let mode = match self.takes_copies {
             true => Mode::Observe,
             false => snapshot.mode_of(snapshot.known(partner).map(Arc::as_ref)),
         };
-        let record = Record {
-            blocked: Some(cause.clone()),
-            mode,
-            ..Record::new(now, protocol, flow, partner)
-        };
+        let blocked = Blocked::unreadable(error.to_string());
         if !self.limits.may_record_refusal(now) {
+            REFUSALS.with_label_values(&[code.name()]).inc();
             tracing::warn!(
                 record = record.id,
                 ?partner,
                 flow,
-                ?cause,
+                cause = ?blocked.cause,
+                code = code.name(),
                 "blocked, and not recorded: there are too many"
             );
-            return Blocked { reference: record.id, ..Blocked::unreadable(cause) };
+            return Blocked { reference: record.id, ..blocked };
         }
-        self.record_block(&record, Vec::new(), Blocked::unreadable(cause)).await
+        self.record_block(Record { mode, ..record }, Vec::new(), (code, blocked)).await
     }
 
     pub(super) async fn blank_record(
@@ -73,12 +80,14 @@ impl Gate {
 
     pub(super) async fn record_block(
         &self,
-        record: &Record,
+        mut record: Record,
         policies: Vec<Arc<Policy>>,
-        mut blocked: Blocked,
+        (code, mut blocked): (Code, Blocked),
     ) -> Blocked {
-        tracing::warn!(record = record.id, partner = ?record.partner, flow = record.flow, cause = ?blocked.cause, mode = record.mode.name(), "blocked");
-        if let Err(error) = self.commit(record, policies, Vec::new()).await {
+        record.block(code, &blocked.cause);
+        REFUSALS.with_label_values(&[code.name()]).inc();
+        tracing::warn!(record = record.id, partner = ?record.partner, flow = record.flow, cause = ?blocked.cause, code = code.name(), mode = record.mode.name(), "blocked");
+        if let Err(error) = self.commit(&record, policies, Vec::new()).await {
             tracing::error!(record = record.id, %error, "the block was not recorded");
         }
         blocked.reference.clone_from(&record.id);

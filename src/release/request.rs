@@ -5,7 +5,7 @@ use crate::policy::{Mappings, Protocol};
 
 pub struct Request {
     pub protocol: Protocol,
-    /// How the data is about to leave, for the record.
+    /// How the data is about to leave, for the record: the name of a [`Flow`](crate::store::Flow).
     pub flow: &'static str,
     pub partner: String,
     pub attributes: Vec<Attribute>,

@@ -6,7 +6,7 @@ use super::{Attribute, Choices, Request, Verdicts, decide};
 use crate::federation::Snapshot;
 use crate::input::{InputError, Source, yaml};
 use crate::policy::Protocol;
-use crate::store::Record;
+use crate::store::{Flow, Record};
 
 pub struct Sample(Vec<Attribute>);
 
@@ -45,7 +45,7 @@ impl Sample {
         }
         let request = Request {
             protocol,
-            flow: "explain",
+            flow: Flow::Explain.name(),
             partner: partner.to_owned(),
             attributes,
             subject: None,

@@ -5,9 +5,12 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Attribute, Decision, Gate, Request, subject};
+use super::releasing::Draft;
+use super::request::is_blank;
+use super::{Attribute, Decision, Gate, Request, SEALED_SUBJECT, subject};
 use crate::federation::Home;
-use crate::store::{Statement, StoreError, SubjectLink};
+use crate::refusal::PolicyBlock;
+use crate::store::{Mode, Statement, StoreError, SubjectLink};
 
 /// How long a logout can still be told what its session was given.
 const REMEMBERED: Duration = Duration::from_secs(90 * 86_400);
@@ -19,7 +22,6 @@ pub(crate) struct Occasion {
     pub with: Vec<Statement>,
     /// Stored after those, if the subject gets a pseudonym.
     pub with_pseudonym: Vec<Statement>,
-    pub may_ask: bool,
     /// The IdP's name for the session, by which its logout will come.
     pub session: Option<String>,
     /// What the session began with, if the message goes on with one and that is known.
@@ -28,7 +30,7 @@ pub(crate) struct Occasion {
     /// try guesses.
     pub fields: Vec<Attribute>,
     /// If nothing can be taken out of the message, the cause with which a withheld value blocks it.
-    pub unless_whole: Option<&'static str>,
+    pub unless_whole: Option<PolicyBlock>,
     /// The id of the record, if that has been given out already.
     pub reference: Option<String>,
 }
@@ -69,6 +71,45 @@ impl Gate {
         Ok(matches!(link, Some(SubjectLink::Replaced { .. }))
             && (subject.continues_session
                 || (subject.may_be_replaced && !subject::is_released(home, request, decision))))
+    }
+
+    /// Adds the rows that say what the partner knows the subject by, and returns the pseudonym if it gets that.
+    pub(super) async fn identify_subject(
+        &self,
+        draft: &mut Draft,
+    ) -> Result<Option<String>, StoreError> {
+        let Draft { snapshot, request, occasion, decision, record, keeps_pseudonym, .. } = draft;
+        let (partner, now) = (&request.partner, record.at);
+        let is_replaced =
+            *keeps_pseudonym || (decision.replaces_subject && decision.mode == Mode::Enforce);
+        if is_replaced {
+            occasion.with.append(&mut occasion.with_pseudonym);
+        }
+        let subject = request.subject.as_ref().filter(|it| !is_blank(&it.value));
+        let Some(subject) = subject.filter(|it| is_replaced || !it.is_transient) else {
+            return Ok(None);
+        };
+        let pseudonym = self.pseudonym(partner, &subject.value);
+        // An older session must not undo what a newer login was given.
+        if occasion.began.is_none() || self.store.subject(partner, &pseudonym).await?.is_none() {
+            let seal =
+                || self.secret.seal(&self.qualified(SEALED_SUBJECT), subject.original.as_bytes());
+            let link = if is_replaced {
+                SubjectLink::Replaced { sealed: seal()? }
+            } else {
+                SubjectLink::Original
+            };
+            occasion.with.push(link.save(partner, &pseudonym, now));
+        }
+        // Most identifiers are opaque. Those never change, so their logins are spared this write.
+        let is_personal = || {
+            decision.subject.is_some() || subject::is_released(&snapshot.home, request, decision)
+        };
+        if let Some(session) = occasion.session.as_ref().filter(|_| is_replaced || is_personal()) {
+            let given = if is_replaced { Given::Pseudonym } else { Given::Original };
+            occasion.with.push(self.remember_session(partner, session, given, now)?);
+        }
+        Ok(is_replaced.then_some(pseudonym))
     }
 
     pub(super) fn remember_session(

@@ -6,10 +6,11 @@ use jiff::Timestamp;
 
 use super::{Blocked, Gate, Occasion, Permit, Request};
 use crate::federation::Snapshot;
+use crate::refusal::PolicyBlock;
 
 pub(crate) struct Whole {
     /// What the record says if a withheld value blocks the message.
-    pub cause: &'static str,
+    pub cause: PolicyBlock,
     /// A second identifier of the user in the message. It is judged as the subject is.
     pub also_named: Option<String>,
 }

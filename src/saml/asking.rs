@@ -6,21 +6,23 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::message::issuer;
-use super::{Filtered, Saml, SamlError};
+use super::message::{Signable, issuer};
+use super::{Rewritten, Saml};
 use crate::cpu;
 use crate::keys::random;
 use crate::policy::Protocol;
-use crate::store::{StoreError, Ticket};
+use crate::refusal::PolicyBlock;
+use crate::release::Outcome;
+use crate::store::{Flow, StoreError, Ticket};
 use crate::xml::ns::{PROTOCOL, SAML};
-use crate::xml::{Document, XmlError, escape};
+use crate::xml::{Document, escape};
 
 /// A passive login waits for nobody, so its answer comes within a few redirects.
 const PASSIVE_LIFETIME: Duration = Duration::from_secs(300);
 
 /// The user's part in a message's way out.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Turn {
+pub enum Prompt {
     /// Their saved choices decide.
     #[default]
     Silent,
@@ -62,9 +64,9 @@ impl Saml {
         response: Document,
         partner: &str,
         now: Timestamp,
-    ) -> Result<Filtered, SamlError> {
-        let cause = "the user cancelled the login".to_owned();
-        self.gate.refuse(Protocol::Saml, "login", partner, cause, now).await;
+    ) -> Outcome<Rewritten> {
+        let cause = PolicyBlock::Cancelled.into();
+        self.gate.record_refusal(Protocol::Saml, Flow::Login.name(), partner, cause, now).await;
         let saml = self.clone();
         let xml = cpu::queued(move || {
             let root = response.root();
@@ -79,10 +81,8 @@ impl Saml {
                 ["Destination", "InResponseTo"].into_iter().filter_map(copy).collect::<String>(),
                 escape(&saml.issuer.clone().or_else(|| issuer(root)).unwrap_or_default()),
             );
-            let mut document = Document::parse(xml.as_bytes())?;
-            document.sign(document.root().id, saml.signer()?)?;
-            Ok::<_, XmlError>(document.to_xml())
+            Signable::cancellation(Document::parse(xml.as_bytes())?).sign(saml.signer()?)
         });
-        Ok(Filtered { xml: Some(xml.await??), record: None })
+        Ok(Rewritten::without_release(xml.await??))
     }
 }

@@ -1,9 +1,9 @@
 //! Reads the personal data out of verified assertions, and edits them as a permit says.
 
-use super::SamlError;
 use super::message::{ATTRIBUTE, ATTRIBUTE_STATEMENT, ATTRIBUTE_VALUE, NAME_ID, SUBJECT, issuer};
 use super::name_id::NameId;
-use crate::release::{Attribute, Permit};
+use crate::refusal::IdpFault;
+use crate::release::{Attribute, GateError, Permit};
 use crate::xml::ns::SAML;
 use crate::xml::{Document, Node, NodeId, XmlError, escape};
 
@@ -21,7 +21,7 @@ pub struct Contents {
 }
 
 impl Contents {
-    pub fn read(document: &Document, assertions: &[NodeId]) -> Result<Self, SamlError> {
+    pub fn read(document: &Document, assertions: &[NodeId]) -> Result<Self, GateError> {
         let nodes = || assertions.iter().map(|id| document.node(*id));
         let subjects = || nodes().flat_map(|it| it.children(SUBJECT));
         let confirmations = || subjects().flat_map(|it| it.children((SAML, "SubjectConfirmation")));
@@ -33,11 +33,11 @@ impl Contents {
             subjects().flat_map(|it| it.children(NAME_ID)).chain(attesting).collect();
         let name_id = name_ids.first().copied().map(NameId::read);
         if name_ids.iter().any(|it| Some(NameId::read(*it)) != name_id) {
-            return Err(SamlError::Refused("its assertions name more than one subject"));
+            return Err(IdpFault::SeveralSubjects.into());
         }
         let audiences = nodes().next().map(audiences_of).unwrap_or_default();
         if nodes().any(|it| audiences_of(it) != audiences) {
-            return Err(SamlError::Refused("its assertions are for different audiences"));
+            return Err(IdpFault::DifferentAudiences.into());
         }
         let data = confirmations().flat_map(|it| it.children((SAML, "SubjectConfirmationData")));
         let statements = nodes().flat_map(|it| it.children(ATTRIBUTE_STATEMENT));

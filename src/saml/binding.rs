@@ -7,9 +7,11 @@ use flate2::Compression;
 use jiff::Timestamp;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::{Channel, Inbound, Saml, SamlError};
+use super::{Delivery, Inbound, Saml};
 use crate::cpu;
 use crate::keys::{Credential, base64, from_base64};
+use crate::refusal::IdpFault;
+use crate::release::{Disposition, GateError, Outcome};
 use crate::xml::{Document, RSA_SHA256, Trust, XmlError};
 
 /// The parameters, and form fields, that carry a message.
@@ -28,7 +30,7 @@ pub struct Redirect {
 
 impl Redirect {
     /// `None` if the query carries no message.
-    pub fn parse(query: &str) -> Result<Option<Self>, SamlError> {
+    pub fn from_query(query: &str) -> Result<Option<Self>, GateError> {
         let pairs = query
             .split('&')
             .filter(|pair| !pair.is_empty())
@@ -41,7 +43,7 @@ impl Redirect {
         match parameters.iter().filter_map(field_of).collect::<Vec<_>>()[..] {
             [] => Ok(None),
             [field] => Ok(Some(Self { field, parameters })),
-            _ => Err(SamlError::Refused("a URL carries more than one SAML message")),
+            _ => Err(IdpFault::SeveralMessages.into()),
         }
     }
 
@@ -64,7 +66,7 @@ impl Redirect {
 
     /// The message in a whole URL.
     pub(super) fn message_in(url: &str) -> Option<Vec<u8>> {
-        Self::parse(url.split('#').next()?.split_once('?')?.1).ok()??.message()
+        Self::from_query(url.split('#').next()?.split_once('?')?.1).ok()??.message()
     }
 
     /// Why [`Self::message`] gives none.
@@ -139,58 +141,61 @@ impl Redirect {
 }
 
 impl Saml {
-    /// Filters the message in a URL that the IdP sends a browser to. `None` means that it has none of the IdP's.
-    pub async fn outbound_url(
+    /// Filters the message in a URL that the IdP sends a browser to. It passes if it has none of the IdP's.
+    pub(crate) async fn filter_url(
         self: &Arc<Self>,
         url: &str,
         inbound: &Inbound,
         now: Timestamp,
-    ) -> Result<Option<String>, SamlError> {
+    ) -> Outcome<String> {
         let (address, fragment) = url.split_at(url.find('#').unwrap_or(url.len()));
-        let Some((base, query)) = address.split_once('?') else { return Ok(None) };
-        let Some(redirect) = Redirect::parse(query)? else { return Ok(None) };
+        let Some((base, query)) = address.split_once('?') else { return Ok(Disposition::Pass) };
+        let Some(redirect) = Redirect::from_query(query)? else { return Ok(Disposition::Pass) };
         let xml = match redirect.message() {
             Some(xml) if !self.may_concern_a_user(&xml, redirect.is_request()) => {
                 let own =
                     self.request_to_sign(&xml).filter(|_| redirect.verify(&self.trust) == Ok(true));
-                let Some(request) = own else { return Ok(None) };
+                let Some(request) = own else { return Ok(Disposition::Pass) };
                 let query = self.encode_redirect(redirect, request.to_xml(), true).await?;
-                return Ok(Some(format!("{base}?{query}{fragment}")));
+                return Ok(Disposition::Replace(format!("{base}?{query}{fragment}")));
             }
             Some(xml) => xml,
-            None if redirect.is_request() => return Ok(None),
-            None => return Err(SamlError::Refused(redirect.fault())),
+            None if redirect.is_request() => return Ok(Disposition::Pass),
+            None => return Err(GateError::detailed(IdpFault::UndecodableUrl, redirect.fault())),
         };
-        // Another party's message has another party's signature. Whether it may pass is for `outbound` to say.
+        // Another party's message has another party's signature. Whether it may pass is for `filter` to say.
         let verified = redirect.verify(&self.trust);
-        let channel = Channel {
+        let delivery = Delivery {
             is_interactive: true,
             is_signed: verified == Ok(true),
             inbound: inbound.clone(),
-            ..Channel::default()
+            ..Delivery::default()
         };
         let is_own = self.is_issuer_of(&xml);
         if is_own {
             verified?;
         }
-        let Some(xml) = self.outbound(xml, &channel, now).await?.xml else {
-            return Ok(is_own.then(|| url.to_owned()));
+        let xml = match self.filter(xml.into(), &delivery, now).await? {
+            Disposition::Replace(rewritten) => rewritten.xml,
+            Disposition::Hold(asking) => return Ok(Disposition::Hold(asking)),
+            // The IdP's own has been checked, and is given back so that no search for leaks stops it.
+            Disposition::Pass => return Ok(Disposition::replacing(is_own.then(|| url.to_owned()))),
         };
-        let query = self.encode_redirect(redirect, xml, channel.is_signed).await?;
-        Ok(Some(format!("{base}?{query}{fragment}")))
+        let query = self.encode_redirect(redirect, xml, delivery.is_signed).await?;
+        Ok(Disposition::Replace(format!("{base}?{query}{fragment}")))
     }
 
     /// Looks at the query string of a request to the IdP, and returns the one to send instead if it must change.
-    pub async fn inbound_query(
+    pub(crate) async fn restore_query(
         self: &Arc<Self>,
         query: &str,
         now: Timestamp,
-    ) -> Result<(Inbound, Option<String>), SamlError> {
-        let redirect = Redirect::parse(query).ok().flatten().filter(Redirect::is_request);
+    ) -> Result<(Inbound, Option<String>), GateError> {
+        let redirect = Redirect::from_query(query).ok().flatten().filter(Redirect::is_request);
         let Some((xml, redirect)) = redirect.and_then(|it| Some((it.message()?, it))) else {
             return Ok((Inbound::Other, None));
         };
-        match self.inbound(&xml, Some(&redirect), now).await? {
+        match self.restore(&xml, Some(&redirect), now).await? {
             (inbound, Some(xml)) => {
                 Ok((inbound, Some(self.encode_redirect(redirect, xml, true).await?)))
             }
@@ -218,7 +223,7 @@ impl Saml {
         redirect: Redirect,
         xml: String,
         sign: bool,
-    ) -> Result<String, SamlError> {
+    ) -> Result<String, GateError> {
         let saml = self.clone();
         Ok(cpu::queued(move || redirect.with_message(&xml, Some(saml.signer()?).filter(|_| sign)))
             .await??)

@@ -3,9 +3,10 @@
 
 use std::sync::Arc;
 
-use super::message::{Kind, Message, issuer};
-use super::{Saml, SamlError};
+use super::Saml;
+use super::message::{Kind, Message, Signable, issuer};
 use crate::cpu;
+use crate::release::GateError;
 use crate::settings::Settings;
 use crate::xml::Document;
 use crate::xml::ns::PROTOCOL;
@@ -28,15 +29,14 @@ impl Saml {
     pub(crate) async fn sign_posted_request(
         self: &Arc<Self>,
         xml: &[u8],
-    ) -> Result<Option<String>, SamlError> {
+    ) -> Result<Option<String>, GateError> {
         let Some(mut document) = self.request_to_sign(xml) else { return Ok(None) };
         let saml = self.clone();
         cpu::queued(move || {
             let Ok(Some(verified)) = document.verify(document.root().id, &saml.trust) else {
                 return Ok(None);
             };
-            document.sign_again(&verified, saml.signer()?)?;
-            Ok(Some(document.to_xml()))
+            Ok(Some(Signable::upstream_request(document, verified).sign(saml.signer()?)?))
         })
         .await?
     }

@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::Saml;
 use super::binding::Redirect;
-use super::message::{NAME_ID, SUBJECT, issuer, payload};
+use super::message::{NAME_ID, SUBJECT, Signable, issuer, payload};
 use super::name_id::NameId;
-use super::{Saml, SamlError};
 use crate::cpu;
+use crate::refusal::{IdpFault, RequestFault};
+use crate::release::GateError;
 use crate::settings::LogoutNameId;
 use crate::xml::ns::{PROTOCOL, SAML};
 use crate::xml::{Document, Node, NodeId, Trust, Verified};
@@ -44,12 +46,12 @@ impl Saml {
     /// Looks at a request on its way to the IdP, and returns the XML to send instead if it must change.
     ///
     /// A request that cannot be read or verified goes on as it is: the IdP judges it, and it names nobody anew.
-    pub async fn inbound(
+    pub(crate) async fn restore(
         self: &Arc<Self>,
         xml: &[u8],
         redirect: Option<&Redirect>,
         now: Timestamp,
-    ) -> Result<(Inbound, Option<String>), SamlError> {
+    ) -> Result<(Inbound, Option<String>), GateError> {
         if xml.len() <= MAX_REQUEST_BYTES {
             self.note_passive(xml, now).await?;
         }
@@ -87,13 +89,8 @@ impl Saml {
             None => return Ok((inbound(None), None)),
         }
         let saml = self.clone();
-        let xml = cpu::queued(move || {
-            opened
-                .signature
-                .iter()
-                .try_for_each(|it| opened.document.sign_again(it, saml.signer()?))?;
-            Ok::<_, SamlError>(opened.document.to_xml())
-        });
+        let request = Signable::restored_request(opened.document, opened.signature);
+        let xml = cpu::queued(move || request.sign(saml.signer()?));
         Ok((inbound(original.map(|name_id| name_id.value)), Some(xml.await??)))
     }
 
@@ -102,26 +99,23 @@ impl Saml {
         mut document: Document,
         redirect: Option<&Redirect>,
         now: Timestamp,
-    ) -> Result<Opened, SamlError> {
-        let request = payload(document.root())?.ok_or(SamlError::Refused("it is a SOAP fault"))?;
+    ) -> Result<Opened, GateError> {
+        let request = payload(document.root())?.ok_or(IdpFault::SoapBody)?;
         let (id, partner) = (request.id, issuer(request).unwrap_or_default());
         let snapshot = self.gate.federation.snapshot();
         let entity = snapshot.partner(&partner, now).and_then(|it| it.entity.as_ref());
-        let certificates = entity
-            .ok_or(SamlError::Refused("its issuer is in no metadata"))?
-            .signing_certificates();
+        let certificates = entity.ok_or(RequestFault::UnknownIssuer)?.signing_certificates();
         let trust = Trust { certificates, allow_sha1: self.trust.allow_sha1 };
         let is_covered = redirect.map_or(Ok(false), |redirect| redirect.verify(&trust))?;
         let signature = document.verify(id, &trust)?;
         if !is_covered && signature.is_none() {
-            return Err(SamlError::Refused("it is not signed"));
+            return Err(RequestFault::Unsigned.into());
         }
 
         let holder = document.node(id).child(SUBJECT).map_or(id, |subject| subject.id);
         let encrypted = document.node(holder).child((SAML, "EncryptedID")).map(|it| it.id);
         encrypted.map(|it| document.decrypt(it, &self.credentials)).transpose()?;
-        let name_id =
-            document.node(holder).child(NAME_ID).ok_or(SamlError::Refused("it has no NameID"))?.id;
+        let name_id = document.node(holder).child(NAME_ID).ok_or(RequestFault::NoNameId)?.id;
         // pactgate is about to sign this with the key that all partners trust, so it must not carry a forgery.
         let is_plain = |it: Node<'_>| match it.namespace() {
             SAML => matches!(
@@ -142,7 +136,7 @@ impl Saml {
             || self.issuer.as_ref() == Some(&partner)
             || own_ids.any(|it| *it == partner)
         {
-            return Err(SamlError::Refused("it has parts that pactgate does not sign for"));
+            return Err(RequestFault::UnsignableParts.into());
         }
         Ok(Opened { document, partner, name_id, signature, was_encrypted: encrypted.is_some() })
     }

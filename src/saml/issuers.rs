@@ -3,13 +3,15 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use jiff::Timestamp;
 
 use super::binding::Redirect;
 use super::message::{issuer, payload};
-use super::{Channel, Filtered, Inbound, Saml, SamlError};
+use super::{Delivery, Inbound, Rewritten, Saml};
 use crate::cpu;
 use crate::input::InputError;
+use crate::release::{GateError, Outcome};
 use crate::settings::Settings;
 use crate::xml::ns::SAML;
 use crate::xml::{Document, Node, XmlError};
@@ -43,36 +45,36 @@ impl Issuers {
         self.further.iter().find(|it| it.issuer == claimed).unwrap_or(&self.first)
     }
 
-    /// [`Saml::outbound`], with the partner named in a refusal.
-    pub async fn outbound(
+    /// [`Saml::filter`], with the partner named in a refusal.
+    pub(crate) async fn filter(
         &self,
-        xml: Vec<u8>,
-        channel: &Channel,
+        xml: Bytes,
+        delivery: &Delivery,
         now: Timestamp,
-    ) -> Result<Filtered, SamlError> {
-        match self.of(&xml).outbound(xml.clone(), channel, now).await {
+    ) -> Outcome<Rewritten> {
+        match self.of(&xml).filter(xml.clone(), delivery, now).await {
             Err(error) => Err(self.first.blame(error, xml, now).await),
             filtered => filtered,
         }
     }
 
-    /// The same for [`Saml::outbound_url`].
-    pub async fn outbound_url(
+    /// The same for [`Saml::filter_url`].
+    pub(crate) async fn filter_url(
         &self,
         url: &str,
         inbound: &Inbound,
         now: Timestamp,
-    ) -> Result<Option<String>, SamlError> {
+    ) -> Outcome<String> {
         let message = || Redirect::message_in(url).unwrap_or_default();
         let saml = if self.further.is_empty() { &self.first } else { self.of(&message()) };
-        match saml.outbound_url(url, inbound, now).await {
-            Err(error) => Err(saml.blame(error, message(), now).await),
+        match saml.filter_url(url, inbound, now).await {
+            Err(error) => Err(saml.blame(error, message().into(), now).await),
             rewritten => rewritten,
         }
     }
 
     /// The metadata of any of them, as partners get it. One document may describe several.
-    pub async fn publish_metadata(&self, xml: &[u8]) -> Result<Option<String>, SamlError> {
+    pub async fn publish_metadata(&self, xml: &[u8]) -> Result<Option<String>, GateError> {
         let all: Vec<_> = [&self.first].into_iter().chain(&self.further).cloned().collect();
         let xml = xml.to_vec();
         let publish = move || {

@@ -6,10 +6,11 @@ use jiff::Timestamp;
 
 use super::message::{Kind, Message, NAME_ID, issuer};
 use super::name_id::NameId;
-use super::{Filtered, Saml, SamlError};
+use super::{Rewritten, Saml};
 use crate::federation::Partner;
 use crate::policy::Protocol;
-use crate::release::{Given, looks_random};
+use crate::refusal::{IdpFault, SetupFault};
+use crate::release::{Disposition, GateError, Given, Outcome, looks_random};
 use crate::store::{Mode, SubjectLink};
 use crate::xml::NodeId;
 use crate::xml::ns::PROTOCOL;
@@ -23,9 +24,9 @@ impl Saml {
         mut message: Message,
         is_signed: bool,
         now: Timestamp,
-    ) -> Result<Filtered, SamlError> {
+    ) -> Outcome<Rewritten> {
         let (Kind::LogoutRequest(id) | Kind::ForeignLogoutRequest(id)) = message.kind else {
-            return Err(SamlError::Refused("it is no LogoutRequest"));
+            return Err(IdpFault::UnknownMessage.into());
         };
         let snapshot = self.gate.federation.snapshot();
         let (destination, issuer, name_ids) = {
@@ -51,11 +52,9 @@ impl Saml {
             let involves_partner = !partners.is_empty()
                 || issuer.is_some_and(|it| snapshot.partner(&it, now).is_some());
             if involves_partner && name_ids.iter().any(|(_, name_id)| !name_id.is_transient()) {
-                return Err(SamlError::Refused(
-                    "the IdP would pass on another party's LogoutRequest, which names a user",
-                ));
+                return Err(IdpFault::ForeignLogout.into());
             }
-            return Ok(Filtered { xml: None, record: None });
+            return Ok(Disposition::Pass);
         }
 
         let mode = snapshot.mode_of(partners.first().copied());
@@ -82,15 +81,13 @@ impl Saml {
             if let Some((partner, pseudonym)) = stand_in {
                 // Anyone can have an IdP redirect to a request of their own making, with a guessed name in it.
                 if !is_signed {
-                    return Err(SamlError::Refused(
-                        "a LogoutRequest needs a pseudonym, and gets one only if the IdP signs it",
-                    ));
+                    return Err(SetupFault::UnsignedLogout.into());
                 }
                 NameId::pseudonym(&pseudonym, issuer.clone(), partner)
                     .write(&mut message.document, element);
             }
         }
-        Ok(Filtered { xml: Some(self.sign_without_permit(message).await?), record: None })
+        self.sign_without_permit(message).await
     }
 
     /// What a partner was given in the session that ends. The index of one that it never saw is taken out.
@@ -100,7 +97,7 @@ impl Saml {
         request: NodeId,
         candidates: &[&'a str],
         now: Timestamp,
-    ) -> Result<Option<(&'a str, Given)>, SamlError> {
+    ) -> Result<Option<(&'a str, Given)>, GateError> {
         let indexes = message.document.node(request).children((PROTOCOL, "SessionIndex"));
         let indexes: Vec<_> =
             indexes.take(MAX_SESSIONS).map(|it| (it.id, it.trimmed_text())).collect();
@@ -125,7 +122,7 @@ impl Saml {
         candidates: &[&'a str],
         destination: &'a str,
         mode: Mode,
-    ) -> Result<Option<(&'a str, String)>, SamlError> {
+    ) -> Result<Option<(&'a str, String)>, GateError> {
         for partner in candidates {
             let pseudonym = self.gate.pseudonym(partner, &name_id.value);
             match self.gate.store.subject(partner, &pseudonym).await? {

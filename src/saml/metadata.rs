@@ -1,6 +1,7 @@
 //! The IdP's own metadata: what `init` learns from it, and the form in which partners get it.
 
 use super::Saml;
+use super::message::Signable;
 use crate::federation::Key;
 use crate::input::{InputError, read_limited};
 use crate::keys::{Certificate, from_base64};
@@ -276,11 +277,8 @@ impl Saml {
         let verified = metadata.document.verify(root, &self.trust).ok().flatten();
         let certificates: Vec<_> =
             self.credentials.iter().map(|it| it.certificate.clone()).collect();
-        let mut document =
+        let document =
             metadata.published(&certificates, self.logout_name_id == LogoutNameId::Restore)?;
-        if verified.is_some() {
-            document.sign(root, self.signer()?)?;
-        }
-        Ok(Some(document.to_xml()))
+        Signable::metadata(document, verified.is_some()).sign(self.signer()?).map(Some)
     }
 }

@@ -7,7 +7,7 @@ mod broker;
 mod inbound;
 mod issuers;
 mod logout;
-mod message;
+pub(crate) mod message;
 mod metadata;
 mod name_id;
 mod own;
@@ -18,8 +18,9 @@ mod unreadable;
 
 use std::sync::Arc;
 
-pub use asking::Turn;
+pub(crate) use asking::Prompt;
 pub(crate) use broker::upstream_logout_urls;
+use bytes::Bytes;
 pub use inbound::Inbound;
 pub(crate) use issuers::Issuers;
 use jiff::Timestamp;
@@ -29,12 +30,15 @@ pub(crate) use metadata::idp_certificates;
 pub(crate) use name_id::UNSPECIFIED;
 pub use own::OwnProvider;
 
-use crate::cpu::{self, Interrupted};
+#[doc(hidden)]
+pub use crate::compat::saml::*;
+use crate::cpu;
 use crate::input::InputError;
 use crate::keys::Credential;
-use crate::release::{Asking, Blocked, Gate};
+use crate::refusal::{IdpFault, ServiceFault};
+use crate::release::{Disposition, Gate, Outcome};
 use crate::settings::{LogoutNameId, SamlSettings, Settings};
-use crate::store::{Record, StoreError};
+use crate::store::Record;
 use crate::xml::{Cipher, Trust, XmlError};
 
 pub struct Saml {
@@ -56,7 +60,7 @@ pub struct Saml {
 
 /// How a message from the IdP is travelling.
 #[derive(Clone, Default)]
-pub struct Channel {
+pub(crate) struct Delivery {
     /// Whether a browser carries it.
     pub is_interactive: bool,
     /// Whether its binding has a signature of its own, which was verified.
@@ -65,37 +69,14 @@ pub struct Channel {
     pub inbound: Inbound,
     /// The partner, where the caller knows better than the message does.
     pub partner: Option<String>,
-    pub turn: Turn,
+    pub prompt: Prompt,
 }
 
-/// A message on its way out.
-pub struct Filtered {
-    /// `None` if it needs no change.
-    pub xml: Option<String>,
+/// A message as its partner gets it.
+pub(crate) struct Rewritten {
+    pub xml: String,
+    /// Present if it releases a user's data.
     pub record: Option<Record>,
-}
-
-/// Why a message cannot be passed on. The text quotes nothing that it says of a user.
-#[derive(Debug, thiserror::Error)]
-pub enum SamlError {
-    #[error(transparent)]
-    Xml(#[from] XmlError),
-    #[error("{0}")]
-    Refused(&'static str),
-    #[error("the partner's metadata cannot be had: {0}")]
-    Metadata(String),
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error(transparent)]
-    Interrupted(#[from] Interrupted),
-    #[error("{}", .0.cause)]
-    Blocked(Box<Blocked>),
-    /// Only for [`Turn::MayAsk`]. `request` is the ID of the AuthnRequest.
-    #[error("the user must be asked")]
-    Asking { asking: Box<Asking>, request: Option<String> },
-    /// A refusal that names an issuer, an element or a limit.
-    #[error("{0}")]
-    Unfit(String),
 }
 
 impl Saml {
@@ -140,37 +121,34 @@ impl Saml {
     }
 
     /// Filters one message from the IdP, bare or in a SOAP envelope.
-    pub async fn outbound(
+    pub(crate) async fn filter(
         self: &Arc<Self>,
-        xml: Vec<u8>,
-        channel: &Channel,
+        xml: Bytes,
+        delivery: &Delivery,
         now: Timestamp,
-    ) -> Result<Filtered, SamlError> {
+    ) -> Outcome<Rewritten> {
         if self.gate.takes_copies() && self.count_if_encrypted(&xml) {
             return Err(XmlError::Crypto.into());
         }
-        let (saml, is_signed) = (self.clone(), channel.is_signed);
+        let (saml, is_signed) = (self.clone(), delivery.is_signed);
         let message = cpu::queued(move || Message::open(&xml, is_signed, &saml)).await??;
         let is_signed = is_signed || message.is_signed();
-        if channel.inbound.restored().is_some_and(|name| message.status_repeats(name)) {
-            return Err(SamlError::Refused(
-                "the IdP's answer repeats an identifier that is withheld",
-            ));
+        if delivery.inbound.restored().is_some_and(|name| message.status_repeats(name)) {
+            return Err(IdpFault::RepeatedIdentifier.into());
         }
         if self.is_for_upstream(&message) {
-            let signs = is_signed && self.signs_for_upstream();
-            let xml = if signs { Some(self.sign_without_permit(message).await?) } else { None };
-            return Ok(Filtered { xml, record: None });
+            return match is_signed && self.signs_for_upstream() {
+                true => self.sign_without_permit(message).await,
+                false => Ok(Disposition::Pass),
+            };
         }
         match message.kind {
-            Kind::Assertions(_) => self.filter_response(message, channel, now).await,
+            Kind::Assertions(_) => self.filter_response(message, delivery, now).await,
             Kind::LogoutRequest(_) | Kind::ForeignLogoutRequest(_) => {
                 self.filter_logout(message, is_signed, now).await
             }
-            Kind::Status if is_signed => {
-                Ok(Filtered { xml: Some(self.sign_without_permit(message).await?), record: None })
-            }
-            Kind::Status | Kind::Foreign => Ok(Filtered { xml: None, record: None }),
+            Kind::Status if is_signed => self.sign_without_permit(message).await,
+            Kind::Status | Kind::Foreign => Ok(Disposition::Pass),
         }
     }
 
@@ -178,17 +156,16 @@ impl Saml {
         self.credentials.first().ok_or(XmlError::Crypto)
     }
 
-    async fn sign_without_permit(self: &Arc<Self>, message: Message) -> Result<String, SamlError> {
-        let message = Signable::without_assertions(message).ok_or(SamlError::Refused(
-            "only a logout message or a status is signed without a permit",
-        ))?;
+    async fn sign_without_permit(self: &Arc<Self>, message: Message) -> Outcome<Rewritten> {
+        let message = Signable::without_assertions(message).ok_or(ServiceFault::NoPermit)?;
         let saml = self.clone();
-        Ok(cpu::queued(move || message.sign(saml.signer()?)).await??)
+        let xml = cpu::queued(move || message.sign(saml.signer()?)).await??;
+        Ok(Rewritten::without_release(xml))
     }
 }
 
-impl From<Blocked> for SamlError {
-    fn from(blocked: Blocked) -> Self {
-        Self::Blocked(Box::new(blocked))
+impl Rewritten {
+    fn without_release(xml: String) -> Disposition<Self> {
+        Disposition::Replace(Self { xml, record: None })
     }
 }

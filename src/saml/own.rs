@@ -8,16 +8,17 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
+use super::Saml;
 use super::assertion::Contents;
 use super::binding::{FIELDS, Redirect};
 use super::message::SUBJECT;
-use super::{Saml, SamlError};
 use crate::cpu;
 use crate::federation::Snapshot;
 use crate::policy::Protocol;
-use crate::release::Request;
+use crate::refusal::IdpFault;
+use crate::release::{GateError, Request};
 use crate::settings::Settings;
-use crate::store::StoreError;
+use crate::store::{Flow, StoreError};
 use crate::xml::ns::{DSIG, METADATA, PROTOCOL, SAML};
 use crate::xml::{Document, Node, NodeId, escape, key_info};
 
@@ -106,12 +107,12 @@ impl Saml {
     }
 
     /// Where to send a browser, with a signed AuthnRequest that has this ID.
-    pub async fn own_login(
+    pub(crate) async fn own_login_url(
         self: &Arc<Self>,
         own: &OwnProvider,
         id: &str,
         now: Timestamp,
-    ) -> Result<String, SamlError> {
+    ) -> Result<String, GateError> {
         let request = format!(
             "<AuthnRequest xmlns=\"{PROTOCOL}\" ID=\"{id}\" Version=\"2.0\" IssueInstant=\"{now:.0}\" Destination=\"{}\" \
              AssertionConsumerServiceURL=\"{}\" ProtocolBinding=\"{POST}\"><Issuer xmlns=\"{SAML}\">{}</Issuer></AuthnRequest>",
@@ -133,8 +134,8 @@ impl Saml {
         own: &OwnProvider,
         query: &str,
         now: Timestamp,
-    ) -> Result<Option<String>, SamlError> {
-        let Some(redirect) = Redirect::parse(query).ok().flatten() else { return Ok(None) };
+    ) -> Result<Option<String>, GateError> {
+        let Some(redirect) = Redirect::from_query(query).ok().flatten() else { return Ok(None) };
         let request = redirect.message().and_then(|xml| Document::parse(&xml).ok());
         let request =
             request.as_ref().map(Document::root).filter(|it| it.is((PROTOCOL, "LogoutRequest")));
@@ -154,7 +155,7 @@ impl Saml {
         // The answer has the request's RelayState, and none of its other parameters.
         let relay_state =
             query.split('&').find(|it| it.starts_with("RelayState=")).unwrap_or_default();
-        let Some(answer) = Redirect::parse(&format!("{}=&{relay_state}", FIELDS[1]))? else {
+        let Some(answer) = Redirect::from_query(&format!("{}=&{relay_state}", FIELDS[1]))? else {
             return Ok(None);
         };
         let saml = self.clone();
@@ -176,18 +177,16 @@ impl Saml {
         assertions: &[NodeId],
         contents: &Contents,
         now: Timestamp,
-    ) -> Result<String, SamlError> {
+    ) -> Result<String, GateError> {
         let requests: Option<Vec<_>> =
             assertions.iter().map(|id| answered(document.node(*id), own, now)).collect();
         let request = requests
             .and_then(|all| all.first().copied().filter(|first| all.iter().all(|it| it == first)))
             .filter(|_| contents.is_login)
-            .ok_or(SamlError::Refused(
-                "a login to the preferences page is unsolicited, out of date, or for another recipient",
-            ))?;
+            .ok_or(IdpFault::PortalLogin)?;
         let evidence = Request {
             protocol: Protocol::Saml,
-            flow: "",
+            flow: Flow::Preview.name(),
             partner: String::new(),
             attributes: contents.attributes(document),
             subject: None,

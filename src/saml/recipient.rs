@@ -5,6 +5,8 @@ use jiff::Timestamp;
 use super::Saml;
 use crate::federation::{Partner, Snapshot};
 use crate::policy::Protocol;
+use crate::refusal::{PartnerFault, SetupFault};
+use crate::release::GateError;
 use crate::store::Mode;
 use crate::xml::Recipient;
 
@@ -16,7 +18,7 @@ impl Saml {
         id: &str,
         snapshot: &Snapshot,
         now: Timestamp,
-    ) -> Result<Option<Recipient>, String> {
+    ) -> Result<Option<Recipient>, GateError> {
         let partner =
             snapshot.known(id).map(AsRef::as_ref).filter(|it: &&Partner| it.speaks(Protocol::Saml));
         if partner.is_none_or(|it| it.is_expired(now)) && snapshot.mode_of(partner) == Mode::Enforce
@@ -26,17 +28,14 @@ impl Saml {
         }
         let entity = partner.and_then(|it| it.entity.as_ref());
         if entity.is_none() && snapshot.lacks_metadata() && (partner.is_some() || self.encrypt) {
-            return Err(
-                "some metadata is unavailable, and the partner's key and feed may be in it".into(),
-            );
+            return Err(SetupFault::MissingMetadata.into());
         }
         if snapshot.has_lost_key(id) {
-            return Err(
-                "the partner had an encryption key, and that is gone; `encrypt = false` sends it plain text".into(),
-            );
+            return Err(PartnerFault::LostKey.into());
         }
         let Some(partner) = partner else { return Ok(None) };
-        Ok(partner.encryption(self.encrypt, now)?.map(|it| Recipient {
+        let unusable = |cause| GateError::detailed(PartnerFault::EncryptionKey, cause);
+        Ok(partner.encryption(self.encrypt, now).map_err(unusable)?.map(|it| Recipient {
             certificate: it.certificate.clone(),
             cipher: it.cipher.unwrap_or(self.default_cipher),
         }))

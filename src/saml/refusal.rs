@@ -1,47 +1,38 @@
 //! Turns a failure into a record, which names the partner whose login it stopped if that can be told.
 
+use bytes::Bytes;
 use jiff::Timestamp;
 
+use super::Saml;
 use super::message::payload;
-use super::{Saml, SamlError};
 use crate::cpu;
 use crate::federation::Snapshot;
 use crate::policy::Protocol;
-use crate::release::Blocked;
-use crate::store::Record;
+use crate::release::{Blocked, GateError};
+use crate::store::Flow;
 use crate::xml::ns::SAML;
 use crate::xml::{Document, Node};
 
 impl Saml {
     /// Turns a failure into the answer for whoever is waiting, and records it if the gate has not.
-    pub async fn block(&self, error: SamlError, now: Timestamp) -> Blocked {
-        self.block_for("", error, now).await
+    pub(crate) async fn refuse(&self, error: GateError, now: Timestamp) -> Blocked {
+        self.refuse_for("", error, now).await
     }
 
     /// Records a failure under the partner that the message was for. Without one, it gives the failure back.
-    pub(crate) async fn blame(&self, error: SamlError, xml: Vec<u8>, now: Timestamp) -> SamlError {
-        if matches!(error, SamlError::Blocked(_) | SamlError::Asking { .. })
-            || self.is_end_of_copy(&error)
-        {
+    pub(crate) async fn blame(&self, error: GateError, xml: Bytes, now: Timestamp) -> GateError {
+        if matches!(error, GateError::Recorded(_)) || self.is_end_of_copy(&error) {
             return error;
         }
         let snapshot = self.gate.federation.snapshot();
         match cpu::queued(move || claimed_partner(&xml, &snapshot)).await {
-            Ok(Some(partner)) => self.block_for(&partner, error, now).await.into(),
+            Ok(Some(partner)) => self.refuse_for(&partner, error, now).await.into(),
             _ => error,
         }
     }
 
-    async fn block_for(&self, partner: &str, error: SamlError, now: Timestamp) -> Blocked {
-        match error {
-            SamlError::Blocked(blocked) => *blocked,
-            SamlError::Metadata(_) | SamlError::Store(_) | SamlError::Interrupted(_) => {
-                Blocked::unavailable(&Record::new(now, Protocol::Saml, "message", partner), &error)
-            }
-            error => {
-                self.gate.refuse(Protocol::Saml, "message", partner, error.to_string(), now).await
-            }
-        }
+    async fn refuse_for(&self, partner: &str, error: GateError, now: Timestamp) -> Blocked {
+        self.gate.record_refusal(Protocol::Saml, Flow::Message.name(), partner, error, now).await
     }
 }
 

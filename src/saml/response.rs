@@ -5,14 +5,15 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::assertion::Contents;
-use super::message::{Kind, Message, Signable};
-use super::{Channel, Filtered, Inbound, Saml, SamlError, Turn};
+use super::message::{Addressee, Message, Signable};
+use super::{Delivery, Inbound, Prompt, Rewritten, Saml};
 use crate::cpu;
 use crate::federation::Snapshot;
 use crate::policy::Protocol;
-use crate::release::{Blocked, Occasion, Request, Subject};
+use crate::refusal::{Code, IdpFault, ServiceFault};
+use crate::release::{Decided, Disposition, GateError, Outcome};
 use crate::settings::PartnerSettings;
-use crate::xml::XmlError;
+use crate::store::Flow;
 
 /// How many of an assertion's audiences an MDQ service may be asked about.
 const MAX_LOOKUPS: usize = 4;
@@ -21,111 +22,107 @@ impl Saml {
     pub(super) async fn filter_response(
         self: &Arc<Self>,
         message: Message,
-        channel: &Channel,
+        delivery: &Delivery,
         now: Timestamp,
-    ) -> Result<Filtered, SamlError> {
-        let Kind::Assertions(assertions) = &message.kind else {
-            return Err(XmlError::Crypto.into());
-        };
-        let contents = Contents::read(&message.document, assertions)?;
+    ) -> Outcome<Rewritten> {
+        let contents = message.contents()?;
         if let Some(own) = &self.own
-            && channel.is_interactive
+            && delivery.is_interactive
             && contents.audiences == [own.entity_id.as_str()]
         {
-            let voucher = self.vouch(own, &message.document, assertions, &contents, now).await?;
-            return Ok(Filtered { xml: Some(voucher), record: None });
+            let voucher =
+                self.vouch(own, &message.document, message.assertions(), &contents, now).await?;
+            return Ok(Rewritten::without_release(voucher));
         }
-        let mut snapshot = self.gate.federation.snapshot();
-        for audience in contents.audiences.iter().take(MAX_LOOKUPS) {
-            snapshot = self
-                .gate
-                .federation
-                .snapshot_with(audience, now)
-                .await
-                .map_err(SamlError::Metadata)?;
-        }
-        let partner =
-            channel.partner.clone().map_or_else(|| addressee(&contents, &snapshot, now), Ok)?;
-        // Only metadata or a URI says that two realms mean the same service. A bare name is each realm's own.
-        let is_global = PartnerSettings::is_uri(&partner)
-            || snapshot.known(&partner).is_some_and(|it| it.entity.is_some());
-        let partner = if is_global { partner } else { self.gate.qualified(&partner).into_owned() };
-        if channel.turn == Turn::Cancelled {
+        let (snapshot, partner) = self.partner(&contents, delivery, now).await?;
+        if delivery.prompt == Prompt::Cancelled {
             return self.cancel(message.document, &partner, now).await;
         }
-        let flow = match (&channel.inbound, channel.is_interactive) {
-            (Inbound::AttributeQuery { .. }, _) => "attribute-query",
-            (Inbound::ArtifactResolve, _) => "artifact",
-            (_, false) if channel.partner.is_none() => "ecp",
-            _ => "login",
-        };
+        let flow = delivery.flow();
         // This comes before the decision, so that no record speaks of a release that could not be sent.
         let recipient = match self.recipient(&partner, &snapshot, now) {
             Ok(recipient) => recipient,
-            Err(cause) => {
+            Err(error) => {
                 return Err(self
                     .gate
-                    .refuse(Protocol::Saml, flow, &partner, cause, now)
+                    .record_refusal(Protocol::Saml, flow.name(), &partner, error, now)
                     .await
                     .into());
             }
         };
-        let subject = contents.name_id.as_ref().map(|name_id| Subject {
-            name: "NameID",
-            value: name_id.value.clone(),
-            format: name_id.format.clone(),
-            original: serde_json::json!(name_id).to_string(),
-            is_transient: name_id.is_transient(),
-            continues_session: !contents.is_login,
-            // A partner that could query by a guessed address, and get the pseudonym back, could unmask its users.
-            // The IdP may understand a query that pactgate does not, so any answer that is no login counts as one.
-            may_be_replaced: match &channel.inbound {
-                Inbound::AttributeQuery { restored } => restored.as_ref() == Some(&name_id.value),
-                _ => contents.is_login || channel.is_interactive || channel.partner.is_some(),
-            },
-            known: Vec::new(),
-            aliases: &[],
-        });
-        let attributes = contents.attributes(&message.document);
-        let request = Request {
-            protocol: Protocol::Saml,
-            flow,
-            partner,
-            attributes,
-            subject,
-            is_interactive: channel.is_interactive,
-        };
-        let may_ask = channel.turn == Turn::MayAsk && channel.is_interactive && contents.is_login;
-        let (session, fields) =
-            (contents.session(&message.document), contents.fields(&message.document));
-        let occasion = Occasion { may_ask, session, fields, ..Occasion::default() };
-        let permit = match self.gate.release_on(snapshot, request, occasion, now).await {
-            Err(Blocked { asking: Some(asking), .. }) => {
-                let request = message.document.root().attribute("InResponseTo").map(str::to_owned);
-                return Err(SamlError::Asking { asking, request });
-            }
-            outcome => outcome?,
-        };
+        let (is_interactive, may_get_pseudonym) =
+            (delivery.is_interactive, delivery.may_get_pseudonym(&contents));
+        let to =
+            Addressee { snapshot, partner, flow, is_interactive, may_get_pseudonym, recipient };
 
-        let saml = self.clone();
-        let signed = cpu::queued(move || {
-            let (message, record) = Signable::released(message, &contents, permit, recipient)?;
-            Ok::<_, XmlError>(Filtered {
-                xml: Some(message.sign(saml.signer()?)?),
-                record: Some(record),
-            })
-        });
-        Ok(signed.await??)
+        let request = message.document.root().attribute("InResponseTo").map(str::to_owned);
+        let can_ask = delivery.prompt == Prompt::MayAsk && is_interactive && contents.is_login;
+        let may_ask = async {
+            match request.filter(|_| can_ask) {
+                Some(id) => self.was_passive(&id, now).await.map(|is_passive| !is_passive),
+                None => Ok(can_ask),
+            }
+        };
+        match Signable::release(message, to, &self.gate, may_ask, now).await? {
+            Decided::Ask(asking) => Ok(Disposition::Hold(asking)),
+            Decided::Released((message, record)) => {
+                let saml = self.clone();
+                let xml = cpu::queued(move || message.sign(saml.signer()?)).await??;
+                Ok(Disposition::Replace(Rewritten { xml, record: Some(record) }))
+            }
+        }
+    }
+
+    /// The partner as the gate knows it, and a snapshot that has its metadata if any service does.
+    async fn partner(
+        &self,
+        contents: &Contents,
+        delivery: &Delivery,
+        now: Timestamp,
+    ) -> Result<(Arc<Snapshot>, String), GateError> {
+        let federation = &self.gate.federation;
+        let mut snapshot = federation.snapshot();
+        for audience in contents.audiences.iter().take(MAX_LOOKUPS) {
+            snapshot = federation.snapshot_with(audience, now).await.map_err(|cause| {
+                let code = Code::from(ServiceFault::Metadata);
+                GateError::Detailed(code, format!("{}: {cause}", code.text()))
+            })?;
+        }
+        let partner =
+            delivery.partner.clone().map_or_else(|| audience(contents, &snapshot, now), Ok)?;
+        // Only metadata or a URI says that two realms mean the same service. A bare name is each realm's own.
+        let is_global = PartnerSettings::is_uri(&partner)
+            || snapshot.known(&partner).is_some_and(|it| it.entity.is_some());
+        let partner = if is_global { partner } else { self.gate.qualified(&partner).into_owned() };
+        Ok((snapshot, partner))
+    }
+}
+
+impl Delivery {
+    fn flow(&self) -> Flow {
+        match self.inbound {
+            Inbound::AttributeQuery { .. } => Flow::AttributeQuery,
+            Inbound::ArtifactResolve => Flow::Artifact,
+            _ if !self.is_interactive && self.partner.is_none() => Flow::Ecp,
+            _ => Flow::Login,
+        }
+    }
+
+    /// A partner that could query by a guessed address, and get the pseudonym back, could unmask its users. The IdP
+    /// may understand a query that pactgate does not, so any answer that is no login counts as one.
+    fn may_get_pseudonym(&self, contents: &Contents) -> bool {
+        match &self.inbound {
+            Inbound::AttributeQuery { restored } => {
+                restored.as_ref() == contents.name_id.as_ref().map(|it| &it.value)
+            }
+            _ => contents.is_login || self.is_interactive || self.partner.is_some(),
+        }
     }
 }
 
 /// The partner whose policy applies. A requester can ask for more audiences than itself, so among several it is
 /// the one that the assertion is delivered to.
-fn addressee(
-    contents: &Contents,
-    snapshot: &Snapshot,
-    now: Timestamp,
-) -> Result<String, SamlError> {
+fn audience(contents: &Contents, snapshot: &Snapshot, now: Timestamp) -> Result<String, GateError> {
     let receives = |audience: &&String| {
         let consumers = snapshot
             .partner(audience, now)
@@ -136,13 +133,11 @@ fn addressee(
         !contents.recipients.is_empty() && consumers.is_some_and(is_delivered_there)
     };
     match &contents.audiences[..] {
-        [] => Err(SamlError::Refused("an assertion has no Audience, so its partner is unknown")),
+        [] => Err(IdpFault::NoAudience.into()),
         [only] => Ok(only.clone()),
         several => match several.iter().filter(receives).collect::<Vec<_>>()[..] {
             [only] => Ok(only.clone()),
-            _ => Err(SamlError::Refused(
-                "an assertion has several audiences, and its Recipient does not tell them apart",
-            )),
+            _ => Err(IdpFault::AmbiguousAudience.into()),
         },
     }
 }

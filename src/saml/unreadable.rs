@@ -1,15 +1,16 @@
 //! In observe mode, a message that is encrypted to its partner can only be counted.
 
-use super::{Saml, SamlError};
+use super::Saml;
 use crate::input::abridge;
+use crate::release::GateError;
 use crate::store::Undecided;
 use crate::xml::ns::{PROTOCOL, XENC};
 use crate::xml::{Document, XmlError};
 
 impl Saml {
     /// With no key, a copy gets as far as its signing, which comes after its record. That is no refusal.
-    pub(crate) fn is_end_of_copy(&self, error: &SamlError) -> bool {
-        self.gate.takes_copies() && matches!(error, SamlError::Xml(XmlError::Crypto))
+    pub(crate) fn is_end_of_copy(&self, error: &GateError) -> bool {
+        self.gate.takes_copies() && matches!(error, GateError::Xml(XmlError::Crypto))
     }
 
     /// Says whether any of a message is encrypted, and counts it if that hides a login.

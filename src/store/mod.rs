@@ -1,6 +1,7 @@
 //! The durable state. One body of SQL serves SQLite and PostgreSQL: columns are TEXT or BIGINT, and parameters `$n`.
 
 mod audit;
+mod blocked;
 mod chain;
 mod choices;
 mod console;
@@ -15,6 +16,7 @@ mod events;
 mod exceptions;
 mod feeds;
 mod file;
+mod flow;
 mod guard;
 mod health;
 mod leases;
@@ -53,6 +55,7 @@ pub use duty::{Cause, Duty, DutyChange, DutyState, Lane, Terms};
 pub use events::{Event, Logged};
 pub use exceptions::{Exception, Exceptions, Revocation};
 pub use feeds::accept_feed;
+pub use flow::Flow;
 pub use leases::Lease;
 pub use policies::{HomePolicy, PartnerPolicy};
 pub use record::{AttributeRecord, Excepted, Mode, Record, Release, Summary};

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Refusal;
+use super::{Refusal, blocked};
 use crate::analysis::Outcome;
 use crate::policy::Protocol;
+use crate::refusal::Code;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Record {
@@ -16,14 +17,15 @@ pub struct Record {
     pub id: String,
     pub at: Timestamp,
     pub protocol: Protocol,
-    /// How the data was to leave, such as `login` or `attribute-query`.
+    /// How the data was to leave: the name of a [`Flow`](super::Flow).
     pub flow: String,
     /// Empty if the message was refused before its partner was known.
     pub partner: String,
     /// A keyed hash.
     pub user: Option<String>,
     pub mode: Mode,
-    /// Why nothing at all was sent.
+    /// Why nothing at all was sent: the [cause](Self::cause), and then its [code](Self::code) in brackets.
+    #[serde(flatten, with = "blocked")]
     pub blocked: Option<String>,
     /// Where the partner's policy came from.
     pub source: Option<String>,
@@ -91,9 +93,6 @@ pub enum Summary {
 }
 
 impl Record {
-    /// The flow of Hydra's hook, which can only let a token through whole or refuse it.
-    pub(crate) const TOKEN_HOOK: &str = "token-hook";
-
     /// A record with a fresh reference and nothing decided yet.
     pub fn new(at: Timestamp, protocol: Protocol, flow: &str, partner: &str) -> Self {
         Self {
@@ -119,6 +118,20 @@ impl Record {
     /// How the ids of one millisecond begin. Ids sort by time, so new records land together in the indexes.
     pub(super) fn first_id(at: Timestamp) -> String {
         format!("{:011x}", at.as_millisecond().max(0))
+    }
+
+    /// Why nothing at all was sent, in words.
+    pub fn cause(&self) -> Option<&str> {
+        Some(blocked::split(self.blocked.as_ref()?).0)
+    }
+
+    /// The [name](Code::name) of that cause. A record from before the codes has none.
+    pub fn code(&self) -> Option<&str> {
+        blocked::split(self.blocked.as_ref()?).1
+    }
+
+    pub(crate) fn block(&mut self, code: Code, cause: &str) {
+        self.blocked = Some(blocked::join(cause, code.name()));
     }
 
     /// Whether the message left whole, whatever this says of it. Monitor mode does stop what it cannot read.

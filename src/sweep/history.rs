@@ -7,12 +7,15 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::{Summary, Sweep};
+use crate::backoff::Backoff;
 use crate::http::Webhook;
 use crate::input::InputError;
 use crate::settings::Settings;
 use crate::store::{Store, StoreError};
 
-const WEBHOOK_RETRIES: [u64; 3] = [1, 5, 25];
+const WEBHOOK_RETRIES: u32 = 3;
+const WEBHOOK_BACKOFF: Backoff =
+    Backoff { first: Duration::from_secs(1), factor: 5, longest: Duration::from_secs(25) };
 
 impl Sweep {
     /// Compares it with the last stored sweep, and stores it. `known` saves reading that one, if it is the same.
@@ -47,11 +50,11 @@ impl Sweep {
         };
         let body =
             json!({"type": "sweep.regression", "sweep": self.summary, "regressions": regressions});
-        let mut pauses = WEBHOOK_RETRIES.into_iter();
+        let mut pauses = (1..=WEBHOOK_RETRIES).map(|failures| WEBHOOK_BACKOFF.after(failures));
         loop {
             match (webhook.send(&self.summary.id, &body, Timestamp::now()).await, pauses.next()) {
                 (Ok(()), _) => return Ok(()),
-                (Err(_), Some(seconds)) => tokio::time::sleep(Duration::from_secs(seconds)).await,
+                (Err(_), Some(pause)) => tokio::time::sleep(pause).await,
                 (Err(error), None) => {
                     return Err(InputError::new(error.to_string()).in_file("[sweep] webhook"));
                 }

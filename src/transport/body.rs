@@ -14,6 +14,7 @@ use super::Fault;
 use super::budget::Charge;
 use super::headers;
 use crate::cpu;
+use crate::refusal::IdpFault;
 
 pub const MAX_REQUEST_BYTES: usize = 1 << 20;
 /// For a response that must be inspected, both as sent and once decompressed.
@@ -27,13 +28,8 @@ const PIECE_BYTES: usize = 8 << 10;
 /// Inspection makes this many copies of a page: without escapes, without its messages, and both.
 const WORKING_COPIES: usize = 3;
 
-/// Why a response cannot be inspected, and so cannot be passed on.
-pub type Unreadable = &'static str;
-pub const TOO_LARGE: Unreadable = "a response that could hold personal data is larger than 8 MiB";
-
 /// The body of a response.
-#[derive(Clone)]
-pub struct Whole {
+pub struct Buffered {
     pub sent: Bytes,
     /// Decompressed. While it lives, the memory for inspecting it stays charged.
     pub text: Bytes,
@@ -55,27 +51,28 @@ pub async fn read_request(
     Ok((Request::from_parts(head, body.ok_or(Fault::TooLarge)?), charge))
 }
 
+/// The inner error says why a response cannot be inspected, and so cannot be passed on.
 pub async fn read_response(
     headers: &HeaderMap,
     body: Body,
     patience: Duration,
-) -> Result<Result<Whole, Unreadable>, Fault> {
+) -> Result<Result<Buffered, IdpFault>, Fault> {
     let mut charge = Charge::default();
     let received = receive(body, MAX_RESPONSE_BYTES, &mut charge, Fault::UpstreamFailed);
     let Some(sent) = timeout(patience, received).await.map_err(|_| Fault::UpstreamSlow)?? else {
-        return Ok(Err(TOO_LARGE));
+        return Ok(Err(IdpFault::TooLarge));
     };
     let codings: Vec<_> =
         headers::list(headers, header::CONTENT_ENCODING).map(str::to_ascii_lowercase).collect();
     if codings.is_empty() {
         charge.add(WORKING_COPIES * sent.len())?;
-        return Ok(Ok(Whole { text: charge.attach(sent.clone()), sent }));
+        return Ok(Ok(Buffered { text: charge.attach(sent.clone()), sent }));
     }
     // The queue bounds how many decoders hold memory that is not charged yet.
     let unpack = move || match decompress(&codings, sent.clone()) {
         Ok(text) => {
             charge.add((1 + WORKING_COPIES) * text.len())?;
-            Ok(Ok(Whole { text: charge.attach(text), sent }))
+            Ok(Ok(Buffered { text: charge.attach(text), sent }))
         }
         Err(cause) => Ok(Err(cause)),
     };
@@ -98,10 +95,9 @@ pub fn is_known_coding(coding: &str) -> bool {
 }
 
 /// Undoes each Content-Encoding, the last first.
-fn decompress(codings: &[String], mut body: Bytes) -> Result<Bytes, Unreadable> {
-    const DAMAGED: Unreadable = "a response is compressed, and cannot be decompressed";
+fn decompress(codings: &[String], mut body: Bytes) -> Result<Bytes, IdpFault> {
     if codings.len() > 2 {
-        return Err(DAMAGED);
+        return Err(IdpFault::Compression);
     }
     for coding in codings.iter().rev().filter(|coding| *coding != "identity") {
         let input = &body[..];
@@ -112,20 +108,23 @@ fn decompress(codings: &[String], mut body: Bytes) -> Result<Bytes, Unreadable> 
             "deflate" if has_zlib_header => Box::new(flate2::read::ZlibDecoder::new(input)),
             "deflate" => Box::new(flate2::read::DeflateDecoder::new(input)),
             // This marks the large window of RFC 9841, which is not `br`, and for which the decoder takes 1 GiB.
-            "br" if input[0] & 0x7f == 0x11 => return Err(DAMAGED),
+            "br" if input[0] & 0x7f == 0x11 => return Err(IdpFault::Compression),
             "br" => Box::new(brotli_decompressor::Decompressor::new(input, 8192)),
             "zstd" => {
-                let mut decoder = zstd::Decoder::new(input).map_err(|_| DAMAGED)?;
+                let mut decoder = zstd::Decoder::new(input).map_err(|_| IdpFault::Compression)?;
                 // RFC 9659 caps the window at 8 MiB.
-                decoder.window_log_max(23).map_err(|_| DAMAGED)?;
+                decoder.window_log_max(23).map_err(|_| IdpFault::Compression)?;
                 Box::new(decoder)
             }
-            _ => return Err(DAMAGED),
+            _ => return Err(IdpFault::Compression),
         };
         let mut plain = Vec::new();
-        decoder.take(MAX_RESPONSE_BYTES as u64 + 1).read_to_end(&mut plain).map_err(|_| DAMAGED)?;
+        decoder
+            .take(MAX_RESPONSE_BYTES as u64 + 1)
+            .read_to_end(&mut plain)
+            .map_err(|_| IdpFault::Compression)?;
         if plain.len() > MAX_RESPONSE_BYTES {
-            return Err(TOO_LARGE);
+            return Err(IdpFault::TooLarge);
         }
         plain.shrink_to_fit();
         body = plain.into();
@@ -166,12 +165,6 @@ async fn receive(
 pub fn weight(headers: &HeaderMap) -> usize {
     let each = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 128);
     OVERHEAD + each.sum::<usize>()
-}
-
-/// A response with a new body.
-pub fn replaced(mut head: http::response::Parts, body: Vec<u8>) -> Response<Body> {
-    headers::body_replaced(&mut head.headers);
-    Response::from_parts(head, body.into())
 }
 
 #[cfg(test)]

@@ -7,9 +7,14 @@ mod fault;
 pub(crate) mod headers;
 mod known_paths;
 pub(crate) mod paths;
+pub(crate) mod plain;
+mod response;
 mod stream;
 pub(crate) mod tap;
 pub(crate) mod upstream;
 
 pub(crate) use fault::Fault;
+pub use plain::Plain;
+pub(crate) use response::{Content, Inspected, Inspector, Suspended};
+pub use response::{PassRule, UpstreamResponse};
 pub use upstream::Upstream;

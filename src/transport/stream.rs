@@ -5,12 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use axum::body::Body;
-use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header};
+use http::{HeaderMap, HeaderValue, Method, Request, StatusCode, header};
 use hyper::body::Body as _;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
 
-use super::{Fault, Upstream};
+use super::{Fault, Upstream, UpstreamResponse};
 use super::{headers, tap};
 use crate::federation::Federation;
 use crate::http::Progress;
@@ -32,7 +32,7 @@ impl Upstream {
         limit: u64,
         federation: Arc<Federation>,
         is_allowed: impl Fn(&Settings) -> bool + Send + Unpin + 'static,
-    ) -> Result<Response<Body>, Fault> {
+    ) -> Result<UpstreamResponse, Fault> {
         let (mut head, body) = request.into_parts();
         if body.size_hint().lower() > limit {
             return Err(Fault::TooLarge);
@@ -80,14 +80,14 @@ impl Upstream {
                 federation,
                 is_allowed,
             );
-            return Ok(response);
+            return Ok(UpstreamResponse::new(response, false, self.patience()));
         }
         // hyper has undone only `chunked`, and does that again.
         let coding = response.headers().get(header::TRANSFER_ENCODING).cloned();
         let coding = coding.filter(|_| headers::has_transfer_coding(response.headers()));
         headers::strip_hop_by_hop(response.headers_mut());
         response.headers_mut().extend(coding.map(|it| (header::TRANSFER_ENCODING, it)));
-        Ok(response.map(|body| {
+        let response = response.map(|body| {
             tap::watch(body, move |_| {
                 let _streaming = &streaming;
                 progress.iter().for_each(Progress::note);
@@ -95,7 +95,8 @@ impl Upstream {
                     .then_some(())
                     .ok_or(Fault::Overloaded)
             })
-        }))
+        });
+        Ok(UpstreamResponse::new(response, false, self.patience()))
     }
 
     /// Gives up only on a request whose body has stalled. Once the IdP has it all, it may take as long as its client waits.

@@ -6,15 +6,16 @@ use std::task::{Context, Poll};
 use axum::body::Body;
 use bytes::Bytes;
 use http::uri::{Authority, PathAndQuery};
-use http::{Method, Request, Response, Uri, Version, header};
+use http::{HeaderMap, Method, Request, Response, StatusCode, Uri, Version, header};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tower_service::Service;
 
-use super::Fault;
+use super::content::is_asset;
 use super::headers;
+use super::{Fault, UpstreamResponse};
 use crate::http::client_tls;
 use crate::input::InputError;
 use crate::settings::{ProxySettings, Settings};
@@ -22,6 +23,7 @@ use crate::settings::{ProxySettings, Settings};
 /// How much of a response is taken from the IdP ahead of its reader.
 const UNREAD_BYTES: u32 = 128 << 10;
 
+/// The client that takes requests to the IdP. Its clones share the connections.
 #[derive(Clone)]
 pub struct Upstream {
     /// `None` in one that answers only from what is [`Recorded`], and so cannot repeat a request to the IdP.
@@ -53,6 +55,7 @@ struct Dialler {
 }
 
 impl Upstream {
+    /// It connects at the first request. The error names a bad setting under `[proxy]`.
     pub fn new(all: &Settings, settings: &ProxySettings) -> Result<Self, InputError> {
         Self::speaking(all, settings, true)
     }
@@ -121,13 +124,15 @@ impl Upstream {
         })
     }
 
+    /// How long the IdP may take for the head of an answer, and again for its body.
     pub fn patience(&self) -> std::time::Duration {
         self.settings.timeout.0
     }
 
     /// Sends a request, and returns once the head of the response is there.
-    pub(crate) async fn send(&self, request: Request<Bytes>) -> Result<Response<Body>, Fault> {
+    pub(crate) async fn send(&self, request: Request<Bytes>) -> Result<UpstreamResponse, Fault> {
         let (mut head, body) = request.into_parts();
+        let method = head.method.clone();
         let mut response = if self.client.is_some() {
             headers::forward(&mut head, &self.settings);
             headers::make_inspectable(&mut head.headers);
@@ -146,11 +151,25 @@ impl Upstream {
             return Err(Fault::UpstreamFailed);
         }
         headers::strip_hop_by_hop(response.headers_mut());
-        Ok(response)
+        let is_asset = is_asset(&method, response.headers());
+        Ok(UpstreamResponse::new(response, is_asset, self.patience()))
+    }
+
+    /// A whole answer, decompressed, for pactgate's own use. `None` if there is no readable one.
+    pub(crate) async fn call(
+        &self,
+        request: Request<Bytes>,
+    ) -> Option<(StatusCode, HeaderMap, Bytes)> {
+        self.send(request).await.ok()?.read().await.ok()?.ok()
+    }
+
+    /// The same for one GET.
+    pub async fn look_at(&self, path: &str) -> Option<(StatusCode, HeaderMap, Bytes)> {
+        self.call(Request::get(path).body(Bytes::new()).ok()?).await
     }
 
     /// Sends a request whose headers are ready.
-    pub(crate) async fn exchange(
+    pub(super) async fn exchange(
         &self,
         mut head: http::request::Parts,
         body: Body,

@@ -68,6 +68,7 @@ impl Document {
     }
 
     /// Signs an element again, where its verified signature stood.
+    #[expect(clippy::disallowed_methods, reason = "it is one of them")]
     pub fn sign_again(
         &mut self,
         verified: &Verified,

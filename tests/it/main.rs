@@ -1,5 +1,7 @@
 //! The integration tests: one binary, with a module for each area.
 
+#![allow(clippy::disallowed_methods, reason = "it plays the IdP, which signs without a permit")]
+
 mod adoption;
 mod browser;
 mod command;

@@ -39,7 +39,8 @@ fn a_saml_login_on_one_is_logged_out_on_another() {
         Browser::new().get(&rig.url(&format!("/logout?{query}")));
         let seen =
             rig.idp.requests().into_iter().find(|it| it.uri().path() == "/logout").map(|it| {
-                let xml = Redirect::parse(it.uri().query().unwrap()).unwrap().unwrap().message();
+                let xml =
+                    Redirect::from_query(it.uri().query().unwrap()).unwrap().unwrap().message();
                 texts(&String::from_utf8(xml.unwrap()).unwrap(), "NameID")
             });
         assert_eq!(seen == Some(vec![MAIL.to_owned()]), is_shared, "{seen:?}");

@@ -11,6 +11,7 @@ use super::Token;
 use super::session::{self, Identity};
 use crate::admin::console::text;
 use crate::admin::{Console, Input, Problem, Reply, Route, Visit};
+use crate::session::{open, seal};
 use crate::settings::Role;
 
 const LINK: &str = "sign-in link";
@@ -44,7 +45,7 @@ impl Console {
     /// A path that signs whoever follows it in as an operator, until `expires`. Only the demo makes one.
     pub fn sign_in_link(&self, expires: Timestamp) -> Option<String> {
         let identity = Identity::from(self.access.load().tokens.first()?);
-        let sealed = session::seal(&self.gate.secret, LINK, &identity, expires).ok()?;
+        let sealed = seal(&self.gate.secret, LINK, &identity, expires).ok()?;
         Some(text::link("/login/link", &[("token", &sealed)]))
     }
 }
@@ -70,7 +71,7 @@ async fn with_token(visit: Visit, request: Parts, Input(login): Input<Login>) ->
 }
 
 async fn with_link(visit: Visit, Input(login): Input<Login>) -> Reply {
-    let identity = session::open(&visit.gate().secret, LINK, &login.token, visit.now);
+    let identity = open(&visit.gate().secret, LINK, &login.token, visit.now);
     let identity =
         identity.ok_or_else(|| Problem::forbidden("The link is not valid, or has expired."))?;
     session::begin(&visit, identity, &login.next).await

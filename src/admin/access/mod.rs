@@ -8,7 +8,6 @@ mod session;
 use std::path::Path;
 
 pub(super) use attempts::Attempts;
-use aws_lc_rs::constant_time::verify_slices_are_equal;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
 use http::{HeaderMap, StatusCode};
@@ -17,6 +16,7 @@ use provider::Provider;
 use super::{Problem, Route, Visit};
 use crate::input::{InputError, Source};
 use crate::keys::{Secret, write_private};
+use crate::session::csrf;
 use crate::settings::{AdminSettings, Role, Settings};
 
 const MIN_TOKEN_LENGTH: usize = 32;
@@ -139,15 +139,9 @@ pub(super) async fn identify(visit: &Visit, request: &Parts) -> Result<Caller, P
 
 /// Refuses a request that another site may have made a browser send.
 pub(super) fn check_intent(visit: &Visit, headers: &HeaderMap, body: &[u8]) -> Result<(), Problem> {
-    let is_foreign =
-        headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none");
-    let lacks_proof = visit.caller.session.is_some() && {
-        let field = url::form_urlencoded::parse(body).find(|(name, _)| name == "csrf");
-        field.is_none_or(|(_, given)| {
-            verify_slices_are_equal(given.as_bytes(), visit.csrf().as_bytes()).is_err()
-        })
-    };
-    if is_foreign || lacks_proof {
+    let given = url::form_urlencoded::parse(body).find(|(name, _)| name == "csrf").map(|it| it.1);
+    let (secret, session) = (&visit.gate().secret, visit.caller.session.as_deref());
+    if !csrf::is_intended(secret, headers, session, given.as_deref()) {
         return Err(Problem::forbidden(
             "The form did not come from this session. Reload its page and try again.",
         ));

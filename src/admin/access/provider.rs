@@ -3,24 +3,26 @@
 use std::time::Duration;
 
 use axum::response::{IntoResponse, Redirect};
-use http::HeaderMap;
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use http::header::SET_COOKIE;
+use http::{HeaderMap, StatusCode};
 use jiff::Timestamp;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use reqwest::RequestBuilder;
+use serde::Deserialize;
 use url::Url;
 
 use super::session::{self, Identity};
 use crate::admin::{Input, Problem, Reply, Route, Visit};
 use crate::input::{InputError, Source, abridge};
-use crate::jose::{self, Claims, Jwt, KeySet, base64url};
-use crate::keys::{Secret, random};
+use crate::jose::{self, Claims, Jwt, KeySet};
+use crate::keys::Secret;
 use crate::oidc::client::{self, CodeFlow};
+use crate::oidc::fetch::{Fetch, members, read_discovery, read_json};
+use crate::session::Attempt;
 use crate::settings::{HttpUrl, Role, Settings, SignInSettings};
 
-const ATTEMPT: &str = "pactgate-sign-in";
-const ATTEMPT_LIFETIME: Duration = Duration::from_secs(600);
+const ATTEMPT: &str = "sign-in";
 const CALLBACK: &str = "/login/oidc/callback";
 const MAX_ANSWER_BYTES: usize = 1 << 20;
 
@@ -53,15 +55,6 @@ struct Discovery {
     jwks_uri: HttpUrl,
 }
 
-/// What the browser carries in a cookie while it is away.
-#[derive(Serialize, Deserialize)]
-struct Attempt {
-    state: String,
-    nonce: String,
-    verifier: String,
-    next: String,
-}
-
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Query {
@@ -73,15 +66,10 @@ struct Query {
 async fn depart(visit: Visit, Input(query): Input<Query>) -> Reply {
     let access = visit.console.access.load_full();
     let provider = access.provider()?;
-    let [state, nonce, verifier] = [(); 3].map(|()| base64url(random::<32>()));
-    let attempt = Attempt {
-        state,
-        nonce,
-        verifier,
-        next: if query.next.len() < 1500 { query.next } else { String::new() },
-    };
+    let next = if query.next.len() < 1500 { query.next } else { String::new() };
+    let (attempt, cookie) =
+        Attempt::begin(&visit.gate().secret, session::jar(&visit), ATTEMPT, next, visit.now)?;
     let url = provider.authorization_url(&attempt).await.map_err(Problem::unavailable)?;
-    let cookie = session::set_cookie(&visit, ATTEMPT, &attempt, ATTEMPT_LIFETIME)?;
     Ok(([(SET_COOKIE, cookie)], Redirect::to(url.as_str())).into_response())
 }
 
@@ -107,7 +95,9 @@ async fn arrive(visit: Visit, request: http::request::Parts, Input(query): Input
 }
 
 fn started(visit: &Visit, headers: &HeaderMap, query: &Query) -> Result<Attempt, Problem> {
-    match session::cookie::<Attempt>(visit, ATTEMPT, headers).filter(|it| it.state == query.state) {
+    let attempt =
+        Attempt::resume(&visit.gate().secret, session::jar(visit), ATTEMPT, headers, visit.now);
+    match attempt.filter(|it| it.state == query.state) {
         None => {
             Err(Problem::forbidden("This sign-in did not begin in this browser, or took too long."))
         }
@@ -147,16 +137,11 @@ impl Provider {
 
     async fn authorization_url(&self, attempt: &Attempt) -> Result<Url, Failure> {
         let endpoint = self.discover().await?.authorization_endpoint.0;
-        Ok(self.flow(attempt).authorization_url(endpoint, &self.settings.scopes, &attempt.state))
+        Ok(self.flow(attempt).authorization_url(endpoint, &self.settings.scopes))
     }
 
-    fn flow<'a>(&'a self, Attempt { nonce, verifier, .. }: &'a Attempt) -> CodeFlow<'a> {
-        CodeFlow {
-            client_id: &self.settings.client_id,
-            redirect_uri: &self.redirect_uri,
-            nonce,
-            verifier,
-        }
+    fn flow<'a>(&'a self, attempt: &'a Attempt) -> CodeFlow<'a> {
+        CodeFlow { client_id: &self.settings.client_id, redirect_uri: &self.redirect_uri, attempt }
     }
 
     /// The claims of the ID token, and of userinfo if the role is not among those.
@@ -169,9 +154,14 @@ impl Provider {
         let (discovery, client_id) = (self.discover().await?, self.settings.client_id.as_str());
         let (headers, form) = self.flow(attempt).token_request(code, &self.client_secret)?;
         let request = self.client.post(discovery.token_endpoint.0).headers(headers).body(form);
-        let tokens: Claims = json(request).await?;
-        let jwks: Value = json(self.client.get(discovery.jwks_uri.0)).await?;
-        let keys = KeySet::new(jwks["keys"].as_array().map_or(&[], Vec::as_slice));
+        let (status, body) = receive(request).await?;
+        // The parser's own message could quote a token.
+        let tokens: Option<Claims> =
+            serde_json::from_slice(&body).ok().filter(|_| status.is_success());
+        let tokens = tokens
+            .ok_or_else(|| format!("the token endpoint gave no tokens, with status {status}"))?;
+        let jwks = read_json(&self.client, discovery.jwks_uri.as_str(), None).await?;
+        let keys = KeySet::new(members(&jwks).unwrap_or_default());
         let token = Jwt::parse(jose::text(&tokens, "id_token").ok_or("there is no ID token")?)?;
         let mut claims = keys.verify(token)?.current(&discovery.issuer, now)?.claims;
         // It gives an operator's rights, so it must be for nobody else.
@@ -183,11 +173,9 @@ impl Provider {
         if let Some(endpoint) =
             discovery.userinfo_endpoint.filter(|_| !claims.contains_key(&self.settings.role_claim))
         {
-            let request = self
-                .client
-                .get(endpoint.0)
-                .bearer_auth(jose::text(&tokens, "access_token").unwrap_or_default());
-            let userinfo: Claims = json(request).await?;
+            let userinfo =
+                read_json(&self.client, endpoint.as_str(), jose::text(&tokens, "access_token"))
+                    .await?;
             if userinfo.get("sub") != claims.get("sub") {
                 return Err("userinfo is about someone else".into());
             }
@@ -217,21 +205,32 @@ impl Provider {
             return Ok(known);
         }
         let issuer = self.settings.issuer.without_slash();
-        let discovery: Discovery =
-            json(self.client.get(format!("{issuer}/.well-known/openid-configuration"))).await?;
-        if discovery.issuer.trim_end_matches('/') != issuer {
-            return Err("the provider names another issuer than [admin.oidc] does".into());
-        }
+        let document =
+            read_discovery(&self.client, issuer, &[issuer, &format!("{issuer}/")]).await?;
+        let discovery: Discovery = serde_json::from_value(document.into())?;
         self.discovery.insert((), discovery.clone());
         Ok(discovery)
     }
 }
 
-async fn json<T: DeserializeOwned>(request: reqwest::RequestBuilder) -> Result<T, Failure> {
-    let response = request.send().await?.error_for_status()?;
-    let body = axum::body::Body::new(http::Response::from(response).into_body());
-    let bytes = axum::body::to_bytes(body, MAX_ANSWER_BYTES).await?;
-    // The parser's own message could quote a token.
-    serde_json::from_slice(&bytes)
-        .map_err(|_| "the provider's answer is not the JSON that was expected".into())
+/// This provider is not behind the proxy, so it is asked by whole URLs.
+impl Fetch for reqwest::Client {
+    fn get<'a>(
+        &'a self,
+        url: &'a str,
+        bearer: Option<&'a str>,
+    ) -> BoxFuture<'a, Option<(StatusCode, Bytes)>> {
+        let request = bearer.into_iter().fold(Self::get(self, url), RequestBuilder::bearer_auth);
+        Box::pin(async {
+            receive(request)
+                .await
+                .inspect_err(|error| tracing::warn!(?error, "the provider cannot be reached"))
+                .ok()
+        })
+    }
+}
+
+async fn receive(request: RequestBuilder) -> Result<(StatusCode, Bytes), Failure> {
+    let (head, body) = http::Response::from(request.send().await?).into_parts();
+    Ok((head.status, axum::body::to_bytes(axum::body::Body::new(body), MAX_ANSWER_BYTES).await?))
 }

@@ -64,7 +64,7 @@ fn csv(records: &[Record], with_heading: bool) -> std::io::Result<Vec<u8>> {
             [it.title().to_owned(), it.release.to_string(), why.or(excepted).unwrap_or_default()]
         });
         let whole = (record.attributes.is_empty() || record.blocked.is_some())
-            .then(|| [String::new(), String::new(), record.blocked.clone().unwrap_or_default()]);
+            .then(|| [String::new(), String::new(), record.cause().unwrap_or_default().to_owned()]);
         for rest in whole.into_iter().chain(attributes) {
             table.row(lead.into_iter().chain(rest.iter().map(String::as_str)))?;
         }

@@ -12,12 +12,10 @@ use crate::admin::{Input, Problem, Reply, Route, Visit};
 use crate::jose::Claims;
 use crate::oidc::{ALIASES, ClaimFilter, ClaimIndex, unfiltered_fields};
 use crate::policy::Protocol;
+use crate::refusal::PolicyBlock;
 use crate::release::{Occasion, Permit, Subject, Whole};
 use crate::settings::Role;
-use crate::store::Record;
-
-const CANNOT_REMOVE: &str = "a claim must be withheld, and Hydra's hook cannot take one out. Have the consent app ask \
-    `/api/v1/release` and give Hydra only what comes back, or put Hydra behind pactgate's OIDC proxy";
+use crate::store::Flow;
 
 #[derive(Deserialize)]
 struct Hook {
@@ -79,7 +77,7 @@ async fn hook(visit: Visit, Input(Hook { session, request }): Input<Hook>) -> Re
         Some(session.id_token.subject).filter(|it| !it.is_empty() && *it != request.client_id);
     let sub = Some(sub).filter(|it| !it.is_empty() && *it != request.client_id).or(user.clone());
     let (index, attributes) =
-        ClaimIndex::new(visit.snapshot.home.clone(), sub.clone(), &[&id_token, &access_token])
+        ClaimIndex::of(visit.snapshot.home.clone(), sub.clone(), &[&id_token, &access_token])
             .map_err(|error| Problem::forbidden(error.to_string()))?;
     // The hook cannot change `sub`, so one that reveals withheld data stops the token.
     let subject =
@@ -89,12 +87,12 @@ async fn hook(visit: Visit, Input(Hook { session, request }): Input<Hook>) -> Re
     let question = Question {
         user,
         subject,
-        whole: Some(Whole { cause: CANNOT_REMOVE, also_named }),
+        whole: Some(Whole { cause: PolicyBlock::HookCannotRemove, also_named }),
         occasion: Occasion {
             fields: unfiltered_fields(&[&id_token, &access_token]),
             ..Occasion::default()
         },
-        ..Question::new(Record::TOKEN_HOOK, Protocol::Oidc, &request.client_id, attributes)
+        ..Question::new(Flow::TokenHook, Protocol::Oidc, &request.client_id, attributes)
     };
     let permit = question.ask(&visit).await?.map_err(refusal)?;
 

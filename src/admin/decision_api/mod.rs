@@ -14,6 +14,7 @@ use serde_json::{Map, Value};
 use super::{Problem, Route, Visit};
 use crate::policy::Protocol;
 use crate::release::{Attribute, BlockKind, Blocked, Occasion, Permit, Request, Subject, Whole};
+use crate::store::Flow;
 
 const MAX_ATTRIBUTES: usize = 1024;
 const MAX_PARTNER_BYTES: usize = 1024;
@@ -36,7 +37,7 @@ pub fn routes() -> Vec<Route> {
 struct Attributes(Map<String, Value>);
 
 struct Question {
-    flow: &'static str,
+    flow: Flow,
     protocol: Protocol,
     partner: String,
     /// The login name. It identifies the user in the record if no attribute does, and is not about to leave.
@@ -51,12 +52,7 @@ struct Question {
 }
 
 impl Question {
-    fn new(
-        flow: &'static str,
-        protocol: Protocol,
-        partner: &str,
-        attributes: Vec<Attribute>,
-    ) -> Self {
+    fn new(flow: Flow, protocol: Protocol, partner: &str, attributes: Vec<Attribute>) -> Self {
         let partner = partner.trim().to_owned();
         Self {
             flow,
@@ -99,8 +95,14 @@ impl Question {
             known.push(Attribute { name: term.clone(), values: vec![user] });
         }
         let subject = Some(Subject { known, ..subject.unwrap_or_else(nobody) });
-        let request =
-            Request { protocol, flow, partner, attributes, subject, is_interactive: false };
+        let request = Request {
+            protocol,
+            flow: flow.name(),
+            partner,
+            attributes,
+            subject,
+            is_interactive: false,
+        };
         let decided = match whole {
             Some(whole) => gate.release_whole(snapshot, request, whole, occasion, visit.now).await,
             None => gate.answer_caller(snapshot, request, occasion, visit.now).await,

@@ -12,6 +12,7 @@ use crate::federation::Home;
 use crate::policy::Protocol;
 use crate::release::{Attribute, Permit, Subject};
 use crate::settings::Role;
+use crate::store::Flow;
 
 pub(super) const ANSWER: Fields = &[
     ("attributes!", "object", "All that may be sent"),
@@ -61,7 +62,7 @@ async fn release(visit: Visit, Input(login): Input<Login>) -> Reply {
     let question = Question {
         user: login.user,
         subject,
-        ..Question::new("call-out", protocol, &login.partner, asked.collect())
+        ..Question::new(Flow::CallOut, protocol, &login.partner, asked.collect())
     };
     Ok(answer(&question.ask(&visit).await?.map_err(refusal)?, &attributes))
 }

@@ -16,6 +16,7 @@ use crate::http::Peer;
 use crate::policy::{Mappings, Protocol};
 use crate::release::{Attribute, Request};
 use crate::settings::Role;
+use crate::store::Flow;
 use crate::{cpu, shibboleth};
 
 const XML: &str = "application/xml";
@@ -119,7 +120,7 @@ async fn preview(visit: Visit, Input(fields): Input<Vec<(String, String)>>) -> R
         gate.federation.snapshot_with(&partner, visit.now).await.map_err(Problem::unavailable)?;
     let request = Request {
         protocol: Protocol::Saml,
-        flow: "",
+        flow: Flow::Preview.name(),
         partner,
         attributes,
         subject: None,
@@ -169,7 +170,7 @@ impl Form {
         Question {
             user: self.user.clone(),
             known: attributes(&self.known),
-            ..Question::new("call-out", Protocol::Saml, partner, attributes(&self.offered))
+            ..Question::new(Flow::CallOut, Protocol::Saml, partner, attributes(&self.offered))
         }
     }
 

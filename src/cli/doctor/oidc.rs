@@ -4,8 +4,8 @@ use serde_json::Value;
 use url::Url;
 
 use super::idp::{Idp, SHARED_KEY};
-use crate::jose::{Claims, KeySet, from_base64url, text};
-use crate::oidc::{DISCOVERY_PATH, Endpoint, endpoints};
+use crate::jose::{Claims, KeySet, from_base64url};
+use crate::oidc::fetch::{Documents, keys_path, members};
 use crate::settings::OidcSettings;
 
 impl Idp<'_> {
@@ -52,16 +52,10 @@ impl Idp<'_> {
         let issuer = Url::parse(&oidc.issuer).ok();
         let issuer = issuer.filter(|it| it.origin() == self.proxy.public_url.origin());
         let issuer = issuer.ok_or("`issuer` is not a URL under `public_url`")?;
-        let path = format!("{}{DISCOVERY_PATH}", issuer.path().trim_end_matches('/'));
-        let document = self.get(&path).await.and_then(|it| serde_json::from_slice(&it).ok());
-        let document: Claims = document.ok_or(format!("it has no discovery document at {path}"))?;
-        match text(&document, "issuer").unwrap_or_default() {
-            named if named == oidc.issuer => {}
-            named => return Err(format!("it calls itself `{named}`, and not `{}`", oidc.issuer)),
-        }
-        let keys = endpoints(&document, &issuer)?.into_iter().find(|it| it.0 == Endpoint::Keys);
-        let (_, path) = keys.ok_or("it has no `jwks_uri`")?;
-        let keys = key_list(&self.get(&path).await.unwrap_or_default());
+        let Documents { discovery: document, keys } =
+            Documents::read(&self.upstream, &oidc.issuer, &issuer).await?;
+        let (path, keys) =
+            (keys_path(&document, &issuer)?, members(&keys).unwrap_or_default().to_vec());
         let usable = KeySet::new(&keys);
         self.oidc_logins(oidc, &document, &usable);
         match usable.is_empty() && oidc.client_secret_files.is_empty() {
@@ -74,8 +68,8 @@ impl Idp<'_> {
 }
 
 fn key_list(jwks: &[u8]) -> Vec<Value> {
-    let document: Value = serde_json::from_slice(jwks).unwrap_or_default();
-    document["keys"].as_array().cloned().unwrap_or_default()
+    let document: Claims = serde_json::from_slice(jwks).unwrap_or_default();
+    members(&document).unwrap_or_default().to_vec()
 }
 
 fn shares_key(ours: &[Value], theirs: &[Value]) -> bool {

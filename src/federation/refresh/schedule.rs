@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
+use crate::backoff::Backoff;
+
 /// Neither a server's cache headers nor a near expiry can make pactgate ask more often than this.
 const SOONEST: Duration = Duration::from_secs(60);
 const FIRST_RETRY: Duration = Duration::from_secs(5);
@@ -27,7 +29,7 @@ pub fn after_success(
 
 /// After some failures in a row: twice as long each time, up to the configured interval.
 pub fn after_failure(interval: Duration, failures: u32) -> Duration {
-    jittered(FIRST_RETRY.saturating_mul(1 << failures.saturating_sub(1).min(20)).min(interval))
+    jittered(Backoff { first: FIRST_RETRY, factor: 2, longest: interval }.after(failures))
 }
 
 /// Up to a fifth sooner, so that replicas and feeds drift apart.

@@ -19,8 +19,9 @@ use visit::{PageResult, Posted, Visit};
 
 use crate::federation::Home;
 use crate::input::InputError;
-use crate::portal::{Jar, ME, Theme};
+use crate::portal::{ME, Theme};
 use crate::release::Gate;
+use crate::session::Jar;
 
 const PREFERENCES: &str = "/pactgate/me/preferences";
 const NAVIGATION: [(&str, &str); 2] = [(ME, "page.services"), (PREFERENCES, "page.preferences")];
@@ -50,7 +51,7 @@ pub fn routes(home: &Home, gate: &Arc<Gate>) -> Result<Router, InputError> {
         router = router.route(Theme::LOGO, get((headers, logo)));
     }
     let Some(settings) = &home.settings.preferences else { return Ok(router) };
-    let (presets, jar) = (Preset::load_all(home, settings)?, Jar::new(&home.settings));
+    let (presets, jar) = (Preset::load_all(home, settings)?, super::jar(&home.settings));
     let own = Router::new()
         .route(ME, get(services::show).post(services::change))
         .route(PREFERENCES, get(preferences::show).post(preferences::state))
@@ -77,7 +78,7 @@ async fn export(visit: Visit) -> PageResult {
             "bound_to_old_terms": it.bound,
         })
     });
-    let (store, user) = (&visit.site.gate.store, &visit.session.user);
+    let (store, user) = (&visit.site.gate.store, visit.user());
     let duties = store.duties_of_user(user).await.map_err(|error| visit.failed(&error))?;
     // A duty's note is left out: it names operators and the faults of home's servers.
     let duties = duties.iter().map(|it| {
@@ -111,17 +112,12 @@ async fn export(visit: Visit) -> PageResult {
 }
 
 async fn erase(Posted(visit, _): Posted) -> PageResult {
-    visit
-        .site
-        .gate
-        .erase_choices(&visit.session.user)
-        .await
-        .map_err(|error| visit.failed(&error))?;
+    visit.site.gate.erase_choices(visit.user()).await.map_err(|error| visit.failed(&error))?;
     Ok(axum::response::Redirect::to(&format!("{PREFERENCES}?erased")).into_response())
 }
 
 async fn sign_out(Posted(visit, _): Posted) -> PageResult {
-    let ended = visit.session.end(&visit.site.gate, visit.site.jar, visit.now).await;
+    let ended = visit.session.end(&visit.site.gate.store, visit.site.jar, visit.now).await;
     let cookie = ended.map_err(|error| visit.failed(&error))?;
     Ok(([(header::SET_COOKIE, cookie)], visit.locale.notice(StatusCode::OK, "signed-out"))
         .into_response())

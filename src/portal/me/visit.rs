@@ -12,8 +12,9 @@ use jiff::Timestamp;
 
 use super::Site;
 use crate::federation::Snapshot;
-use crate::portal::{Locale, ME, Session};
+use crate::portal::{Locale, ME, User};
 use crate::release::{Chosen, Earlier};
+use crate::session::{Session, csrf};
 use crate::store::StoreError;
 
 pub type PageResult = Result<Response, OtherPage>;
@@ -23,7 +24,7 @@ pub struct OtherPage(Box<Response>);
 
 pub struct Visit {
     pub(super) site: Arc<Site>,
-    pub session: Session,
+    pub session: Session<User>,
     pub chosen: Chosen,
     pub locale: Locale,
     pub snapshot: Arc<Snapshot>,
@@ -36,17 +37,18 @@ pub struct Posted(pub Visit, pub HashMap<String, String>);
 impl Visit {
     /// Changes the user's choices, and sends them on to `page`.
     pub async fn choose(&self, page: &str, change: impl Fn(&mut Chosen)) -> PageResult {
-        self.site
-            .gate
-            .choose(&self.session.user, change)
-            .await
-            .map_err(|error| self.failed(&error))?;
+        self.site.gate.choose(self.user(), change).await.map_err(|error| self.failed(&error))?;
         Ok(Redirect::to(&format!("{page}?saved")).into_response())
     }
 
     pub async fn earlier_releases(&self) -> Result<Vec<Earlier>, OtherPage> {
-        let earlier = self.site.gate.earlier_releases(&self.session.user, self.now).await;
+        let earlier = self.site.gate.earlier_releases(self.user(), self.now).await;
         earlier.map_err(|error| self.failed(&error))
+    }
+
+    /// A keyed hash.
+    pub fn user(&self) -> &str {
+        &self.session.holder.0
     }
 
     pub fn failed(&self, error: &StoreError) -> OtherPage {
@@ -59,7 +61,7 @@ impl Visit {
     }
 
     pub fn csrf(&self) -> String {
-        self.session.key().csrf(&self.site.gate.secret)
+        csrf::token(&self.site.gate.secret, &self.session.key)
     }
 
     pub fn data<'a>(&'a self, term: &'a str) -> &'a str {
@@ -99,7 +101,8 @@ impl FromRequestParts<Arc<Site>> for Visit {
 
     async fn from_request_parts(parts: &mut Parts, site: &Arc<Site>) -> Result<Self, OtherPage> {
         let (locale, now) = (site.theme.locale(&parts.headers), Timestamp::now());
-        let session = Session::resume(&site.gate, site.jar, &parts.headers, now).await;
+        let session =
+            Session::<User>::resume(&site.gate.store, site.jar, &parts.headers, now).await;
         let session = match session.map_err(|error| locale.unavailable(&error))? {
             Some(session) => session,
             None if parts.method.is_safe() => {
@@ -107,8 +110,11 @@ impl FromRequestParts<Arc<Site>> for Visit {
             }
             None => return Err(locale.notice(StatusCode::FORBIDDEN, "stale").into()),
         };
-        let chosen =
-            site.gate.chosen(&session.user).await.map_err(|error| locale.unavailable(&error))?;
+        let chosen = site
+            .gate
+            .chosen(&session.holder.0)
+            .await
+            .map_err(|error| locale.unavailable(&error))?;
         let (snapshot, uri) = (site.gate.federation.snapshot(), parts.uri.clone());
         Ok(Self { site: site.clone(), session, chosen, locale, snapshot, now, uri })
     }
@@ -120,12 +126,13 @@ impl FromRequest<Arc<Site>> for Posted {
     async fn from_request(request: Request, site: &Arc<Site>) -> Result<Self, OtherPage> {
         let (mut parts, body) = request.into_parts();
         let visit = Visit::from_request_parts(&mut parts, site).await?;
+        let headers = parts.headers.clone();
         let form =
             Form::<HashMap<String, String>>::from_request(Request::from_parts(parts, body), site)
                 .await;
         let Form(fields) = form.map_err(|_| visit.stale())?;
-        if !fields.get("csrf").is_some_and(|it| visit.session.key().accepts(&site.gate.secret, it))
-        {
+        let given = fields.get("csrf").map(String::as_str);
+        if !csrf::is_intended(&site.gate.secret, &headers, Some(&visit.session.key), given) {
             return Err(visit.locale.notice(StatusCode::FORBIDDEN, "stale").into());
         }
         Ok(Self(visit, fields))

@@ -7,6 +7,7 @@ use regex::bytes::Regex;
 use serde::de::IgnoredAny;
 
 use super::page::{MAX_SPOTS, Spot, SpotKind, within_limit};
+use crate::refusal::IdpFault;
 
 /// In valid JSON: a brace, or a string with the name of its member if it has one.
 static PARTS: LazyLock<Option<Regex>> = LazyLock::new(|| {
@@ -21,12 +22,12 @@ pub(crate) fn is_json(body: &[u8]) -> bool {
         && crate::cpu::scanning(body, || serde_json::from_slice::<IgnoredAny>(body).is_ok())
 }
 
-/// As [`super::page::find`]. A field is a member at any depth, or an object with a `name` and a `value`.
+/// As [`super::page::find_spots`]. A field is a member at any depth, or an object with a `name` and a `value`.
 pub(crate) fn find(
     json: &[u8],
     is_field: impl Fn(&str) -> bool,
     is_link: impl Fn(&str) -> bool,
-) -> Result<Vec<Spot>, &'static str> {
+) -> Result<Vec<Spot>, IdpFault> {
     let text = |range: Range<usize>| serde_json::from_slice::<String>(&json[range]).ok();
     let (mut spots, mut pair) = (Vec::new(), (None, None));
     crate::cpu::scanning(json, || {

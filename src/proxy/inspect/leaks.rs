@@ -10,6 +10,7 @@ use regex::bytes::Regex;
 use crate::keys::{base64, from_base64};
 use crate::policy::Version;
 use crate::saml::binding::Inflated;
+use crate::transport::plain::{Plain, unescape};
 
 /// The ends of tags that occur in a message with personal data, and in no request for one.
 const MARKERS: [&str; 5] = [
@@ -27,39 +28,10 @@ const MAX_URL_BYTES: usize = 512 << 10;
 /// How often a URL is unescaped. One that still has escapes then is taken to hold a message.
 const MAX_ESCAPES: usize = 12;
 
-/// Text with the escapes of HTML, URLs and JavaScript undone, and without white space and NULs.
-pub struct Plain(Vec<u8>);
-
 impl Plain {
-    pub fn of(text: &[u8]) -> Self {
-        crate::cpu::scanning(text, || Self::unescaped(text))
-    }
-
-    fn unescaped(text: &[u8]) -> Self {
-        let (mut plain, mut filled, mut rest) = (vec![0; text.len()], 0, text);
-        loop {
-            let run = memchr::memchr3(b'&', b'%', b'\\', rest).unwrap_or(rest.len());
-            filled += copy_visible(&rest[..run], &mut plain[filled..]);
-            rest = &rest[run..];
-            let Some(first) = rest.first() else { break };
-            let (byte, length) = unescape(rest).unwrap_or((*first, 1));
-            filled += copy_visible(&[byte], &mut plain[filled..]);
-            rest = &rest[length..];
-        }
-        plain.truncate(filled);
-        Self(plain)
-    }
-
     /// Whether it could hold a SAML message at all. Most pages are done with after this.
     pub fn is_suspect(&self) -> bool {
         self.contains("SAMLRe") || self.has_marker()
-    }
-
-    /// In UTF-8, or in Latin-1, which is also what an escape such as `&#252;` is undone to.
-    pub fn contains(&self, text: &str) -> bool {
-        let has = |bytes: &[u8]| memmem::find(&self.0, bytes).is_some();
-        let latin_1 = || text.chars().map(u8::try_from).collect::<Result<Vec<_>, _>>();
-        has(text.as_bytes()) || (!text.is_ascii() && latin_1().is_ok_and(|it| has(&it)))
     }
 
     /// Whether a marker is there, in the clear or in base64 at any alignment.
@@ -72,7 +44,7 @@ impl Plain {
                 forms.chain(MARKERS.map(str::to_owned)).map(|form| form.replace('+', "[+-]"));
             Regex::new(&forms.collect::<Vec<_>>().join("|")).ok()
         });
-        PATTERN.as_ref().is_none_or(|pattern| pattern.is_match(&self.0))
+        PATTERN.as_ref().is_none_or(|pattern| pattern.is_match(self.as_ref()))
     }
 
     /// Whether it holds a message of the Redirect binding that `is_wanted`, or one too large or too many to look at.
@@ -92,22 +64,17 @@ impl Plain {
                     }
                 }
         };
-        let starts = || memmem::find_iter(&self.0, "SAMLRe");
-        let ends = starts().skip(1).chain([self.0.len()]);
+        let text = self.as_ref();
+        let starts = || memmem::find_iter(text, "SAMLRe");
+        let ends = starts().skip(1).chain([text.len()]);
         let pieces =
-            starts().zip(ends).map(|(start, end)| &self.0[start..end.min(start + MAX_URL_BYTES)]);
-        crate::cpu::scanning(&self.0, || {
+            starts().zip(ends).map(|(start, end)| &text[start..end.min(start + MAX_URL_BYTES)]);
+        crate::cpu::scanning(self.as_ref(), || {
             pieces.map(without_escapes).any(|piece| match piece {
                 Some(text) => parameter(&text).is_some_and(&mut may_be_wanted),
                 None => true,
             })
         })
-    }
-}
-
-impl AsRef<[u8]> for Plain {
-    fn as_ref(&self) -> &[u8] {
-        &self.0
     }
 }
 
@@ -121,7 +88,7 @@ fn without_escapes(text: &[u8]) -> Option<Vec<u8>> {
         if unescape(&text[end..]).is_none() {
             return Some(text);
         }
-        text = Plain::unescaped(&text).0;
+        text = Plain::unescaped(&text).as_ref().to_vec();
     }
     None
 }
@@ -149,62 +116,10 @@ fn parameter(text: &[u8]) -> Option<(Vec<u8>, bool)> {
     Some((bytes, request.is_some()))
 }
 
-/// Copies all but white space and control characters, and returns how many that was. Every page goes through this,
-/// so it has no branch, and whole blocks spare it the checks of bounds.
-fn copy_visible(text: &[u8], target: &mut [u8]) -> usize {
-    fn copy(text: &[u8], target: &mut [u8]) -> usize {
-        text.iter().fold(0, |filled, byte| {
-            target[filled] = *byte;
-            filled + usize::from(*byte > b' ')
-        })
-    }
-    let (blocks, rest) = text.as_chunks::<16>();
-    let filled =
-        blocks.iter().fold(0, |filled, block| filled + copy(block, &mut target[filled..][..16]));
-    filled + copy(rest, &mut target[filled..])
-}
-
 /// The base64 characters that `marker` alone determines, when it starts `offset` bytes into a group of three.
 fn in_base64(marker: &str, offset: usize) -> String {
     let encoded = base64([&[0; 2][..offset], marker.as_bytes()].concat());
     encoded[(8 * offset).div_ceil(6)..8 * (offset + marker.len()) / 6].to_owned()
-}
-
-/// The byte that an escape at the start of `text` stands for, and the length of the escape.
-fn unescape(text: &[u8]) -> Option<(u8, usize)> {
-    let number = |digits: &[u8], radix| {
-        u8::try_from(u32::from_str_radix(str::from_utf8(digits).ok()?, radix).ok()?).ok()
-    };
-    let reference = |start: usize, radix: u32| {
-        let digits = text[start..]
-            .iter()
-            .take(16)
-            .take_while(|byte| char::from(**byte).is_digit(radix))
-            .count();
-        let end = start + digits;
-        Some((number(&text[start..end], radix)?, end + usize::from(text.get(end) == Some(&b';'))))
-    };
-    match text {
-        [b'%', digits @ ..] => Some((number(digits.get(..2)?, 16)?, 3)),
-        [b'\\', b'x', digits @ ..] => Some((number(digits.get(..2)?, 16)?, 4)),
-        [b'\\', b'u', digits @ ..] => Some((number(digits.get(..4)?, 16)?, 6)),
-        [b'\\', b'n' | b'r' | b't' | b'\n', ..] => Some((b' ', 2)),
-        [b'\\', b'/', ..] => Some((b'/', 2)),
-        [b'&', b'#', b'x' | b'X', ..] => reference(3, 16),
-        [b'&', b'#', ..] => reference(2, 10),
-        _ => [
-            ("&gt;", b'>'),
-            ("&quot;", b'"'),
-            ("&period;", b'.'),
-            ("&amp;", b'&'),
-            ("&plus;", b'+'),
-            ("&sol;", b'/'),
-            ("&equals;", b'='),
-        ]
-        .into_iter()
-        .find(|(name, _)| text.starts_with(name.as_bytes()))
-        .map(|(name, byte)| (byte, name.len())),
-    }
 }
 
 #[cfg(test)]
@@ -259,15 +174,6 @@ mod tests {
                 assert!(layers >= MAX_ESCAPES || !page.may_hold_deflated(|_| false), "{url}");
                 url = url::form_urlencoded::byte_serialize(url.as_bytes()).collect();
             }
-        }
-    }
-
-    #[test]
-    fn a_name_is_found_in_either_encoding() {
-        for page in
-            ["jürgen".as_bytes(), b"j\xfcrgen", b"j&#252;rgen", b"j\\u00fcrgen", b"j%C3%BCrgen"]
-        {
-            assert!(Plain::of(page).contains("jürgen") && !Plain::of(page).contains("jörgen"));
         }
     }
 

@@ -1,5 +1,7 @@
 //! Finds the messages in what the IdP sends, and any that were missed.
 
 pub(super) mod json;
-pub mod leaks;
+mod leaks;
 pub mod page;
+
+pub use crate::transport::Plain;

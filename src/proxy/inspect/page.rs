@@ -1,5 +1,6 @@
 //! Finds form fields and links in HTML as a browser would, and replaces their values without touching the rest.
 
+use crate::refusal::IdpFault;
 use std::ops::Range;
 
 use html5gum::{DefaultEmitter, Emitter, ForwardingEmitter, StartTag, State, Token, Tokenizer};
@@ -32,21 +33,21 @@ pub enum SpotKind {
 }
 
 /// The fields that `is_field` picks by name, and the links that `is_link` picks by URL, in order.
-pub fn find(
+pub fn find_spots(
     html: &[u8],
     is_field: impl Fn(&str) -> bool,
     is_link: impl Fn(&str) -> bool,
-) -> Result<Vec<Spot>, &'static str> {
+) -> Result<Vec<Spot>, IdpFault> {
     let wanted = Wanted { is_field: &is_field, is_link: &is_link };
     let mut spots = Vec::new();
     crate::cpu::scanning(html, || wanted.search(html, None, &mut spots));
     within_limit(spots)
 }
 
-pub(super) fn within_limit(spots: Vec<Spot>) -> Result<Vec<Spot>, &'static str> {
+pub(super) fn within_limit(spots: Vec<Spot>) -> Result<Vec<Spot>, IdpFault> {
     match spots.len() {
         0..=MAX_SPOTS => Ok(spots),
-        _ => Err("a page has more than 256 fields and links to rewrite"),
+        _ => Err(IdpFault::TooManyFields),
     }
 }
 
@@ -217,7 +218,7 @@ mod tests {
     use super::*;
 
     fn replaced(html: &str) -> (Vec<String>, String) {
-        let spots = find(
+        let spots = find_spots(
             html.as_bytes(),
             |name| name == "SAMLResponse",
             |url| url.contains("?SAMLRequest="),

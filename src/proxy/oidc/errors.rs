@@ -10,10 +10,12 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::{Purpose, passed_on};
-use crate::jose::JoseError;
-use crate::oidc::{Oidc, OidcError};
+use crate::metrics::REFUSALS;
+use crate::oidc::Oidc;
 use crate::proxy::{Fault, Stopped};
-use crate::release::{BlockKind, Blocked};
+use crate::refusal::{Code, RequestFault, ServiceFault, SetupFault};
+use crate::release::{BlockKind, Blocked, GateError};
+use crate::store::Flow;
 use crate::transport::headers;
 
 /// The codes of OAuth, its extensions and OpenID Connect. Any other text from the provider is not passed on.
@@ -30,7 +32,7 @@ const CODES: [&str; 33] = [
 
 pub(crate) enum Failure {
     Http(Fault),
-    Gate(OidcError),
+    Gate(GateError),
     OAuth(OAuthError),
 }
 
@@ -48,7 +50,7 @@ impl Failure {
     pub fn allows_preflight(&self) -> bool {
         match self {
             Self::Http(fault) => fault.allows_preflight(),
-            Self::Gate(error) => !matches!(error, OidcError::Unreachable),
+            Self::Gate(error) => !error.is(ServiceFault::ProviderUnreachable),
             Self::OAuth(error) => error.headers.is_none(),
         }
     }
@@ -72,10 +74,13 @@ impl Failure {
                 let error = OAuthError::new(status, code, fault.to_string());
                 return Stopped::Http(fault).mark(error.into_response());
             }
-            Self::Gate(OidcError::BadRequest(cause)) => {
-                OAuthError::new(StatusCode::BAD_REQUEST, "invalid_request", cause)
+            Self::Gate(GateError::Refused(code @ Code::Request(fault))) => {
+                REFUSALS.with_label_values(&[code.name()]).inc();
+                match fault {
+                    RequestFault::UnknownToken => OAuthError::bad_token(code.text().to_owned()),
+                    _ => OAuthError::new(StatusCode::BAD_REQUEST, "invalid_request", code.text()),
+                }
             }
-            Self::Gate(error @ OidcError::UnknownToken) => OAuthError::bad_token(error.to_string()),
             Self::Gate(error) => {
                 let (error, blocked) = OAuthError::blocked(oidc, error, purpose, now).await;
                 return Stopped::Gate(blocked).mark(error.into_response());
@@ -84,7 +89,7 @@ impl Failure {
         if error.headers.is_none() {
             let (partner, cause) =
                 (crate::input::abridge(&purpose.client, 300), &*error.description);
-            tracing::info!(?partner, flow = purpose.flow, cause, "a request was refused");
+            tracing::info!(?partner, flow = purpose.flow.name(), cause, "a request was refused");
         }
         Stopped::Request(error.description.to_string()).mark(error.into_response())
     }
@@ -126,21 +131,14 @@ impl OAuthError {
 
     async fn blocked(
         oidc: &Oidc,
-        error: OidcError,
+        error: GateError,
         purpose: &Purpose,
         now: Timestamp,
     ) -> (Self, Blocked) {
         // These causes lie in how the client is set up, so its developer is told.
-        let unsupported = matches!(
-            error,
-            OidcError::Unfilterable(_)
-                | OidcError::Jose(JoseError::Encrypted | JoseError::Algorithm)
-                | OidcError::Unusable(JoseError::Algorithm, _)
-        );
-        let is_other_issuer = purpose.flow == "discovery"
-            && matches!(error, OidcError::Unusable(JoseError::Issuer, _));
-        let unsupported = unsupported || is_other_issuer;
-        let blocked = oidc.block(error, purpose.flow, &purpose.client, now).await;
+        let unsupported = matches!(error.code(), Some(Code::Partner(_)))
+            || (purpose.flow == Flow::Discovery && error.is(SetupFault::TokenIssuer));
+        let blocked = oidc.refuse(error, purpose.flow.name(), &purpose.client, now).await;
         let (status, code, cause) = match blocked.kind {
             _ if unsupported => (StatusCode::BAD_REQUEST, "invalid_request", &*blocked.cause),
             BlockKind::UnknownPartner => (
@@ -161,7 +159,7 @@ impl OAuthError {
             }
         };
         let description = format!("{cause} (reference {})", blocked.reference);
-        if purpose.flow == "userinfo" && status.is_client_error() && !unsupported {
+        if purpose.flow == Flow::Userinfo && status.is_client_error() && !unsupported {
             return (Self::bad_token(description), blocked);
         }
         (Self::new(status, code, description), blocked)
@@ -200,8 +198,8 @@ impl From<Fault> for Failure {
     }
 }
 
-impl From<OidcError> for Failure {
-    fn from(error: OidcError) -> Self {
+impl From<GateError> for Failure {
+    fn from(error: GateError) -> Self {
         Self::Gate(error)
     }
 }

@@ -1,6 +1,5 @@
 //! Keycloak's endpoints that take a bearer token and that discovery does not list.
 
-use axum::Json;
 use axum::body::Body;
 use axum::response::IntoResponse;
 use bytes::Bytes;
@@ -11,12 +10,15 @@ use url::form_urlencoded;
 
 use super::browser::Place;
 use super::errors::{Failure, OAuthError};
-use super::{Purpose, passed_on};
+use super::{Purpose, Success, passed_on};
 use crate::http::is_below;
-use crate::oidc::{Oidc, OidcError, ResourceServer};
+use crate::oidc::{Oidc, ResourceServer};
 use crate::proxy::{Fault, Proxy};
+use crate::refusal::{IdpFault, RequestFault};
+use crate::release::GateError;
+use crate::store::Flow;
 use crate::transport::content::wants_page;
-use crate::transport::headers;
+use crate::transport::{PassRule, headers};
 
 const TICKETS: &str = "/authz/protection/permission";
 
@@ -73,7 +75,7 @@ impl Proxy {
         let token = bearer(request.headers()).unwrap_or_default();
         match extra {
             Extra::Api if oidc.opens(token, request.uri().path(), now).await? => {
-                Ok(self.upstream.send(request).await?)
+                Ok(self.upstream.send(request).await?.pass(PassRule::ConsoleApi))
             }
             Extra::Api => Err(OAuthError::CLOSED_TO_TOKENS.into()),
             Extra::AccountPage if request.headers().contains_key(header::AUTHORIZATION) => {
@@ -86,7 +88,7 @@ impl Proxy {
             }
             Extra::Protection => {
                 let server = oidc.resource_server(token, now).await?;
-                *purpose = Purpose { flow: "uma", client: server.client.clone() };
+                *purpose = Purpose { flow: Flow::Uma, client: server.client.clone() };
                 self.protect(oidc, &server, request).await
             }
         }
@@ -100,9 +102,7 @@ impl Proxy {
     ) -> Result<Response<Body>, Failure> {
         // A ticket repeats the `sub` of the token that asked for it.
         if server.hides_sub && request.uri().path().ends_with(TICKETS) {
-            return Err(
-                OidcError::BadRequest("ask for a ticket with the client's own token").into()
-            );
+            return Err(GateError::from(RequestFault::TicketForUser).into());
         }
         restore_owners(oidc, server, &mut request).await?;
         let token = format!("Bearer {}", server.token);
@@ -114,16 +114,11 @@ impl Proxy {
         if body.is_empty() {
             return Ok((status, passed_on(&theirs)).into_response());
         }
-        let mut answer: Value = serde_json::from_slice(&body)
-            .map_err(|_| OidcError::Refused("the provider's answer is not JSON"))?;
-        let resources = match &mut answer {
-            Value::Array(resources) => &mut resources[..],
-            one => std::slice::from_mut(one),
-        };
-        for resource in resources {
-            oidc.hide_owner(server, resource).await?;
-        }
-        Ok((status, passed_on(&theirs), Json(answer)).into_response())
+        let answer: Value =
+            serde_json::from_slice(&body).map_err(|_| GateError::from(IdpFault::NotJson))?;
+        let answer =
+            Success { headers: theirs, body }.respond(oidc.hide_owners(server, answer).await?);
+        Ok((status, answer).into_response())
     }
 }
 

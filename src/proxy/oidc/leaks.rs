@@ -1,23 +1,18 @@
 //! Stops an answer that holds a token or claims which the filter did not find.
 
+use http::HeaderMap;
 use jiff::Timestamp;
 
 use super::request::Visit;
+use crate::http::headers::media_type;
 use crate::jose::{JoseError, Jwt};
-use crate::oidc::{Oidc, OidcError, TOKEN_FIELDS};
-use crate::proxy::inspect::leaks::Plain;
+use crate::oidc::{Oidc, TOKEN_FIELDS};
+use crate::refusal::{IdpFault, ServiceFault, SetupFault};
+use crate::release::GateError;
+use crate::transport::Plain;
 
 /// What gives away introspection, a JWK Set, registration and discovery, at a path that is not known to be theirs.
 const OF_AN_ENDPOINT: [&str; 4] = ["\"active\":", "\"keys\":", "\"client_id\":", "\"jwks_uri\":"];
-pub(super) const JWT: OidcError = OidcError::Refused(
-    "a response holds one of the provider's JWTs in a form that pactgate cannot rewrite",
-);
-const MEMBER: OidcError = OidcError::Refused(
-    "a response has a token in JSON, at a path that is no endpoint of the provider",
-);
-const SUBJECT: OidcError = OidcError::Refused(
-    "a response has a JSON `sub`, at a path that is no endpoint of the provider",
-);
 
 /// The request whose answer is searched.
 pub(super) struct Search {
@@ -36,8 +31,18 @@ pub(super) enum Kind {
     Other,
 }
 
+impl Kind {
+    pub fn of(headers: &HeaderMap) -> Self {
+        match media_type(headers) {
+            name if name.contains("json") => Self::Json,
+            name if name.contains("html") => Self::Page,
+            _ => Self::Other,
+        }
+    }
+}
+
 impl Search {
-    pub fn header(&self, oidc: &Oidc, value: &[u8]) -> Result<(), OidcError> {
+    pub fn header(&self, oidc: &Oidc, value: &[u8]) -> Result<(), GateError> {
         self.tokens(oidc, &Plain::of(value), Kind::Other)
     }
 
@@ -47,14 +52,16 @@ impl Search {
         plain: &Plain,
         kind: Kind,
         now: Timestamp,
-    ) -> Result<(), OidcError> {
+    ) -> Result<(), GateError> {
         if self.is_blind && kind != Kind::Page && OF_AN_ENDPOINT.iter().any(|it| plain.contains(it))
         {
-            return Err(OidcError::Unreachable);
+            return Err(ServiceFault::ProviderUnreachable.into());
         }
         let error = match self.tokens(oidc, plain, kind) {
             Err(error) => error,
-            Ok(()) if kind == Kind::Json && plain.contains("\"sub\":") => SUBJECT,
+            Ok(()) if kind == Kind::Json && plain.contains("\"sub\":") => {
+                IdpFault::StraySubject.into()
+            }
             Ok(()) => return Ok(()),
         };
         match &self.visit {
@@ -63,12 +70,12 @@ impl Search {
         }
     }
 
-    fn tokens(&self, oidc: &Oidc, plain: &Plain, kind: Kind) -> Result<(), OidcError> {
+    fn tokens(&self, oidc: &Oidc, plain: &Plain, kind: Kind) -> Result<(), GateError> {
         let has_member = |name: &&str| plain.contains(&format!("\"{name}\":\""));
         if oidc.holds_token(plain.as_ref(), self.sent.as_ref(), kind == Kind::Page) {
-            Err(JWT)
+            Err(IdpFault::UnrewritableToken.into())
         } else if plain.contains("_token\"") && TOKEN_FIELDS.iter().any(has_member) {
-            Err(MEMBER)
+            Err(IdpFault::StrayToken.into())
         } else {
             Ok(())
         }
@@ -76,20 +83,15 @@ impl Search {
 
     /// A page that the user opened may show them anything. But its script may hand a token on to a client, as
     /// `web_message` does, so it must hold no client's. An opaque one is harmless: it is unknown at userinfo.
-    fn own_page(&self, oidc: &Oidc, plain: &Plain, kind: Kind) -> Result<(), OidcError> {
-        let error = if oidc.holds_clients_token(
-            plain.as_ref(),
-            self.sent.as_ref(),
-            kind == Kind::Page,
-        ) {
-            OidcError::Refused(
-                "one of the provider's pages holds a JWT for a client that is not in `own_clients` under [oidc]",
-            )
-        } else if has_encrypted_id_token(plain) {
-            JoseError::Encrypted.into()
-        } else {
-            return Ok(());
-        };
+    fn own_page(&self, oidc: &Oidc, plain: &Plain, kind: Kind) -> Result<(), GateError> {
+        let error: GateError =
+            if oidc.holds_clients_token(plain.as_ref(), self.sent.as_ref(), kind == Kind::Page) {
+                SetupFault::OwnClient.into()
+            } else if has_encrypted_id_token(plain) {
+                JoseError::Encrypted.into()
+            } else {
+                return Ok(());
+            };
         if !oidc.only_monitors() {
             return Err(error);
         }

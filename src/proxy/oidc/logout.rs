@@ -11,9 +11,12 @@ use jiff::Timestamp;
 use super::Purpose;
 use super::errors::Failure;
 use crate::input::InputError;
-use crate::oidc::{Call, Oidc, OidcError};
+use crate::oidc::{Call, Oidc};
 use crate::proxy::Proxy;
+use crate::refusal::RequestFault;
+use crate::release::GateError;
 use crate::settings::OidcSettings;
+use crate::store::Flow;
 
 /// What the provider is given as a client's `backchannel_logout_uri`.
 pub(crate) const PATH: &str = "/pactgate/oidc/logout";
@@ -28,13 +31,13 @@ impl Proxy {
         let error = match self.deliver(oidc, request, now).await {
             Ok(status) => return status.into_response(),
             // Anyone can post here, so a bad token earns no record.
-            Err(error @ (OidcError::Jose(_) | OidcError::Unusable(..))) => {
+            Err(error) if error.token_error().is_some() => {
                 tracing::warn!(cause = ?error.to_string(), "a logout token was not relayed");
-                OidcError::BadRequest("this token is not known to be the provider's")
+                RequestFault::ForeignLogoutToken.into()
             }
             Err(error) => error,
         };
-        let purpose = Purpose { flow: "logout", client: String::new() };
+        let purpose = Purpose { flow: Flow::Logout, client: String::new() };
         Failure::Gate(error).respond(oidc, &purpose, now).await
     }
 
@@ -44,11 +47,11 @@ impl Proxy {
         oidc: &Oidc,
         request: &Request<Bytes>,
         now: Timestamp,
-    ) -> Result<StatusCode, OidcError> {
+    ) -> Result<StatusCode, GateError> {
         let Some(client) = &self.logout_client else { return Ok(StatusCode::NOT_FOUND) };
-        let call = Call::read(request)?;
-        let token = call.get("logout_token").ok_or(OidcError::BadRequest("no `logout_token`"))?;
-        let (url, token) = oidc.logout_token(token, now).await?;
+        let call = Call::parse(request)?;
+        let token = call.get("logout_token").ok_or(RequestFault::MissingLogoutToken)?;
+        let (url, token) = oidc.filter_logout_token(token, now).await?;
         let answer = client.post(url.0.clone()).form(&[("logout_token", token)]).send().await;
         Ok(answer.map(|answer| answer.status()).unwrap_or_else(|error| {
             tracing::warn!(%error, "a logout token was not delivered");

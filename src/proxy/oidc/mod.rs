@@ -4,6 +4,7 @@ mod browser;
 pub(super) mod cors;
 mod errors;
 mod fetch;
+mod front_channel;
 pub(super) mod keycloak;
 mod leaks;
 pub(super) mod logout;
@@ -16,6 +17,7 @@ use axum::response::IntoResponse;
 use browser::Place;
 use bytes::Bytes;
 use errors::{Failure, OAuthError};
+pub(super) use front_channel::FrontChannel;
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header};
 use jiff::Timestamp;
 use keycloak::Extra;
@@ -23,7 +25,11 @@ use request::{Visit, is_oauth};
 
 use super::Proxy;
 use crate::jose::{Claims, text};
-use crate::oidc::{Call, Endpoint, Oidc, OidcError, Payload, Provider};
+use crate::oidc::{Call, Endpoint, Form, Oidc, Payload, Provider};
+use crate::refusal::IdpFault;
+use crate::release::GateError;
+use crate::store::Flow;
+use crate::transport::Fault;
 use crate::transport::content::wants_page;
 use crate::transport::paths::{self, Route};
 
@@ -32,7 +38,7 @@ pub(super) const DISCOVERY: [&str; 2] = ["openid-configuration", "oauth-authoriz
 
 /// What one call is, for the record, as far as that is known yet.
 pub(super) struct Purpose {
-    pub flow: &'static str,
+    pub flow: Flow,
     pub client: String,
 }
 
@@ -50,7 +56,7 @@ impl Proxy {
         route: Route,
         now: Timestamp,
     ) -> Response<Body> {
-        let mut purpose = Purpose { flow: "message", client: String::new() };
+        let mut purpose = Purpose::unknown();
         let asker = self.cross_origin(&request);
         let outcome = async {
             let may_be_saml = self.saml.issuer.is_some() && route == Route::Upstream;
@@ -63,9 +69,9 @@ impl Proxy {
                 {
                     return self.browse(oidc, request, Place::Unknown, now).await;
                 }
-                None => match oidc.provider().await {
+                None => match oidc.current_provider().await {
                     Err(error) if wants_page(request.headers()) => {
-                        let locale = self.theme.locale(request.headers());
+                        let locale = self.portal.theme.locale(request.headers());
                         return Ok(self.blocked_page(oidc, error, &locale, now).await);
                     }
                     provider => provider?,
@@ -80,8 +86,8 @@ impl Proxy {
             let endpoint = recognise(&provider, &mut request)?
                 .or_else(|| oidc.sibling_endpoint(&provider, request.uri().path()));
             match endpoint {
-                None if route == Route::Oidc => Err(super::Fault::RefusedPath.into()),
-                Some(Endpoint::Registration) => Err(super::Fault::RefusedPath.into()),
+                None if route == Route::Oidc => Err(Fault::RefusedPath.into()),
+                Some(Endpoint::Registration) => Err(Fault::RefusedPath.into()),
                 None | Some(Endpoint::Authorization | Endpoint::Session) => {
                     self.browse(
                         oidc,
@@ -97,12 +103,10 @@ impl Proxy {
                     Ok((StatusCode::NO_CONTENT, headers).into_response())
                 }
                 Some(Endpoint::Discovery) => {
-                    purpose.flow = "discovery";
-                    self.publish(request, |document| oidc.publish_discovery(document)).await
+                    purpose.flow = Flow::Discovery;
+                    self.publish(request, |document| oidc.public_discovery(document)).await
                 }
-                Some(Endpoint::Keys) => {
-                    self.publish(request, |keys| oidc.publish_keys(&keys)).await
-                }
+                Some(Endpoint::Keys) => self.publish(request, |keys| oidc.public_keys(&keys)).await,
                 Some(Endpoint::Token) => self.token(oidc, request, &mut purpose, now).await,
                 Some(Endpoint::Userinfo) => self.userinfo(oidc, request, &mut purpose, now).await,
                 Some(Endpoint::Introspection) => {
@@ -129,7 +133,7 @@ impl Proxy {
         provider: &Provider,
         request: &Request<Bytes>,
         now: Timestamp,
-    ) -> Result<bool, OidcError> {
+    ) -> Result<bool, GateError> {
         let path = request.uri().path();
         let may = matches!(*request.method(), Method::GET | Method::DELETE)
             && request.uri().query().is_none()
@@ -145,12 +149,12 @@ impl Proxy {
     async fn publish(
         &self,
         mut request: Request<Bytes>,
-        edit: impl FnOnce(Claims) -> Result<Claims, OidcError>,
+        edit: impl FnOnce(Claims) -> Result<Payload, GateError>,
     ) -> Result<Response<Body>, Failure> {
         *request.method_mut() = Method::GET;
         let success = self.ask(request).await?;
         let document = edit(success.json()?)?;
-        let mut response = success.respond(Payload::Json(document));
+        let mut response = success.respond(document);
         let briefly = HeaderValue::from_static("max-age=300");
         response.headers_mut().insert(header::CACHE_CONTROL, briefly);
         Ok(response)
@@ -163,13 +167,13 @@ impl Proxy {
         purpose: &mut Purpose,
         now: Timestamp,
     ) -> Result<Response<Body>, Failure> {
-        purpose.flow = "userinfo";
-        let mut call = Call::read(&request)?;
-        let grant = oidc.restore_bearer(&mut call, now).await?;
+        purpose.flow = Flow::Userinfo;
+        let mut call = Call::parse(&request)?;
+        let grant = oidc.restore_access_token(&mut call, now).await?;
         purpose.client.clone_from(&grant.client);
-        call.write(&mut request)?;
+        call.write_to(&mut request)?;
         let success = self.ask(request).await?;
-        let answer = oidc.userinfo(&success.body, &grant, now).await?;
+        let answer = oidc.filter_userinfo(&success.body, &grant, now).await?;
         Ok(success.respond(answer))
     }
 
@@ -180,15 +184,15 @@ impl Proxy {
         purpose: &mut Purpose,
         now: Timestamp,
     ) -> Result<Response<Body>, Failure> {
-        purpose.flow = "introspection";
-        let mut call = Call::read(&request)?;
+        purpose.flow = Flow::Introspection;
+        let mut call = Call::parse(&request)?;
         let caller = oidc.caller(&mut call, now).await?.ok_or(OAuthError::NO_CLIENT)?;
         purpose.client.clone_from(&caller.client);
         let grant = oidc.restore_introspected(&mut call, &caller, now).await?;
-        call.write(&mut request)?;
+        call.write_to(&mut request)?;
         let success = self.ask(request).await?;
         let answer =
-            oidc.introspection(&success.body, &purpose.client, grant.as_ref(), now).await?;
+            oidc.filter_introspection(&success.body, &purpose.client, grant.as_ref(), now).await?;
         Ok(success.respond(answer))
     }
 
@@ -198,9 +202,9 @@ impl Proxy {
         mut request: Request<Bytes>,
         now: Timestamp,
     ) -> Result<Response<Body>, Failure> {
-        let mut call = Call::read(&request)?;
-        oidc.restore(&mut call, "token", now).await?;
-        call.write(&mut request)?;
+        let mut call = Call::parse(&request)?;
+        oidc.restore_parameter(&mut call, "token", now).await?;
+        call.write_to(&mut request)?;
         Ok((passed_on(&self.ask(request).await?.headers), Body::empty()).into_response())
     }
 
@@ -219,10 +223,16 @@ impl Proxy {
     }
 }
 
+impl Purpose {
+    fn unknown() -> Self {
+        Self { flow: Flow::Message, client: String::new() }
+    }
+}
+
 impl Success {
     pub fn json(&self) -> Result<Claims, Failure> {
         let document = serde_json::from_slice(&self.body)
-            .map_err(|_| OidcError::Refused("the provider's answer is not a JSON object"))?;
+            .map_err(|_| GateError::from(IdpFault::NotJsonObject))?;
         if text(&document, "error").is_some() {
             let status = StatusCode::BAD_REQUEST;
             return Err(OAuthError::from_provider(status, &self.headers, &self.body).into());
@@ -232,9 +242,9 @@ impl Success {
 
     pub fn respond(&self, answer: Payload) -> Response<Body> {
         let mut headers = passed_on(&self.headers);
-        match answer {
-            Payload::Json(claims) => (headers, Json(claims)).into_response(),
-            Payload::Jwt(token) => {
+        match answer.into_form() {
+            Form::Json(claims) => (headers, Json(claims)).into_response(),
+            Form::Jwt(token) => {
                 let kind = self.headers.get(header::CONTENT_TYPE).cloned();
                 headers.extend(kind.map(|kind| (header::CONTENT_TYPE, kind)));
                 (headers, token).into_response()
@@ -259,10 +269,7 @@ fn is_discovery(path: &str) -> bool {
 
 /// The endpoint that a request is for. Another spelling of its path is replaced with the provider's own, so that the
 /// provider cannot take it for anything else.
-fn recognise(
-    provider: &Provider,
-    request: &mut Request<Bytes>,
-) -> Result<Option<Endpoint>, super::Fault> {
+fn recognise(provider: &Provider, request: &mut Request<Bytes>) -> Result<Option<Endpoint>, Fault> {
     let path = request.uri().path();
     if let Some((endpoint, _)) = provider.endpoints.iter().find(|(_, exact)| exact == path) {
         return Ok(Some(*endpoint));
@@ -279,11 +286,10 @@ fn recognise(
         }
         Some((endpoint, exact, segments)) if segments == asked => {
             let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
-            *request.uri_mut() =
-                format!("{exact}{query}").parse().map_err(|_| super::Fault::BadPath)?;
+            *request.uri_mut() = format!("{exact}{query}").parse().map_err(|_| Fault::BadPath)?;
             Ok(Some(endpoint))
         }
-        Some(_) => Err(super::Fault::RefusedPath),
+        Some(_) => Err(Fault::RefusedPath),
     }
 }
 

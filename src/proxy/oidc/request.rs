@@ -11,8 +11,9 @@ use regex::bytes::Regex;
 use serde_json::Value;
 use url::form_urlencoded;
 
-use crate::oidc::{Oidc, OidcError, fold};
-use crate::proxy::inspect::leaks::Plain;
+use crate::oidc::{Oidc, fold};
+use crate::release::GateError;
+use crate::transport::Plain;
 
 /// Parameters that only a client sends. `client_id` and `code` are not among them, since login pages use both.
 #[rustfmt::skip]
@@ -42,7 +43,7 @@ impl Visit {
     }
 
     /// A client can send any header. But it has no user's cookie, so it must send a grant or a token as well.
-    pub async fn is_users(&self, oidc: &Oidc, now: Timestamp) -> Result<bool, OidcError> {
+    pub async fn is_users(&self, oidc: &Oidc, now: Timestamp) -> Result<bool, GateError> {
         let values = self.values();
         if is_oauth(&self.0) || values.len() > MAX_VALUES {
             return Ok(false);

@@ -2,9 +2,10 @@
 
 use crate::keys::from_sloppy_base64;
 use crate::proxy::inspect::json;
-use crate::proxy::inspect::leaks::Plain;
 use crate::proxy::inspect::page::{self, Spot, SpotKind};
+use crate::refusal::IdpFault;
 use crate::saml::binding::{FIELDS, inflate};
+use crate::transport::Plain;
 use crate::xml::Node;
 
 /// The field of the POST-SimpleSign binding.
@@ -17,7 +18,7 @@ pub(super) struct Form {
 
 impl Form {
     /// `None` if the body cannot hold a message at all.
-    pub fn find(body: &[u8], plain: &Plain) -> Result<Option<Self>, &'static str> {
+    pub fn find(body: &[u8], plain: &Plain) -> Result<Option<Self>, IdpFault> {
         let has_json_name = || {
             matches!(plain.as_ref().first(), Some(b'{' | b'['))
                 && ["saml_re", "samlRe"].into_iter().any(|it| plain.contains(it))
@@ -32,7 +33,7 @@ impl Form {
         let is_json = json::is_json(body);
         let mut spots = match is_json {
             true => json::find(body, is_field, is_link)?,
-            false => page::find(body, is_field, is_link)?,
+            false => page::find_spots(body, is_field, is_link)?,
         };
         // Only a form's field of the very name must be a message. Any other may be a label or a setting.
         spots.retain(|spot| match &spot.kind {

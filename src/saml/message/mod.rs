@@ -2,9 +2,13 @@
 
 mod signable;
 
+pub(super) use signable::Addressee;
 pub use signable::Signable;
 
-use super::{Saml, SamlError};
+use super::Saml;
+use super::assertion::Contents;
+use crate::refusal::{IdpFault, SetupFault};
+use crate::release::GateError;
 use crate::xml::ns::{DSIG, PROTOCOL, SAML, SOAP, XENC};
 use crate::xml::{Document, Name, Node, NodeId, Verified, XmlError, quoted};
 
@@ -21,8 +25,8 @@ const MAX_ENCRYPTED_PARTS: usize = 64;
 
 /// A message in the clear, in which every assertion is covered by a verified signature.
 pub struct Message {
-    pub document: Document,
-    pub kind: Kind,
+    pub(super) document: Document,
+    pub(super) kind: Kind,
     /// From the outside in.
     signatures: Vec<Verified>,
 }
@@ -39,7 +43,7 @@ pub enum Kind {
 
 impl Message {
     /// `is_covered` says that the binding's own signature over the whole message was verified.
-    pub fn open(xml: &[u8], is_covered: bool, saml: &Saml) -> Result<Self, SamlError> {
+    pub(super) fn open(xml: &[u8], is_covered: bool, saml: &Saml) -> Result<Self, GateError> {
         let mut message =
             Self { document: Document::parse(xml)?, kind: Kind::Status, signatures: Vec::new() };
         if let Some(body) = payload(message.document.root())?.map(|node| node.id) {
@@ -49,19 +53,28 @@ impl Message {
         Ok(message)
     }
 
-    pub fn is_signed(&self) -> bool {
+    /// Where its assertions have personal data, and whom they are for.
+    pub(super) fn contents(&self) -> Result<Contents, GateError> {
+        Contents::read(&self.document, self.assertions())
+    }
+
+    pub(super) fn assertions(&self) -> &[NodeId] {
+        if let Kind::Assertions(all) = &self.kind { all } else { &[] }
+    }
+
+    pub(super) fn is_signed(&self) -> bool {
         !self.signatures.is_empty()
     }
 
     /// Whether a StatusMessage or StatusDetail quotes this text.
-    pub fn status_repeats(&self, text: &str) -> bool {
+    pub(super) fn status_repeats(&self, text: &str) -> bool {
         self.document
             .root()
             .subtree()
             .any(|it| it.is((PROTOCOL, "Status")) && it.text().contains(text))
     }
 
-    fn unwrap(&mut self, id: NodeId, is_covered: bool, saml: &Saml) -> Result<Kind, SamlError> {
+    fn unwrap(&mut self, id: NodeId, is_covered: bool, saml: &Saml) -> Result<Kind, GateError> {
         let node = self.document.node(id);
         if node.is(ASSERTION) {
             return Ok(Kind::Assertions(vec![self.assertion(id, is_covered, saml)?]));
@@ -75,11 +88,14 @@ impl Message {
             _ if is_foreign(node, saml) => return Err(wrong_issuer(node)),
             "Response" | "ArtifactResponse" | "LogoutRequest" | "LogoutResponse" => {}
             _ => {
-                return Err(SamlError::Unfit(format!(
-                    "it is not a kind of SAML 2.0 message that pactgate can filter: {} in {}",
-                    quoted(node.local_name()),
-                    quoted(node.namespace()),
-                )));
+                return Err(GateError::detailed(
+                    IdpFault::UnknownMessage,
+                    format!(
+                        "it is not a kind of SAML 2.0 message that pactgate can filter: {} in {}",
+                        quoted(node.local_name()),
+                        quoted(node.namespace()),
+                    ),
+                ));
             }
         }
         let is_covered = self.verify(id, saml)? || is_covered;
@@ -92,9 +108,9 @@ impl Message {
             (_, []) => Ok(Kind::Status),
             ("ArtifactResponse", [inner]) if self.document.node(*inner).local_name() != name => {
                 match self.unwrap(*inner, is_covered, saml)? {
-                    Kind::Foreign | Kind::ForeignLogoutRequest(_) => Err(SamlError::Refused(
-                        "an ArtifactResponse holds a login request, or a message whose Issuer is not the IdP",
-                    )),
+                    Kind::Foreign | Kind::ForeignLogoutRequest(_) => {
+                        Err(IdpFault::ForeignArtifact.into())
+                    }
                     kind => Ok(kind),
                 }
             }
@@ -103,10 +119,11 @@ impl Message {
                 .map(|it| self.assertion(*it, is_covered, saml))
                 .collect::<Result<_, _>>()
                 .map(Kind::Assertions),
-            ("Response", _) => Err(SamlError::Unfit(format!(
-                "a Response has more than {MAX_ASSERTIONS} assertions"
-            ))),
-            _ => Err(SamlError::Refused("it has more content than a message of its kind may")),
+            ("Response", _) => Err(GateError::detailed(
+                IdpFault::TooManyParts,
+                format!("a Response has more than {MAX_ASSERTIONS} assertions"),
+            )),
+            _ => Err(IdpFault::ExtraContent.into()),
         }
     }
 
@@ -115,18 +132,18 @@ impl Message {
         mut id: NodeId,
         is_covered: bool,
         saml: &Saml,
-    ) -> Result<NodeId, SamlError> {
+    ) -> Result<NodeId, GateError> {
         if self.document.node(id).is((SAML, "EncryptedAssertion")) {
             id = self.document.decrypt(id, &saml.credentials)?;
         }
         if !self.document.node(id).is(ASSERTION) {
-            return Err(SamlError::Refused("a Response holds something other than assertions"));
+            return Err(IdpFault::NotAnAssertion.into());
         }
         if is_foreign(self.document.node(id), saml) {
             return Err(wrong_issuer(self.document.node(id)));
         }
         if !self.verify(id, saml)? && !is_covered {
-            return Err(SamlError::Refused("an assertion is not covered by any signature"));
+            return Err(IdpFault::UnsignedAssertion.into());
         }
         self.decrypt_parts(id, saml)?;
         Ok(id)
@@ -137,7 +154,7 @@ impl Message {
         Ok(verified.map(|verified| self.signatures.push(verified)).is_some())
     }
 
-    fn decrypt_parts(&mut self, id: NodeId, saml: &Saml) -> Result<(), SamlError> {
+    fn decrypt_parts(&mut self, id: NodeId, saml: &Saml) -> Result<(), GateError> {
         let is_encrypted =
             |it: &Node<'_>| it.is((SAML, "EncryptedID")) || it.is((SAML, "EncryptedAttribute"));
         let parts: Vec<_> =
@@ -146,7 +163,7 @@ impl Message {
             let cause = format!(
                 "it has more than {MAX_ENCRYPTED_PARTS} encrypted attributes and identifiers"
             );
-            return Err(SamlError::Unfit(cause));
+            return Err(GateError::detailed(IdpFault::TooManyParts, cause));
         }
         for part in parts {
             self.document.decrypt(part, &saml.credentials)?;
@@ -155,9 +172,8 @@ impl Message {
     }
 
     /// Personal data may lie only where the filter looks. Anywhere else, it would leave unseen.
-    fn check_nothing_hides(&self) -> Result<(), SamlError> {
-        let assertions =
-            if let Kind::Assertions(assertions) = &self.kind { assertions.as_slice() } else { &[] };
+    fn check_nothing_hides(&self) -> Result<(), GateError> {
+        let assertions = self.assertions();
         let is_foreign = matches!(self.kind, Kind::Foreign | Kind::ForeignLogoutRequest(_));
         let is_filtered =
             |node: Option<Node<'_>>| node.is_some_and(|node| assertions.contains(&node.id));
@@ -195,30 +211,36 @@ impl Message {
         let Some(stray) = self.document.root().subtree().find(|it| !is_in_place(*it)) else {
             return Ok(());
         };
-        Err(SamlError::Unfit(format!(
-            "it has an assertion, attribute, identifier or signature where pactgate cannot filter it: {}",
-            quoted(stray.local_name()),
-        )))
+        Err(GateError::detailed(
+            IdpFault::MisplacedData,
+            format!(
+                "it has an assertion, attribute, identifier or signature where pactgate cannot filter it: {}",
+                quoted(stray.local_name()),
+            ),
+        ))
     }
 }
 
-fn wrong_issuer(message: Node<'_>) -> SamlError {
+fn wrong_issuer(message: Node<'_>) -> GateError {
     // One with elements inside is no name, and its text may be anything.
     let named = message.child((SAML, "Issuer")).filter(|it| it.elements().next().is_none());
     let named = named.map(|it| format!(", but {}", quoted(&it.text()))).unwrap_or_default();
-    SamlError::Unfit(format!(
-        "its Issuer is not the configured entity_id{named}; a further one of this IdP belongs in `issuers` under [saml]"
-    ))
+    GateError::detailed(
+        SetupFault::SamlIssuer,
+        format!(
+            "its Issuer is not the configured entity_id{named}; a further one of this IdP belongs in `issuers` under [saml]"
+        ),
+    )
 }
 
 /// The message inside a SOAP envelope, or else the root. `None` for a SOAP fault.
-pub fn payload(root: Node<'_>) -> Result<Option<Node<'_>>, SamlError> {
+pub fn payload(root: Node<'_>) -> Result<Option<Node<'_>>, GateError> {
     if !root.is((SOAP, "Envelope")) {
         return Ok(Some(root));
     }
     match root.children((SOAP, "Body")).flat_map(Node::elements).collect::<Vec<_>>()[..] {
         [only] => Ok(Some(only).filter(|it| !it.is((SOAP, "Fault")))),
-        _ => Err(SamlError::Refused("its SOAP body does not hold exactly one message")),
+        _ => Err(IdpFault::SoapBody.into()),
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use pactgate::analysis::{Outcome, Pair, Reason, lint};
 use pactgate::input::Source;
 use pactgate::policy::{Condition, Context, Duration, Mappings, Policy, Ruling, Type, Vocabulary};
-use pactgate::proxy::inspect::leaks::Plain;
+use pactgate::proxy::inspect::Plain;
 use pactgate::proxy::inspect::page::{self, Spot};
 use pactgate::secpal::{Document, Encounter, satisfies};
 use pactgate::shibboleth::{Filter, import};
@@ -83,7 +83,8 @@ pub fn form(input: &[u8]) -> Option<()> {
     let message = pactgate::keys::base64("<Response><Assertion>personal</Assertion></Response>");
     let html = input.split(|byte| *byte == b'@').collect::<Vec<_>>().join(message.as_bytes());
     let find = |html: &[u8]| {
-        page::find(html, |name| name == "SAMLResponse", |url| url.contains("?SAMLResponse=")).ok()
+        page::find_spots(html, |name| name == "SAMLResponse", |url| url.contains("?SAMLResponse="))
+            .ok()
     };
     let spots = find(&html)?;
     assert!(spots.windows(2).all(|pair| pair[0].range.end <= pair[1].range.start), "spots overlap");

@@ -129,7 +129,8 @@ impl Scripted {
     #[track_caller]
     pub fn cause(&self, page: &Page) -> String {
         let record = self.sidecar.records().into_iter().find(|it| page.body.contains(&it.id));
-        let cause = record.unwrap_or_else(|| panic!("no record: {page:?}")).blocked.unwrap();
+        let cause =
+            record.unwrap_or_else(|| panic!("no record: {page:?}")).cause().unwrap().to_owned();
         assert!(self.sidecar.process.log().contains(&cause), "{cause}");
         cause
     }

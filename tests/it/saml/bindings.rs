@@ -34,7 +34,8 @@ fn only_a_login_request_that_the_idp_signed_gets_pactgates_signature() {
             let is_ours = message_of(&posted).contains(&rig.sidecar.keys.certificate_base64());
             let query = Redirect::build("SAMLRequest", &request, Some(&keys.credential())).unwrap();
             let sent = rig.fetch(Found::to(&format!("https://upstream.example.org/sso?{query}")));
-            let sent = Redirect::parse(sent.location().unwrap().query().unwrap()).unwrap().unwrap();
+            let sent =
+                Redirect::from_query(sent.location().unwrap().query().unwrap()).unwrap().unwrap();
             assert_eq!([is_ours, sent.verify(&trust) == Ok(true)], [is_on && is_own; 2]);
         }
     }
@@ -134,7 +135,7 @@ fn a_response_in_a_redirect_is_filtered_and_signed_again() {
     assert_filtered(&message_of(&page));
     let trust =
         Trust { certificates: vec![rig.sidecar.keys.credential().certificate], allow_sha1: false };
-    let sent = Redirect::parse(page.location().unwrap().query().unwrap()).unwrap().unwrap();
+    let sent = Redirect::from_query(page.location().unwrap().query().unwrap()).unwrap().unwrap();
     assert_eq!(sent.verify(&trust), Ok(true));
     rig.assert_blocked(
         &rig.fetch(Found::to(&format!("{CONSUMER}?{}", query(None)))),

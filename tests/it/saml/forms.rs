@@ -56,7 +56,7 @@ fn a_redirect_and_a_logout_in_json_are_signed_again() {
         json!({"component": "xak-flow-redirect", "to": format!("{CONSUMER}?{query}")}),
     ));
     let answer: Value = serde_json::from_str(&page.body).unwrap();
-    let sent = Redirect::parse(answer["to"].as_str().unwrap().split_once('?').unwrap().1);
+    let sent = Redirect::from_query(answer["to"].as_str().unwrap().split_once('?').unwrap().1);
     assert_filtered(str::from_utf8(&sent.unwrap().unwrap().message().unwrap()).unwrap());
 
     let logout = sign(

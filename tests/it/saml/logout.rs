@@ -91,7 +91,7 @@ fn the_idp_gets_its_own_name_id_back_unless_it_is_to_be_kept() {
         let query =
             Redirect::build("SAMLRequest", &request(PARTNER, &pseudonym), Some(&keys)).unwrap();
         Browser::new().get(&rig.url(&format!("/logout?{query}")));
-        let seen = Redirect::parse(rig.idp.requests().pop().unwrap().uri().query().unwrap())
+        let seen = Redirect::from_query(rig.idp.requests().pop().unwrap().uri().query().unwrap())
             .unwrap()
             .unwrap();
         let xml = String::from_utf8(seen.message().unwrap()).unwrap();

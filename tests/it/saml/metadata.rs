@@ -201,7 +201,7 @@ fn a_logout_reaches_upstream_under_the_same_key_as_a_login_request() {
             let query = Redirect::build(field, xml, Some(&theirs.credential())).unwrap();
             let sent = rig.fetch(Found::to(&format!("{UPSTREAM}?{query}"))).location().unwrap();
             assert_eq!(
-                Redirect::parse(sent.query().unwrap()).unwrap().unwrap().verify(&trust),
+                Redirect::from_query(sent.query().unwrap()).unwrap().unwrap().verify(&trust),
                 Ok(true)
             );
         }

@@ -13,6 +13,7 @@ use crate::admin::route::Fields;
 use crate::admin::{Input, Problem, Reply, Route, Visit};
 use crate::release::{Attribute, Permit};
 use crate::settings::Role;
+use crate::store::Flow;
 
 const SINGLE: &str = "/access/v1/evaluation";
 const BATCH: &str = "/access/v1/evaluations";
@@ -135,7 +136,7 @@ async fn decide(visit: &Visit, items: &[&Item<'_>]) -> Result<Vec<Value>, Proble
     let question = Question {
         user: Some(first.user.id.clone()),
         known: first.user.properties.attributes.read()?,
-        ..Question::new("authzen", first.protocol, first.partner, attributes.clone())
+        ..Question::new(Flow::Authzen, first.protocol, first.partner, attributes.clone())
     };
     Ok(match question.ask(visit).await? {
         Ok(permit) => {

@@ -15,7 +15,7 @@ use crate::oidc::{ALIASES, ClaimFilter, ClaimIndex, unfiltered_fields};
 use crate::policy::Protocol;
 use crate::release::{Given, Occasion, Subject};
 use crate::settings::Role;
-use crate::store::SubjectLink;
+use crate::store::{Flow, SubjectLink};
 
 /// What Keycloak writes for itself and for resource servers. It needs them back, and they describe the grant.
 #[rustfmt::skip]
@@ -32,7 +32,7 @@ const CLOSED_CLIENTS: [&str; 3] = ["account", "realm-management", "broker"];
 struct Response {
     partner: String,
     user: User,
-    flow: Flow,
+    flow: PlugInFlow,
     documents: BTreeMap<Document, Claims>,
 }
 
@@ -51,7 +51,7 @@ enum Document {
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Flow {
+enum PlugInFlow {
     Login,
     FrontChannel,
     Refresh,
@@ -85,9 +85,9 @@ async fn claims(visit: Visit, Input(response): Input<Response>) -> Reply {
     let sub = asked.iter().find_map(|claims| text(claims, "sub"));
     let home = &visit.snapshot.home;
     let (index, attributes) =
-        ClaimIndex::new(home.clone(), sub.map(str::to_owned), &Vec::from_iter(&asked))
+        ClaimIndex::of(home.clone(), sub.map(str::to_owned), &Vec::from_iter(&asked))
             .map_err(|error| Problem::forbidden(error.to_string()))?;
-    let mut question = Question::new(flow.name(), Protocol::Oidc, &partner, attributes);
+    let mut question = Question::new(flow.recorded(), Protocol::Oidc, &partner, attributes);
     let session = asked.iter().find_map(|claims| text(claims, "sid"));
     let given = match sub.filter(|_| !home.settings.observes()) {
         Some(sub) => flow.given(&visit, &question.partner, sub, session).await?,
@@ -103,7 +103,7 @@ async fn claims(visit: Visit, Input(response): Input<Response>) -> Reply {
     });
     question.occasion = Occasion {
         began,
-        session: session.filter(|_| !matches!(flow, Flow::Introspection)).map(str::to_owned),
+        session: session.filter(|_| !matches!(flow, PlugInFlow::Introspection)).map(str::to_owned),
         fields: unfiltered_fields(&Vec::from_iter(&asked)),
         ..Occasion::default()
     };
@@ -137,18 +137,18 @@ fn to_decide(claims: &Claims) -> Claims {
     claims
 }
 
-impl Flow {
+impl PlugInFlow {
     /// As the proxy names it in a record.
-    fn name(self) -> &'static str {
+    fn recorded(self) -> Flow {
         match self {
-            Self::Login => "login",
-            Self::FrontChannel => "front-channel",
-            Self::Refresh => "refresh",
-            Self::Device => "device",
-            Self::TokenExchange => "token-exchange",
-            Self::Token => "token",
-            Self::Userinfo => "userinfo",
-            Self::Introspection => "introspection",
+            Self::Login => Flow::Login,
+            Self::FrontChannel => Flow::FrontChannel,
+            Self::Refresh => Flow::Refresh,
+            Self::Device => Flow::Device,
+            Self::TokenExchange => Flow::TokenExchange,
+            Self::Token => Flow::Token,
+            Self::Userinfo => Flow::Userinfo,
+            Self::Introspection => Flow::Introspection,
         }
     }
 

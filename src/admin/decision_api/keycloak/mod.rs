@@ -14,9 +14,10 @@ use crate::admin::{Input, Reply, Route, Visit};
 use crate::input::abridge;
 use crate::oidc::ALIASES;
 use crate::policy::Protocol;
+use crate::refusal::{Code, PartnerFault};
 use crate::release::Subject;
 use crate::settings::Role;
-use crate::store::{Mode, Undecided};
+use crate::store::{Flow, Mode, Undecided};
 
 const PARTNER: (&str, &str, &str) = ("partner!", "string", "The client's id");
 const USER: (&str, &str, &str) =
@@ -78,7 +79,7 @@ async fn assertion(visit: Visit, Input(assertion): Input<Assertion>) -> Reply {
     let Assertion { partner, user, attributes, subject, subject_format } = assertion;
     let attributes = attributes.read()?;
     let subject = release::subject(Protocol::Saml, &subject, subject_format);
-    let question = Question::new("login", Protocol::Saml, &partner, attributes.clone());
+    let question = Question::new(Flow::Login, Protocol::Saml, &partner, attributes.clone());
     let question = Question { subject: Some(Subject { aliases: ALIASES, ..subject }), ..question };
     let question = user.inform(question, &visit.snapshot.home)?;
     Ok(release::answer(&question.ask(&visit).await?.map_err(refusal)?, &attributes))
@@ -86,7 +87,7 @@ async fn assertion(visit: Visit, Input(assertion): Input<Assertion>) -> Reply {
 
 async fn access(visit: Visit, Input(Access { partner }): Input<Access>) -> Reply {
     let known = visit.snapshot.partner(&partner, visit.now).filter(|it| it.speaks(Protocol::Oidc));
-    let cause = "Keycloak's account and admin APIs, and its others, cannot be filtered";
+    let code = Code::from(PartnerFault::KeycloakApi);
     let (gate, partner) = (&visit.console.gate, abridge(&partner, MAX_PARTNER_BYTES));
     let mode = visit.snapshot.mode_of(known.map(AsRef::as_ref));
     if mode == Mode::Observe {
@@ -94,7 +95,7 @@ async fn access(visit: Visit, Input(Access { partner }): Input<Access>) -> Reply
         gate.count(Undecided::Refused {
             partner: partner.to_string(),
             path: String::new(),
-            cause: cause.to_owned(),
+            cause: code.text().to_owned(),
             setting,
         });
     }
@@ -102,7 +103,14 @@ async fn access(visit: Visit, Input(Access { partner }): Input<Access>) -> Reply
         return Ok(Json(json!({"mode": mode})).into_response());
     }
     Err(refusal(
-        gate.refuse(Protocol::Oidc, "keycloak-api", &partner, cause.to_owned(), visit.now).await,
+        gate.record_refusal(
+            Protocol::Oidc,
+            Flow::KeycloakApi.name(),
+            &partner,
+            code.into(),
+            visit.now,
+        )
+        .await,
     ))
 }
 

@@ -2,9 +2,11 @@
 
 use std::io::{Result, Write};
 
+/// A CSV writer that makes every cell printable, and keeps a spreadsheet from reading it as a formula.
 pub struct Sheet<W: Write>(::csv::Writer<W>);
 
 impl<W: Write> Sheet<W> {
+    /// Starts a sheet, with the headings as its first row.
     pub fn new(out: W, headings: &[&str]) -> Result<Self> {
         let mut sheet = Self::without_headings(out);
         sheet.row(headings.iter().copied()).map(|()| sheet)
@@ -15,10 +17,12 @@ impl<W: Write> Sheet<W> {
         Self(::csv::Writer::from_writer(out))
     }
 
+    /// Writes one row. Fails if the writer does, or if the row has another number of cells than the first.
     pub fn row<'a>(&mut self, cells: impl IntoIterator<Item = &'a str>) -> Result<()> {
         Ok(self.0.write_record(cells.into_iter().map(inert))?)
     }
 
+    /// Flushes what is buffered, and reports an error that dropping the sheet would hide.
     pub fn finish(mut self) -> Result<()> {
         self.0.flush()
     }

@@ -9,6 +9,7 @@ use crate::policy::{AtRelease, Bindings, Dimension, Effect, Obligation, Party, P
 /// An obligation that a release of some data may carry.
 #[derive(Debug)]
 pub struct Carried {
+    /// The obligation as home's policy or the partner's has it, with no values filled in.
     pub obligation: Arc<Obligation>,
     /// The release-time contexts in which some declared use incurs it. `None` if only its own condition can tell.
     region: Option<(Arc<Axes>, Bdd)>,

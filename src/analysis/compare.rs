@@ -18,11 +18,13 @@ pub struct Comparison {
     pub refines: bool,
     /// The same, except that the first may deny what the second allows, or not care where it allows unconditionally.
     pub weakly_refines: bool,
+    /// Each of the two refines the other.
     pub equivalent: bool,
     /// One for each relation that does not hold.
     pub counterexamples: Vec<Counterexample>,
 }
 
+/// Evidence that one relation does not hold between two policies.
 #[derive(Debug, Serialize)]
 pub struct Counterexample {
     /// `refines`, `weakly_refines` or `equivalent`.

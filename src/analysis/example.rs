@@ -10,8 +10,10 @@ use crate::policy::{Context, Dimension, Use};
 /// A use, and values for the variables that matter to it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Example {
+    /// The use that shows the finding. Its key in JSON is `use`.
     #[serde(rename = "use")]
     pub used: Use,
+    /// The values under which it does. They are written to JSON, but not read back.
     #[serde(default, skip_deserializing, skip_serializing_if = "Context::is_empty")]
     pub values: Context,
 }

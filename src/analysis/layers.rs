@@ -14,7 +14,9 @@ const MAX_WORDS: usize = 200;
 /// Names joined by `and`, `or` and `over`. Different operators need brackets between them.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Layers {
+    /// One layer, by its key in the map that [`Layers::build`] is given.
     Named(String),
+    /// The composition of a left and a right expression. Their order matters to `over`.
     Joined(Operator, Box<Layers>, Box<Layers>),
 }
 

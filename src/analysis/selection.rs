@@ -14,10 +14,12 @@ pub(super) type Members = BTreeSet<Option<String>>;
 pub struct Selection {
     /// `*` stands above every term, and for what no term names.
     pub terms: Vec<String>,
+    /// The terms that are left out with their descendants, unless `terms` names one of those again.
     pub except: Vec<String>,
 }
 
 impl Selection {
+    /// The entry in `terms` that selects every term, and what no term names.
     pub const ANY: &str = "*";
 
     pub(super) fn new(hierarchy: &Hierarchy, members: &Members) -> Self {
@@ -47,6 +49,7 @@ impl Selection {
         Self { terms, except: Vec::new() }
     }
 
+    /// Whether a term of `hierarchy` is selected. `None` is something that no term names.
     pub fn contains(&self, hierarchy: &Hierarchy, term: Option<&str>) -> bool {
         let name = term.unwrap_or(Self::ANY);
         if self.terms.iter().any(|it| it == name) {
@@ -59,6 +62,7 @@ impl Selection {
             && self.contains(hierarchy, parent.map(String::as_str))
     }
 
+    /// Whether it is [`Self::ANY`] alone, with no exception.
     pub fn is_everything(&self) -> bool {
         self.terms == [Self::ANY] && self.except.is_empty()
     }

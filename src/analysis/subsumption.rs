@@ -20,8 +20,11 @@ const MAX_CAUSES: usize = 16;
 /// A home policy and a partner's, with the vocabulary in which both are read.
 #[derive(Debug)]
 pub struct Pair {
+    /// The policy that sets the bounds. Its `dont-care` counts as deny.
     pub home: Arc<Policy>,
+    /// The policy that must stay within them. Its `dont-care` counts as allow.
     pub partner: Arc<Policy>,
+    /// The union of the two policies' vocabularies.
     pub vocabulary: Vocabulary,
     /// The default of each preference. The partner's own counts only where home does not declare the preference.
     pub defaults: Context,
@@ -54,6 +57,7 @@ struct Cause<'c, 'p> {
 }
 
 impl Pair {
+    /// Fails if the two give a term different parents, or a variable or preference different types.
     pub fn new(home: Arc<Policy>, partner: Arc<Policy>) -> Result<Self, InputError> {
         let vocabulary = home.vocabulary.union(&partner.vocabulary)?;
         let mut defaults = home.default_preferences();

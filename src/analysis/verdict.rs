@@ -9,16 +9,22 @@ use super::symbolic::{Axes, Bdd};
 use super::{Carried, Witness};
 use crate::policy::{Bindings, Condition, Context, Variable};
 
+/// Whether a data term may go to a partner, ordered from best to worst.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Outcome {
+    /// The partner's policy stays within home's, whatever the values at release.
     Release,
+    /// It turns on values that are known only at release, so each login settles it.
     Conditional,
+    /// No values lead to release, or the analysis ran out of its budget.
     Withhold,
 }
 
+/// What comparing a partner's policy with home's gives for one data term, before a user's values are known.
 #[derive(Debug, Serialize)]
 pub struct Verdict {
+    /// Whether the data is released always, under a condition, or never. Its key in JSON is `verdict`.
     #[serde(rename = "verdict")]
     pub outcome: Outcome,
     /// For a conditional verdict, what must hold. `None` if that is too long to write down.

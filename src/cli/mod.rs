@@ -99,6 +99,7 @@ enum Status {
 /// Bad input or usage, in words for whoever ran the command.
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
+/// Runs the command in the process's arguments. The exit code is 0 if fine, 1 for a finding, 2 for bad input or usage.
 pub fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
     for (name, meant) in crate::settings::Settings::misspelt_overrides() {

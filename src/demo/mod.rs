@@ -25,8 +25,11 @@ use crate::settings::Settings;
 
 type Error = Box<dyn std::error::Error + Send + Sync>;
 
+/// A running demonstration. Dropping it stops the IdP and the partners, and deletes its folder.
 pub struct Demo {
+    /// The real sidecar, which stands in front of the demonstration's IdP.
     pub server: Server,
+    /// Where the start page, the proxy and the IdP listen.
     pub addresses: Addresses,
     /// The configuration, the keys and the store. They go when the demo ends.
     pub folder: TempDir,
@@ -38,7 +41,9 @@ pub struct Demo {
 pub struct Addresses {
     /// The start page, and the partners.
     pub site: String,
+    /// pactgate's public listener, which browsers and partners take for the IdP.
     pub proxy: String,
+    /// The IdP itself, whose answers have not been filtered.
     pub idp: String,
 }
 

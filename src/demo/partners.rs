@@ -34,11 +34,15 @@ pub struct Site {
 /// What reached a partner, beside pactgate's record of the decision.
 #[derive(Serialize, Deserialize)]
 pub struct Arrival {
+    /// The partner's display name, not its entity ID or client ID.
     pub partner: String,
+    /// The login name of the sample user. Empty if the record matches none of them.
     pub user: String,
+    /// The NameID or the `sub` claim, as the partner received it. Empty if there was none.
     pub subject: String,
     /// The name and the values of each attribute in the message.
     pub received: Vec<(String, Vec<String>)>,
+    /// The partner's newest decision in the audit log, which is taken to be this login's.
     pub record: Record,
 }
 
@@ -211,6 +215,7 @@ impl Arrival {
         self.named(&attribute.name)
     }
 
+    /// The user's preferences that travelled with the release, as the partner received them.
     pub fn preferences(&self) -> Vec<&str> {
         self.named(Permit::PREFERENCES)
     }

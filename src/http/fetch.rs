@@ -13,6 +13,7 @@ use crate::input::InputError;
 
 const MAX_REDIRECTS: usize = 5;
 
+/// An HTTP client for downloads and webhooks, with one timeout and, for strangers' URLs, an address guard.
 #[derive(Clone)]
 pub struct Fetcher {
     client: reqwest::Client,
@@ -27,26 +28,35 @@ pub struct Validators {
     modified: Option<HeaderValue>,
 }
 
+/// The answer to a download that succeeded, or found nothing new.
 pub struct Fetched {
     /// `None` if the copy that is held is still current.
     pub body: Option<Vec<u8>>,
+    /// The `ETag` and `Last-Modified` to give the next download of the same URL.
     pub validators: Validators,
     /// How long the server says that it may be kept.
     pub lifetime: Option<Duration>,
 }
 
+/// Why a download or a post failed. The text is a clause that leaves out the URL.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum FetchError {
+    /// The address guard refused the URL or a redirect: it is not https, or leads to no permitted address.
     #[error("{0}")]
     Forbidden(&'static str),
+    /// The server answered with a status that means failure, or one that the request did not call for.
     #[error("the server answered {0}")]
     Status(StatusCode),
+    /// The decompressed body exceeded the limit, which is given in bytes.
     #[error("it is larger than the limit of {} KiB", .0 >> 10)]
     TooLarge(usize),
+    /// A download, with all its redirects, did not finish within this time.
     #[error("it took longer than {} seconds", .0.as_secs())]
     TooSlow(Duration),
+    /// There were more than five redirects, or one had no usable `Location`.
     #[error("it redirects too often, or to something that is no URL")]
     Redirect,
+    /// Resolving, connecting, TLS or the transfer failed, or a post timed out. It holds the innermost cause.
     #[error("the connection failed: {0}")]
     Connection(String),
 }

@@ -23,12 +23,14 @@ pub struct AddressGuard {
 }
 
 impl AddressGuard {
+    /// A guard that permits public addresses and those in `allowed`, and resolves names as the system does.
     pub fn new(allowed: &[IpNet]) -> Self {
         Self::with_lookup(allowed, |host| {
             Ok(std::net::ToSocketAddrs::to_socket_addrs(&(host, 0))?.map(|it| it.ip()).collect())
         })
     }
 
+    /// Like [`Self::new`], but resolves names with `lookup`, which may block.
     pub fn with_lookup(
         allowed: &[IpNet],
         lookup: impl Fn(&str) -> std::io::Result<Vec<IpAddr>> + Send + Sync + 'static,

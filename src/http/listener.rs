@@ -29,6 +29,7 @@ const MAX_CONNECTIONS: usize = 8192;
 const MAX_HEADER_BYTES: u32 = 64 << 10;
 const MAX_UNSENT_BYTES: usize = 128 << 10;
 
+/// A bound TCP socket that serves HTTP/1 and HTTP/2, to at most 8192 connections at a time.
 pub struct Listener {
     socket: TcpListener,
     /// It can be replaced while the listener runs, to renew a certificate.
@@ -42,6 +43,7 @@ pub struct Listener {
 pub struct Peer(pub SocketAddr);
 
 impl Listener {
+    /// Binds the address, with a `patience` of 30 seconds. Without `tls` it speaks plain HTTP.
     pub async fn bind(
         address: SocketAddr,
         tls: Option<Arc<ServerConfig>>,
@@ -57,6 +59,7 @@ impl Listener {
         })
     }
 
+    /// The address that was bound, with the real port if 0 was asked for.
     pub fn address(&self) -> std::io::Result<SocketAddr> {
         self.socket.local_addr()
     }

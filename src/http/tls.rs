@@ -11,6 +11,7 @@ use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use crate::input::{InputError, Source};
 use crate::keys::{Certificate, tidy_pem};
 
+/// Offers HTTP/2 and HTTP/1.1 under a certificate chain. Fails unless `key` is its unencrypted private key, in PEM.
 pub fn server_tls(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>, InputError> {
     let blame = |message: String| InputError::new(message).in_file(key.display());
     let private = PrivateKeyDer::from_pem_slice(&tidy_pem(&Source::read(key)?.text));

@@ -12,6 +12,7 @@ use super::{FetchError, Fetcher};
 use crate::input::{InputError, Source};
 use crate::keys::{base64, from_base64};
 
+/// A URL of the operator's that events are posted to, signed if there is a secret. No address guard applies.
 #[derive(Clone)]
 pub struct Webhook {
     url: Url,

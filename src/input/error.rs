@@ -18,6 +18,7 @@ struct Details {
 }
 
 impl InputError {
+    /// An error with no file, line or fix yet. A message of more than 1000 bytes loses its middle.
     pub fn new(message: impl Into<String>) -> Self {
         // A message quotes the input, which may be as long as the file.
         let message = abridge(&message.into(), 1000);
@@ -31,6 +32,7 @@ impl InputError {
         self
     }
 
+    /// Sets the suggested fix, in place of any earlier one. `None` removes it.
     #[must_use]
     pub fn help(mut self, help: impl Into<Option<String>>) -> Self {
         self.0.help = help.into().map(|help| abridge(&help, 1000));
@@ -54,10 +56,12 @@ impl InputError {
         self
     }
 
+    /// The faulty line, from 1. `None` if the fault has not been placed on one.
     pub fn line(&self) -> Option<usize> {
         self.0.line
     }
 
+    /// The cause alone, with no place or fix. It may quote the input, and has not been made printable.
     pub fn message(&self) -> &str {
         &self.0.message
     }

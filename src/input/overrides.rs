@@ -7,8 +7,10 @@ use toml::de::{DeTable, DeValue, Deserializer};
 use super::toml::fault;
 use super::{InputError, Source};
 
+/// One environment variable that sets one key of a TOML file, whatever the file says.
 #[derive(Clone)]
 pub struct Override {
+    /// The variable's whole name, with its prefix, by which errors call it.
     pub variable: String,
     /// The parts of the dotted key, quoted.
     path: Vec<String>,

@@ -13,7 +13,9 @@ use super::InputError;
 /// A decoded text file with Unix line ends, and the name that errors call it by.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Source {
+    /// What errors call the file: its path, or a description if it came from elsewhere.
     pub name: String,
+    /// The content, with no byte-order mark and with `\n` for every line end.
     pub text: String,
 }
 
@@ -21,10 +23,12 @@ impl Source {
     /// The largest policy, configuration, context or mappings file.
     pub const MAX_BYTES: usize = 2 << 20;
 
+    /// Reads a file and names it by its path. Fails if it is unreadable, or as [`Self::from_bytes`] does.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         Self::from_bytes(path.display().to_string(), &read_limited(path, Self::MAX_BYTES)?)
     }
 
+    /// Decodes UTF-8 or UTF-16. Fails on any other encoding, or on more than [`Self::MAX_BYTES`].
     pub fn from_bytes(name: impl Into<String>, bytes: &[u8]) -> Result<Self, InputError> {
         let name = name.into();
         if bytes.len() > Self::MAX_BYTES {
@@ -36,6 +40,7 @@ impl Source {
         }
     }
 
+    /// Takes text of any size, drops its byte-order mark, and turns its line ends into `\n`.
     pub fn new(name: impl Into<String>, text: &str) -> Self {
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         Self { name: name.into(), text }

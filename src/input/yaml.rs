@@ -12,25 +12,36 @@ pub const MAX_DEPTH: usize = 32;
 /// The most that a document may weigh once aliases are expanded: its text, plus 32 for each node.
 const MAX_WEIGHT: usize = 16 << 20;
 
+/// One value of a document, with its aliases already expanded.
 #[derive(Debug, Clone)]
 pub struct Node {
+    /// Where it starts, from 1. A null in a mapping has the line of its key.
     pub line: usize,
+    /// The scalar, list or mapping that it holds.
     pub content: Content,
 }
 
 /// Scalars stay text: the schema, not YAML's guessing, decides whether `no` or `1.10` is a string.
 #[derive(Debug, Clone)]
 pub enum Content {
+    /// No value at all, or an unquoted `~` or `null`.
     Null,
+    /// Any other scalar, numbers and truth values included.
     Text(String),
+    /// A sequence, in the order of the file.
     List(Vec<Node>),
+    /// A mapping, in the order of the file. No key occurs twice.
     Map(Vec<Entry>),
 }
 
+/// One `key: value` of a mapping.
 #[derive(Debug, Clone)]
 pub struct Entry {
+    /// The key's text, without spaces around it.
     pub key: String,
+    /// The line of the key, from 1. The value may start on a later one.
     pub line: usize,
+    /// What follows the key, which is [`Content::Null`] if nothing does.
     pub value: Node,
 }
 
@@ -60,6 +71,7 @@ pub fn parse(text: &str) -> Result<Node, InputError> {
 }
 
 impl Node {
+    /// An error placed at this node's line.
     pub fn error(&self, message: impl Into<String>) -> InputError {
         InputError::new(message).at(self.line)
     }
@@ -114,6 +126,7 @@ impl Node {
         })
     }
 
+    /// Reads `true` or `false`, in any letter case. YAML's `yes` and `no` are errors.
     pub fn boolean(&self) -> Result<bool, InputError> {
         self.choice("truth value", &[("true", true), ("false", false)])
     }
@@ -130,10 +143,12 @@ impl Node {
 }
 
 impl<'a> Fields<'a> {
+    /// The value of `key`, or `None` if the key is absent. A key with no value gives a null node.
     pub fn get(&self, key: &str) -> Option<&'a Node> {
         self.entries.iter().find(|entry| entry.key == key).map(|entry| &entry.value)
     }
 
+    /// The value of `key`, or an error at the mapping's line if the key is absent.
     pub fn require(&self, key: &str) -> Result<&'a Node, InputError> {
         self.get(key).ok_or_else(|| InputError::new(format!("`{key}` is missing")).at(self.line))
     }

@@ -6,8 +6,10 @@ use aws_lc_rs::signature::{self as aws, RsaEncoding, RsaParameters};
 
 use super::Curve;
 
+/// A JWS signature algorithm: a type of key, a scheme and a hash.
 #[derive(Debug, Clone, Copy)]
 pub struct Algorithm {
+    /// Its name in the `alg` header, such as `ES256`.
     pub name: &'static str,
     pub(super) scheme: Scheme,
     hash: &'static digest::Algorithm,
@@ -22,6 +24,7 @@ pub(super) enum Scheme {
 }
 
 impl Algorithm {
+    /// RSA PKCS #1 v1.5 with SHA-256, the default for ID tokens in OpenID Connect.
     pub const RS256: Self =
         Self::rsa("RS256", &aws::RSA_PKCS1_2048_8192_SHA256, &aws::RSA_PKCS1_SHA256, &SHA256);
 

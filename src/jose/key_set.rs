@@ -10,6 +10,7 @@ use crate::keys::{Certificate, KeyKind};
 
 const RSA_BITS: std::ops::RangeInclusive<usize> = 2048..=8192;
 
+/// The public signing keys of one issuer, parsed once from its JWK Set. The default has none, and verifies nothing.
 #[derive(Default)]
 pub struct KeySet {
     keys: Vec<Key>,
@@ -60,10 +61,12 @@ impl KeySet {
         }
     }
 
+    /// Whether it has no usable key. Keys that were left out do not count.
     pub fn is_empty(&self) -> bool {
         self.keys.is_empty()
     }
 
+    /// Whether a usable key has exactly this `kid`.
     pub fn has(&self, key_id: &str) -> bool {
         self.keys.iter().any(|key| key.id.as_deref() == Some(key_id))
     }

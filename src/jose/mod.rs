@@ -25,26 +25,35 @@ pub type Claims = serde_json::Map<String, Value>;
 /// Why a token cannot be used. The text never quotes it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum JoseError {
+    /// It is not three base64url parts with a JSON header and claims, or its header has `crit`.
     #[error("a token is not a well-formed JWT")]
     Malformed,
+    /// Its header has `enc`, so it is a JWE.
     #[error("a token is encrypted, so its claims cannot be read")]
     Encrypted,
+    /// Its `alg` is missing, is `none`, or is not accepted here, as an HMAC is not without the client's secret.
     #[error("a token is not signed with RSA, ECDSA or Ed25519")]
     Algorithm,
+    /// No key that suits its `alg` and `kid` verifies the signature.
     #[error("a token's signature does not match any of the issuer's keys")]
     Signature,
+    /// Its `iss` is missing, or is not the expected issuer.
     #[error("a token comes from another issuer")]
     Issuer,
+    /// Its `exp` is missing or unreadable, or lies more than five minutes in the past.
     #[error("a token has expired, or has no expiry")]
     Expired,
+    /// pactgate has no usable key or secret for the algorithm, or signing with it failed.
     #[error("there is no key to sign with a token's algorithm")]
     NoKey,
 }
 
+/// Encodes in the URL-safe alphabet with no padding, as RFC 7515 requires.
 pub fn base64url(bytes: impl AsRef<[u8]>) -> String {
     URL_SAFE_NO_PAD.encode(bytes)
 }
 
+/// Decodes the URL-safe alphabet, with or without padding. `None` if the text is anything else.
 pub fn from_base64url(text: impl AsRef<[u8]>) -> Option<Vec<u8>> {
     URL_SAFE_NO_PAD_INDIFFERENT.decode(text).ok()
 }

@@ -17,12 +17,19 @@ use crate::keys::Credential;
 /// The first key of each type signs. All are published, so that a rollover can overlap.
 pub struct Signer(Vec<(String, PrivateKey)>);
 
+/// A key that signs JWTs. Its type decides which algorithms it serves.
 pub enum PrivateKey {
+    /// Serves `RS256`, `RS384`, `RS512`, `PS256`, `PS384` and `PS512`.
     Rsa(Box<Credential>),
+    /// Serves `ES256`.
     P256(EcdsaKeyPair),
+    /// Serves `EdDSA`, and the same algorithm under the name `Ed25519`.
     Ed25519(Ed25519KeyPair),
+    /// Serves `ES384`.
     P384(EcdsaKeyPair),
+    /// Serves `ES512`.
     P521(EcdsaKeyPair),
+    /// Serves `ES256K`.
     Secp256k1(EcdsaKeyPair),
 }
 
@@ -44,6 +51,7 @@ impl Signer {
         self.0.iter().map(published).collect()
     }
 
+    /// Whether one of its keys is of the type, and on the curve, that the algorithm needs.
     pub fn can_sign(&self, algorithm: Algorithm) -> bool {
         self.0.iter().any(|(_, key)| key.suits(algorithm))
     }

@@ -9,21 +9,28 @@ const SKEW: i64 = 300;
 
 /// Read, but not yet to be believed.
 pub struct Jwt<'a> {
+    /// The JOSE header. Its `alg` and `kid` are only what the sender claims.
     pub header: Claims,
+    /// The payload, which anyone could have written until the signature is checked.
     pub unverified_claims: Claims,
     /// The bytes that the signature covers.
     pub message: &'a [u8],
+    /// The third part of the token, decoded from base64url.
     pub signature: Vec<u8>,
 }
 
 /// A token whose signature [`super::KeySet::verify`] has checked.
 pub struct Verified {
+    /// The algorithm under which the signature held.
     pub algorithm: Algorithm,
+    /// The JOSE header, which the signature covers too.
     pub header: Claims,
+    /// The signed payload. Its issuer and expiry are left to [`Self::current`], and its audience to the caller.
     pub claims: Claims,
 }
 
 impl<'a> Jwt<'a> {
+    /// Reads the compact form, and verifies nothing. Fails if the token is malformed or encrypted, or has `crit`.
     pub fn parse(token: &'a str) -> Result<Self, JoseError> {
         let parts: Vec<_> = token.splitn(4, '.').collect();
         let header = parts.first().and_then(decode_part).ok_or(JoseError::Malformed)?;

@@ -13,44 +13,67 @@ use x509_parser::public_key::PublicKey;
 use super::fitness::{Family, modulus_bits};
 use crate::input::{InputError, decode, read_limited};
 
+/// An X.509 certificate as the carrier of a public key. Copies share their bytes.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Certificate {
     der: Arc<[u8]>,
     /// Where the SubjectPublicKeyInfo lies in `der`. The key itself is its last `key_length` bytes.
     key_info: Range<usize>,
     key_length: usize,
-    /// Where these two names lie in `der`.
+    /// Where the subject's name lies in `der`.
     subject: Range<usize>,
+    /// Where the issuer's name lies in `der`.
     issuer: Range<usize>,
     pub(super) family: Family,
+    /// The type and size of its public key.
     pub kind: KeyKind,
+    /// Its `notAfter`. It serves for warnings, and an expired certificate still verifies.
     pub expires: Timestamp,
 }
 
+/// The type of a public key, with its size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum KeyKind {
-    Rsa { bits: usize },
-    Ec { bits: usize },
+    /// An RSA key of any size, even one too short to be trusted.
+    Rsa {
+        /// The length of the modulus.
+        bits: usize,
+    },
+    /// A point on an elliptic curve, which need not be a supported one.
+    Ec {
+        /// The length of one coordinate, rounded up to whole bytes: 528 for P-521.
+        bits: usize,
+    },
+    /// Any other type, such as DSA or Ed25519, or a key that cannot be parsed.
     Other,
 }
 
+/// A hash function that a signature, a digest or RSA-OAEP may name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Hash {
+    /// SHA-1, which an XML signature may use only under `allow_sha1`.
     Sha1,
+    /// SHA-256, which pactgate uses for the XML signatures that it makes.
     Sha256,
+    /// SHA-2 with a digest of 48 bytes.
     Sha384,
+    /// SHA-2 with a digest of 64 bytes.
     Sha512,
 }
 
+/// A signature scheme and its hash, as checked against a certificate's key.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SignatureAlgorithm {
+    /// RSA with the padding of PKCS #1 v1.5.
     Rsa(Hash),
+    /// ECDSA, on the curve of the certificate's key.
     Ecdsa(Hash),
     /// With MGF1 over the same hash, and a salt as long as its output.
     RsaPss(Hash),
 }
 
 impl Certificate {
+    /// `None` if the bytes are not an X.509 certificate. A key of an unknown type is no failure.
     pub fn from_der(der: &[u8]) -> Option<Self> {
         let (_, parsed) =
             X509CertificateParser::new().with_deep_parse_extensions(false).parse(der).ok()?;
@@ -83,6 +106,7 @@ impl Certificate {
             .map_err(|error| error.in_file(path.display()))
     }
 
+    /// Every certificate in bytes of PEM, DER or bare base64. Fails if there is none, or if one is damaged.
     pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, InputError> {
         let certificates: Option<Vec<_>> = match decode(bytes) {
             Ok(text) => Self::pasted(&text).into_iter().collect(),
@@ -93,10 +117,12 @@ impl Certificate {
             .ok_or_else(|| InputError::new("not an X.509 certificate (PEM or DER)"))
     }
 
+    /// The whole certificate, in the bytes that it was parsed from.
     pub fn der(&self) -> &[u8] {
         &self.der
     }
 
+    /// One `CERTIFICATE` block, in lines of 64 characters and with a final line end.
     pub fn to_pem(&self) -> String {
         let body = super::base64(&self.der);
         let lines: Vec<_> = body.as_bytes().chunks(64).map(String::from_utf8_lossy).collect();
@@ -123,6 +149,7 @@ impl Certificate {
 }
 
 impl Hash {
+    /// AWS-LC's implementation of this hash.
     pub fn algorithm(self) -> &'static digest::Algorithm {
         match self {
             Self::Sha1 => &digest::SHA1_FOR_LEGACY_USE_ONLY,

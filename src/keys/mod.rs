@@ -28,6 +28,7 @@ impl From<aws_lc_rs::error::Unspecified> for CryptoError {
     }
 }
 
+/// `N` bytes from AWS-LC's secure generator, fit for keys and nonces.
 pub fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     #[expect(clippy::expect_used, reason = "AWS-LC aborts rather than return without randomness")]
@@ -35,6 +36,7 @@ pub fn random<const N: usize>() -> [u8; N] {
     bytes
 }
 
+/// Encodes in the standard alphabet, with padding and no line breaks.
 pub fn base64(bytes: impl AsRef<[u8]>) -> String {
     STANDARD_PAD_INDIFFERENT.encode(bytes)
 }

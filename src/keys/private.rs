@@ -13,7 +13,9 @@ use rustls::pki_types::pem::PemObject;
 use super::{Certificate, CryptoError, Secret};
 use crate::input::{InputError, decode, read_limited};
 
+/// An RSA private key that signs and decrypts, with the certificate that it was checked to belong to.
 pub struct Credential {
+    /// The certificate for the key's public half, as partners see it.
     pub certificate: Certificate,
     signing: RsaKeyPair,
     decrypting: OaepPrivateDecryptingKey,
@@ -22,11 +24,14 @@ pub struct Credential {
 
 /// A fresh key and its self-signed certificate.
 pub struct PemPair {
+    /// The private key, as unencrypted PKCS #8 in PEM.
     pub key: String,
+    /// The self-signed certificate for that key, in PEM.
     pub certificate: String,
 }
 
 impl Credential {
+    /// Reads a key file, and the first certificate in a certificate file. The key must be one that [`Self::new`] takes.
     pub fn read(key: &Path, certificate: &Path) -> Result<Self, InputError> {
         let certificate = Certificate::read_all(certificate)?.swap_remove(0);
         let bytes = read_limited(key, super::MAX_FILE_BYTES)?;
@@ -35,6 +40,7 @@ impl Credential {
             .map_err(|error| error.in_file(key.display()))
     }
 
+    /// Fails unless the PEM holds an unencrypted RSA key of 2048 to 8192 bits that belongs to the certificate.
     pub fn new(key_pem: &str, certificate: Certificate) -> Result<Self, InputError> {
         let unusable =
             || InputError::new("not an unencrypted RSA private key of 2048 to 8192 bits, in PEM");
@@ -64,6 +70,7 @@ impl Credential {
         Ok(signature)
     }
 
+    /// Decrypts RSA-OAEP with no label, as for the wrapped key of an encrypted element.
     pub fn decrypt(
         &self,
         padding: &'static OaepAlgorithm,
@@ -73,6 +80,7 @@ impl Credential {
         Ok(self.decrypting.decrypt(padding, ciphertext, &mut buffer, None)?.to_vec())
     }
 
+    /// The parsed key, for signing with another padding or hash than [`Self::sign`] uses.
     pub fn key_pair(&self) -> &RsaKeyPair {
         &self.signing
     }
@@ -96,6 +104,7 @@ impl PemPair {
         Ok(Self { certificate: parameters.self_signed(&key)?.pem(), key: key.serialize_pem() })
     }
 
+    /// Parses the pair, to sign and decrypt with it. Fails as [`Credential::new`] does, or on a damaged certificate.
     pub fn credential(&self) -> Result<Credential, InputError> {
         Credential::new(
             &self.key,

@@ -13,6 +13,7 @@ use crate::input::{InputError, Source};
 pub struct Secret(hmac::Key);
 
 impl Secret {
+    /// Takes the bytes as the key. Unlike [`Self::read`], it does not check that there are enough.
     pub fn new(material: &[u8]) -> Self {
         Self(hmac::Key::new(hmac::HMAC_SHA256, material))
     }
@@ -22,6 +23,7 @@ impl Secret {
         hex::encode(super::random::<32>()) + "\n"
     }
 
+    /// Reads a secret file, ignoring white space around its text. Fails if that leaves fewer than 32 bytes.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let source = Source::read(path)?;
         if source.text.trim().len() < 32 {
@@ -60,6 +62,7 @@ impl Secret {
         Ok(super::base64([&nonce[..], &buffer].concat()))
     }
 
+    /// Reverses [`Self::seal`]. Fails if the text was altered, or sealed under another secret or purpose.
     pub fn open(&self, purpose: &str, sealed: &str) -> Result<Vec<u8>, CryptoError> {
         let mut bytes = super::from_base64(sealed).ok_or(CryptoError)?;
         let (nonce, ciphertext) = bytes.split_at_mut_checked(NONCE_LEN).ok_or(CryptoError)?;

@@ -9,6 +9,7 @@ use crate::input::{InputError, Source, did_you_mean, yaml};
 
 /// Anything that can tell the value of a variable. `None` means that it is unknown.
 pub trait Bindings {
+    /// The value of a variable, by its whole name, such as `user.age`. Its type is the caller's to check.
     fn get(&self, name: &str) -> Option<&Value>;
 }
 
@@ -36,6 +37,7 @@ impl Context {
         read().map_err(|error| source.blame(error))
     }
 
+    /// Gives a variable a value, in place of any earlier one. Neither the name nor the type is checked.
     pub fn set(&mut self, name: impl Into<String>, value: Value) {
         self.0.insert(name.into(), value);
     }
@@ -47,10 +49,12 @@ impl Context {
         fallback
     }
 
+    /// The known variables with their values, in order of name.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Value)> {
         self.0.iter().map(|(name, value)| (name.as_str(), value))
     }
 
+    /// Whether it leaves every variable unknown.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -9,20 +9,27 @@ use super::{Bindings, Dimension, Effect, Obligation, Policy, Rule, Ruling, Vocab
 /// One thing done with data. A part that is `None` is something that no term names.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Use {
+    /// The data term that is used, such as `mail`.
     pub data: Option<String>,
+    /// The term for why it is used.
     pub purpose: Option<String>,
+    /// The term for who gets to use it: the partner itself, or someone that it is passed on to.
     pub recipient: Option<String>,
+    /// The term for what is done with it.
     pub action: Option<String>,
 }
 
 /// A ruling, and the rules that gave it. No rules means that the default applied.
 #[derive(Debug)]
 pub struct Evaluation<'p> {
+    /// What the policy says of the use. Among matching rules of the highest priority, the strictest wins.
     pub ruling: Ruling,
+    /// The matching rules of that priority and ruling, in the policy's order.
     pub rules: Vec<&'p Rule>,
 }
 
 impl Use {
+    /// Its part in one dimension. `None` is something that no term names.
     pub fn term(&self, dimension: Dimension) -> Option<&str> {
         match dimension {
             Dimension::Data => self.data.as_deref(),
@@ -32,6 +39,7 @@ impl Use {
         }
     }
 
+    /// Replaces its part in one dimension. The term is not checked against any vocabulary.
     pub fn set(&mut self, dimension: Dimension, term: Option<String>) {
         *match dimension {
             Dimension::Data => &mut self.data,

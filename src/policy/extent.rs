@@ -4,12 +4,14 @@ use super::{Condition, Dimension, Effect, Rule, Vocabulary};
 
 /// Intersects lists of terms in one vocabulary. As in a rule, an empty list means any.
 pub struct Extents<'v> {
+    /// The vocabulary whose hierarchies decide which term lies under which.
     pub vocabulary: &'v Vocabulary,
     /// By dimension, the terms with several parents: only there can unrelated terms meet.
     crossings: [Vec<&'v str>; 4],
 }
 
 impl<'v> Extents<'v> {
+    /// Goes through every term once to find those with several parents, so make one and keep it for many rules.
     pub fn new(vocabulary: &'v Vocabulary) -> Self {
         let crossings = Dimension::ALL.map(|dimension| {
             let terms = vocabulary.terms(dimension).iter();

@@ -7,8 +7,10 @@ use std::sync::Arc;
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Hierarchy(Arc<BTreeMap<Arc<str>, Arc<Term>>>);
 
+/// What a hierarchy knows of one term, apart from its name.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Term {
+    /// The terms directly above it. A term at the top has none.
     pub parents: BTreeSet<String>,
     /// Plain words for users.
     pub label: Option<String>,
@@ -19,21 +21,27 @@ pub struct Term {
 }
 
 impl Hierarchy {
+    /// The most terms in one hierarchy, built-in ones included.
     pub const MAX_TERMS: usize = 5000;
+    /// The most terms that may lie above one term, over all its parents.
     pub const MAX_ANCESTORS: usize = 64;
 
+    /// The term of exactly this name, or `None` if it is not declared.
     pub fn get(&self, name: &str) -> Option<&Term> {
         self.0.get(name).map(Arc::as_ref)
     }
 
+    /// Whether a term of exactly this name is declared. Letter case matters.
     pub fn contains(&self, name: &str) -> bool {
         self.0.contains_key(name)
     }
 
+    /// The name of every term, in the order of their bytes and not of the graph.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.0.keys().map(Arc::as_ref)
     }
 
+    /// Every term with its name, in the order of [`Self::names`].
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Term)> {
         self.0.iter().map(|(name, term)| (name.as_ref(), term.as_ref()))
     }
@@ -129,6 +137,7 @@ impl Hierarchy {
 }
 
 impl Term {
+    /// A term that is in no hierarchy yet. [`Hierarchy::extend`] checks its parents and works out its ancestors.
     pub fn new(
         parents: impl IntoIterator<Item = String>,
         label: Option<String>,

@@ -10,10 +10,13 @@ use serde::{Deserialize, Serialize};
 use super::{Context, Dimension, Type, Value, Vocabulary};
 use crate::input::{InputError, yaml};
 
+/// The protocol of a login, which decides the names that data goes by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Protocol {
+    /// SAML 2.0, in which data travels as attributes.
     Saml,
+    /// OpenID Connect, in which data travels as claims.
     Oidc,
 }
 
@@ -30,6 +33,7 @@ pub struct Mappings {
 }
 
 impl Protocol {
+    /// `saml` or `oidc`, as it is printed and serialised.
     pub fn name(self) -> &'static str {
         match self {
             Self::Saml => "saml",

@@ -49,6 +49,7 @@ use crate::input::{InputError, Source};
 /// What one party allows to be done with personal data, and on what terms.
 #[derive(Debug, Clone)]
 pub struct Policy {
+    /// Whose policy it is, in the file's own words. It establishes nobody's identity.
     pub party: String,
     /// The built-in terms, the home policy's if this is a partner's, and its own.
     pub vocabulary: Vocabulary,
@@ -56,7 +57,9 @@ pub struct Policy {
     pub new_terms: Vec<NewTerm>,
     /// By name, without the `pref.` prefix.
     pub preferences: BTreeMap<String, Preference>,
+    /// The rules in the order of the file, after a deny rule that stands for `never_release` if that lists anything.
     pub rules: Vec<Rule>,
+    /// The ruling on a use that no rule matches: `deny`, unless the file says otherwise.
     pub default: Ruling,
     /// The two policies that this one was composed from, if it was.
     pub origin: Option<Arc<Origin>>,
@@ -69,12 +72,16 @@ pub struct Policy {
 /// A choice that a policy leaves to the user.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Preference {
+    /// The type of its value. Its key in a policy file is `type`.
     #[serde(rename = "type")]
     pub kind: Type,
+    /// The value for a user who has not chosen. With `None`, this policy supplies no such value.
     pub default: Option<Value>,
     /// A partner must declare it too, or the data whose rules mention it is withheld.
     pub required: bool,
+    /// Plain words to show the user in place of its name.
     pub label: Option<String>,
+    /// The line on which the policy's file declares it, from 1.
     pub line: usize,
 }
 

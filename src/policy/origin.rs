@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::{Bindings, Policy, Ruling, Use, Vocabulary};
 
+/// How two policies are composed, by what becomes of their rulings on each use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Operator {
@@ -17,14 +18,19 @@ pub enum Operator {
     Over,
 }
 
+/// The operator and the two policies that a composed policy was made from.
 #[derive(Debug)]
 pub struct Origin {
+    /// How the rulings of the two were combined.
     pub operator: Operator,
+    /// The policy before the operator, which has the first say under `over`. It may be composed itself.
     pub left: Policy,
+    /// The policy after the operator. It may be composed itself.
     pub right: Policy,
 }
 
 impl Operator {
+    /// The composed policy's ruling on a use, given the rulings of its two sides.
     pub fn apply(self, left: Ruling, right: Ruling) -> Ruling {
         match self {
             Self::And => left.min(right),

@@ -10,12 +10,16 @@ use super::{
 };
 use crate::input::InputError;
 
+/// A policy's answer to a request, from [`Policy::answer`].
 #[derive(Debug, Serialize)]
 pub struct UseDecision {
+    /// The strictest ruling on any use beneath the request.
     pub ruling: Ruling,
     /// With `deny`, these are the sanctions for going ahead anyway. Known values are filled in.
     pub obligations: Vec<Obligation>,
+    /// Whether the ruling rests on a rule that holds, on rules that may hold, or on the default.
     pub status: Status,
+    /// The ruling and its obligations, read together as a permission, a prohibition or an order.
     pub modality: Modality,
     /// Pairs of obligations that cannot be met together.
     pub unmeetable: Vec<[Obligation; 2]>,
@@ -27,6 +31,7 @@ pub struct UseDecision {
     pub used: Use,
 }
 
+/// How firmly a ruling is established, given that some variables may be unknown.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
@@ -42,12 +47,15 @@ pub enum Status {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Modality {
+    /// The action is allowed, on terms that can be met, and is not demanded.
     Permission,
+    /// The action is denied. Any obligations are the sanctions for going ahead.
     Prohibition,
     /// The action is allowed, and is itself one of the obligations. That obligation's `on_violation` is the sanction.
     Order,
     /// The action is allowed on terms that nobody can meet.
     Unmeetable,
+    /// The policy neither allows nor denies the action.
     DontCare,
 }
 

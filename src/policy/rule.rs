@@ -7,27 +7,40 @@ use serde::{Deserialize, Serialize};
 
 use super::{Condition, Dimension, Hierarchy, Operand, Variable, Vocabulary};
 
+/// One entry under `rules`: an effect on the uses that its four lists of terms cover, where its condition holds.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Rule {
+    /// Its name in witnesses and findings, unique in a policy file. The Nth rule is `#N` if it has no `id`.
     pub id: String,
+    /// The line on which it starts, from 1. A rule that was written on no line, such as a default, has 0.
     pub line: usize,
+    /// What it says of the uses that it decides. At one priority, deny beats `dont-care`, and that beats allow.
     pub effect: Effect,
+    /// Of the rules that match a use, only those with the highest priority count. The default is 0.
     pub priority: i64,
     /// Stops its data terms from inheriting the allow rules written for their ancestors.
     pub overrides: bool,
-    /// In each of the four lists, empty means any.
+    /// The data terms that it covers, with their descendants. Empty means any.
     pub data: Vec<String>,
+    /// The purposes that it covers, with their descendants. Empty means any.
     pub purposes: Vec<String>,
+    /// The recipients that it covers, with their descendants. Empty means any.
     pub recipients: Vec<String>,
+    /// The actions that it covers, with their descendants. Empty means any.
     pub actions: Vec<String>,
+    /// What must hold for it to match. Without a `when`, it is [`Condition::ALWAYS`].
     pub when: Condition,
+    /// The terms on which it allows a use or, in a deny rule, the sanctions for going ahead anyway.
     pub obligations: Vec<Obligation>,
 }
 
+/// What a rule says of the uses that it decides.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Effect {
+    /// Permits the use, on the terms of the rule's obligations.
     Allow,
+    /// Forbids the use, and wins over any other effect at the same priority.
     Deny,
     /// Leaves the use open, whatever rules of lower priority say. Without it, policies are not closed under `and`.
     #[serde(rename = "dont-care")]
@@ -38,32 +51,44 @@ pub enum Effect {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Ruling {
+    /// The use is forbidden.
     Deny,
+    /// The use is left open. A verdict counts that as deny at home, and as allow in a partner.
     DontCare,
+    /// The use is permitted, perhaps with obligations.
     Allow,
 }
 
 /// WHEN `event` THEN `action`, within a deadline, ON-VIOLATION the corrective actions.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize)]
 pub struct Obligation {
+    /// What must be done: a term among the vocabulary's obligations. Its key in a policy file is `do`.
     #[serde(rename = "do")]
     pub action: String,
+    /// What makes it due, and starts the time to its deadline. The default is [`Self::ON_RELEASE`].
     pub event: String,
     /// A duration. `None` means no deadline.
     pub within: Option<Operand>,
+    /// The corrective actions that fall due if it is not met, each a term among the vocabulary's obligations.
     pub on_violation: BTreeSet<String>,
+    /// A condition of its own, which must hold besides the rule's for it to apply.
     pub when: Condition,
+    /// Who must do it. The default is the partner.
     pub by: Party,
 }
 
+/// One of the two sides of a release, as the one that owes an obligation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Party {
+    /// The organisation that runs the IdP and releases the data.
     Home,
+    /// The service provider or client that receives the data.
     Partner,
 }
 
 impl Rule {
+    /// The terms that it lists in one dimension, without their descendants. Empty means any.
     pub fn terms(&self, dimension: Dimension) -> &[String] {
         match dimension {
             Dimension::Data => &self.data,
@@ -73,6 +98,7 @@ impl Rule {
         }
     }
 
+    /// The list for one dimension, to edit. Emptying it makes the rule cover any term.
     pub fn terms_mut(&mut self, dimension: Dimension) -> &mut Vec<String> {
         match dimension {
             Dimension::Data => &mut self.data,
@@ -148,9 +174,13 @@ impl Obligation {
     /// The event that a permit from access control is, besides being a release.
     pub const ON_ACCESS: &str = "access";
 
+    /// The action that pactgate carries out by writing a `duty` event to the audit log.
     pub const LOG: &str = "log";
+    /// The action that tells home's administrator, by its hook if it has one and otherwise by mail.
     pub const NOTIFY_ADMIN: &str = "notify-admin";
+    /// The action that tells the user, by its hook if it has one and otherwise by mail.
     pub const NOTIFY_USER: &str = "notify-user";
+    /// The action that suspends the partner, so that everything is withheld from it.
     pub const SUSPEND: &str = "suspend";
     /// The corrective actions that home takes itself when a partner is at fault.
     pub const SANCTIONS: [&str; 4] =

@@ -8,7 +8,9 @@ use super::{Dimension, Effect, Extents, Policy, Rule, Ruling};
 /// Rules of one ruling. The first tier with a matching rule decides, with the obligations of all that match in it.
 #[derive(Debug, Clone)]
 pub struct Tier {
+    /// What the policy says of a use that this tier decides.
     pub ruling: Ruling,
+    /// Rules that all have that ruling as their effect. Their priorities no longer matter.
     pub rules: Vec<Rule>,
 }
 

@@ -11,34 +11,49 @@ use super::Duration;
 use crate::input::yaml::Node;
 use crate::input::{InputError, composed};
 
+/// The type of a variable or a preference, which decides the tests that a condition may make on it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Type {
+    /// `true` or `false`.
     Boolean,
+    /// A signed whole number of 64 bits.
     Integer,
+    /// Unicode text, in which letter case matters.
     String,
     /// A set of strings.
     Set,
+    /// A length of time in whole seconds, such as `30 days` or `2y`.
     Duration,
+    /// A day of the calendar with no time zone, such as `2024-01-31`.
     Date,
     /// A time of day.
     Time,
 }
 
+/// A literal in a condition, or what a variable holds. Each variant belongs to the [`Type`] of its name.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Value {
+    /// A truth value, read from `true` or `false` in any letter case.
     Boolean(bool),
+    /// A whole number, which may be negative.
     Integer(i64),
+    /// Text. Parsing and `From<&str>` put it in Unicode's form NFC, so that spellings compare equal.
     String(String),
+    /// Strings with no order and no repeats, such as the values of one attribute.
     Set(BTreeSet<String>),
+    /// A length of time in whole seconds, never negative.
     Duration(Duration),
+    /// A day of the calendar, with no time zone.
     Date(Date),
+    /// A time of day to the second, with no time zone.
     Time(Time),
 }
 
 const EPOCH: Date = date(1970, 1, 1);
 
 impl Type {
+    /// Each type with the word that declares it in a policy file.
     pub const NAMES: [(&str, Type); 7] = [
         ("boolean", Self::Boolean),
         ("integer", Self::Integer),
@@ -108,6 +123,7 @@ impl Type {
         self.parse(node.raw_text()?).map_err(|error| error.at(node.line))
     }
 
+    /// Its name after "a" or "an", for a message: "an integer", "a date".
     pub fn with_article(self) -> String {
         format!("{} {self}", if self == Self::Integer { "an" } else { "a" })
     }
@@ -136,6 +152,7 @@ impl Value {
         }
     }
 
+    /// The type that a variable must have to hold it.
     pub fn kind(&self) -> Type {
         match self {
             Self::Boolean(_) => Type::Boolean,
@@ -158,6 +175,7 @@ impl Value {
         }
     }
 
+    /// The text of a string. `None` for every other type, even a set of one.
     pub fn as_str(&self) -> Option<&str> {
         match self {
             Self::String(text) => Some(text),

@@ -10,12 +10,14 @@ use serde::{Serialize, Serializer};
 pub struct Version([u8; 16]);
 
 impl Version {
+    /// Hashes the content's JSON. Panics if it has none, as with a map whose keys JSON cannot hold.
     pub fn of(content: &impl Serialize) -> Self {
         #[expect(clippy::expect_used, reason = "callers pass plain data with string keys")]
         let json = serde_json::to_vec(content).expect("the content is plain data");
         Self::of_bytes(&json)
     }
 
+    /// Hashes the bytes exactly as they are.
     pub fn of_bytes(bytes: &[u8]) -> Self {
         let mut version = [0; 16];
         version.copy_from_slice(&digest(&SHA256, bytes).as_ref()[..16]);

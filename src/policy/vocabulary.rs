@@ -9,16 +9,22 @@ use super::declarations::{self, Author};
 use super::{Exclusions, Hierarchy, Type};
 use crate::input::{InputError, did_you_mean, yaml};
 
+/// All that a policy may name: the terms for each part of a use, the obligations, and the variables.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Vocabulary {
+    /// The kinds of personal data, each under the groups that it is part of.
     pub data: Hierarchy,
+    /// The reasons for which data may be used.
     pub purposes: Hierarchy,
+    /// Those who may get the data: the partner itself, and whoever it passes the data on to.
     pub recipients: Hierarchy,
+    /// The things that may be done with data.
     pub actions: Hierarchy,
     /// The parents of an obligation are those that it implies.
     pub obligations: Hierarchy,
     /// Pairs of obligations that cannot both be met, each in alphabetical order.
     pub conflicts: Arc<BTreeSet<(String, String)>>,
+    /// Which purposes do not go together. Only `lint` reads this, and it changes no ruling.
     pub exclusions: Arc<Exclusions>,
     /// Every variable but the preferences.
     pub variables: Arc<BTreeMap<String, Type>>,
@@ -28,9 +34,13 @@ pub struct Vocabulary {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Dimension {
+    /// Which personal data is used.
     Data,
+    /// Why the data is used.
     Purpose,
+    /// Who gets to use the data.
     Recipient,
+    /// What is done with the data.
     Action,
 }
 
@@ -39,8 +49,11 @@ pub enum Dimension {
 pub struct NewTerm {
     /// The key under `vocabulary`, such as `purposes`.
     pub section: &'static str,
+    /// The name by which rules refer to it.
     pub name: String,
+    /// The terms that it was declared directly under. Empty if it stands at the top.
     pub parents: BTreeSet<String>,
+    /// The line on which the policy's file declares it, from 1.
     pub line: usize,
 }
 
@@ -78,6 +91,7 @@ impl Vocabulary {
         &BUILT_IN
     }
 
+    /// The hierarchy for one part of a use.
     pub fn terms(&self, dimension: Dimension) -> &Hierarchy {
         match dimension {
             Dimension::Data => &self.data,
@@ -87,6 +101,7 @@ impl Vocabulary {
         }
     }
 
+    /// The hierarchy for one part of a use, to extend. Other copies of the vocabulary do not change.
     pub fn terms_mut(&mut self, dimension: Dimension) -> &mut Hierarchy {
         match dimension {
             Dimension::Data => &mut self.data,
@@ -131,6 +146,7 @@ impl Vocabulary {
 }
 
 impl Dimension {
+    /// The four in the order of their declaration, so that `dimension as usize` is an index into it.
     pub const ALL: [Self; 4] = [Self::Data, Self::Purpose, Self::Recipient, Self::Action];
     /// What is done with the data: every dimension but the data itself.
     pub const HANDLING: [Self; 3] = [Self::Purpose, Self::Recipient, Self::Action];
@@ -145,6 +161,7 @@ impl Dimension {
         }
     }
 
+    /// What a message calls one of its terms, such as "data term" or "purpose".
     pub fn noun(self) -> &'static str {
         match self {
             Self::Data => "data term",

@@ -11,6 +11,7 @@ use crate::keys::{Certificate, Credential};
 use crate::xml::ns::{DSIG, METADATA, PROTOCOL};
 use crate::xml::{Cipher, escape, key_info};
 
+/// The probe as a service provider: its entity ID, its consumer URL and, if it has one, its key for decryption.
 pub struct Identity {
     pub(super) provider: ServiceProvider,
     certificate: Option<Certificate>,

@@ -7,22 +7,28 @@ use samael::attribute::Attribute;
 use samael::schema::Assertion;
 use serde::Serialize;
 
+/// What the probe made of one SAML response. It renders as the page that the browser is shown.
 #[derive(Default, Serialize, Template)]
 #[template(path = "probe.html")]
 pub struct Login {
+    /// Whether it answered an open request and passed samael's checks. If not, only `cause` is filled in.
     pub accepted: bool,
     /// Why it was refused.
     pub cause: Option<String>,
     /// Its `name` is its format.
     pub name_id: Option<Received>,
+    /// The attributes of every AttributeStatement, in the order in which they came.
     pub attributes: Vec<Received>,
 }
 
+/// One attribute, or the NameID, as it reached the probe.
 #[derive(Serialize)]
 pub struct Received {
+    /// The attribute's `Name`, or the NameID's `Format`. Empty if it had none.
     pub name: String,
     /// The friendly name, if it came with one.
     pub title: String,
+    /// The text of each value. A value with no text is an empty string.
     pub values: Vec<String>,
 }
 

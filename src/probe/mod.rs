@@ -27,6 +27,7 @@ use crate::keys::{from_base64, random};
 use crate::xml::{self, Document};
 use crate::{cpu, html};
 
+/// A SAML service provider that sends the browser to one IdP, and reports what comes back.
 pub struct Probe {
     provider: ServiceProvider,
     metadata: String,
@@ -74,6 +75,7 @@ impl Probe {
         Ok((Self { provider, metadata, login_url, pending: pending.build(), logins }, arrivals))
     }
 
+    /// Serves `/`, which starts a login, `/metadata`, and `/acs`, to which the response is posted.
     pub fn router(self) -> Router {
         let metadata = ([(CONTENT_TYPE, "application/samlmetadata+xml")], self.metadata.clone());
         Router::new()

@@ -26,6 +26,7 @@ const RELATIONS: [(&str, Relation); 8] = [
 type Parsed<T> = Result<T, InputError>;
 
 impl Document {
+    /// Reads a preference or a policy. Fails on bad syntax, naming file and line, or if there is no statement at all.
     pub fn parse(source: &Source) -> Parsed<Self> {
         let read = || {
             let mut parser = Parser::new(&source.text)?;

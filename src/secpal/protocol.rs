@@ -14,15 +14,19 @@ pub const MAX_SERVICES: usize = 64;
 /// The verbs that hand data to whoever follows `to` or `with`.
 const DISCLOSING: [&str; 6] = ["send", "forward", "disclose", "share", "transfer", "sell"];
 
+/// The result of checking a service, and all that it may pass the data on to, against one preference.
 #[derive(Debug, Clone, Serialize)]
 pub struct Disclosure {
+    /// Whether every hop has a known policy that satisfies the preference.
     pub satisfied: bool,
     /// The first service, then each that the data may reach, nearest first.
     pub hops: Vec<Hop>,
 }
 
+/// One service that the data may reach, and how its policy fares against the preference.
 #[derive(Debug, Clone, Serialize)]
 pub struct Hop {
+    /// Its name, as the encounter gives it or as the policy that discloses to it does.
     pub service: String,
     /// The services that the data passes through before it, in order.
     pub via: Vec<String>,
@@ -30,18 +34,24 @@ pub struct Hop {
     pub outcome: Option<Satisfaction>,
 }
 
+/// What a service's change of policy means for data that it was given before.
 #[derive(Debug, Clone, Serialize)]
 pub struct PolicyChange {
     /// Which policy the service must follow for the data that it already has.
     pub bound_to: Terms,
+    /// How the policy under which the data was released fares against the preference that was kept.
     pub old: Satisfaction,
+    /// How the changed policy fares against the same preference.
     pub new: Satisfaction,
 }
 
+/// Which of its two policies binds a service, for data that it was given before the change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Terms {
+    /// The changed policy does not satisfy the kept preference, so the earlier one still binds.
     Old,
+    /// The changed policy satisfies the kept preference, and takes over.
     New,
 }
 

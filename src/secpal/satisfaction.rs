@@ -11,32 +11,42 @@ use super::order::Order;
 use super::syntax::{Document, Encounter, Formula, Modal, Part};
 use crate::input::InputError;
 
+/// Whether a policy satisfies a preference, with the proof or the parts that fail.
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct Satisfaction {
+    /// Whether both queries hold, given the assertions of both sides.
     pub satisfied: bool,
     /// Evaluation stopped at [`MAX_STEPS`], which counts as not satisfied.
     pub limit_reached: bool,
     /// When satisfied: every fact used, after those that it follows from, and then each part of the queries.
     pub proof: Vec<ProofStep>,
+    /// Each part of a query that does not hold. Empty when satisfied, and when the limit was reached.
     pub failed: Vec<FailedPart>,
+    /// One for each assertion in which the policy speaks for the user, which a live decision would not accept.
     pub warnings: Vec<String>,
 }
 
+/// One line of a proof: a fact that was derived, or a part of a query that holds.
 #[derive(Debug, Clone, Serialize)]
 pub struct ProofStep {
     /// From 1.
     pub step: usize,
+    /// The fact or the part of a query, in SecPAL4P with its placeholders filled in.
     pub statement: String,
     /// `assertion`, `delegation`, `will-query` or `may-query`.
     pub rule: &'static str,
     /// `file:line`. A delegation has none.
     pub source: Option<String>,
+    /// The numbers of the earlier steps that it follows from.
     pub from: Vec<usize>,
 }
 
+/// A conjunct of a query that the assertions do not prove.
 #[derive(Debug, Clone, Serialize)]
 pub struct FailedPart {
+    /// Whose query it is part of.
     pub side: Side,
+    /// The conjunct, in SecPAL4P with its placeholders filled in.
     pub query: String,
     /// `file:line`.
     pub source: String,
@@ -44,10 +54,13 @@ pub struct FailedPart {
     pub missing: Vec<Vec<String>>,
 }
 
+/// One of the two documents in a check, each of which has a query that must hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Side {
+    /// The user's, which grants permissions and asks for promises.
     Preference,
+    /// The service's, which makes promises and asks for permissions.
     Policy,
 }
 
@@ -72,6 +85,7 @@ pub fn satisfies(
 }
 
 impl Side {
+    /// The paper's name for this side's query: `will-query` for a preference, `may-query` for a policy.
     pub fn query(self) -> &'static str {
         match self {
             Self::Preference => "will-query",

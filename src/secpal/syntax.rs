@@ -111,6 +111,7 @@ pub enum Relation {
 }
 
 impl Encounter {
+    /// Sets `<Usr>` and `<Svc>`, each read as a file would read that text, or else taken as a name.
     pub fn new(user: &str, service: &str) -> Self {
         let (user, service) = (lexer::constant(user), lexer::constant(service));
         Self { user, service, data: Constant::Everything }

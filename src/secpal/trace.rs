@@ -19,10 +19,13 @@ pub struct Trace(Vec<Vec<Constant>>);
 /// The ways in which a trace breaks each side. None means that it complies.
 #[derive(Debug, Clone, Serialize)]
 pub struct Compliance {
+    /// Where the service did more than its policy declared, broke a promise, or fails the rest of the policy's query.
     pub policy: Vec<Violation>,
+    /// Where the service did what the user does not permit, or left undone what the user's query asks for.
     pub preference: Vec<Violation>,
 }
 
+/// One way in which a trace fails to comply with a policy or a preference.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(tag = "kind", content = "what", rename_all = "kebab-case")]
 pub enum Violation {
@@ -32,10 +35,12 @@ pub enum Violation {
     NotDone(String),
     /// A part of the query that does not hold of the trace.
     NotMet(String),
+    /// Evaluation ran out of steps, so compliance is not shown. It is then the only violation for its side.
     LimitReached,
 }
 
 impl Trace {
+    /// Reads verb phrases, each ended by a full stop. A variable or a placeholder is an error.
     pub fn parse(source: &Source) -> Result<Self, InputError> {
         parser::behaviours(&source.text).map(Self).map_err(|error| source.blame(error))
     }

@@ -17,9 +17,12 @@ use crate::release::Verdicts;
 use crate::store::Refusal;
 use crate::sweep::{PartnerReport, Sweep};
 
+/// What each partner would lose and gain if the home policy took the place of an attribute filter.
 #[derive(Serialize)]
 pub struct Comparison {
+    /// The names of the filter's files, in the order in which they were read.
     pub files: Vec<String>,
+    /// How many partners were compared, and how many of them lose, gain or see no change.
     pub totals: Totals,
     /// The parts of the filter that were not translated exactly.
     pub untranslated: Vec<Note>,
@@ -46,16 +49,22 @@ pub struct Compared {
     pub data: BTreeMap<String, Difference>,
 }
 
+/// What the filter and the home policy each do with one data term for one partner.
 #[derive(Serialize)]
 pub struct Difference {
+    /// Which way the release would move under the home policy.
     pub change: Change,
+    /// What the filter does. It is `conditional` too where an untranslated rule leaves that open.
     pub today: Outcome,
     /// Under which the filter surely releases it.
     pub today_condition: Option<Condition>,
     /// The ids of the filter's policies that may permit it.
     pub permitted_by: Vec<String>,
+    /// What the home policy would do, before exceptions and users' choices.
     pub verdict: Outcome,
+    /// What must hold for a conditional verdict. `None` for any other, or if it is too long to write down.
     pub condition: Option<Condition>,
+    /// Whether the partner marks its request for the data as required.
     pub required: bool,
     /// Whether a rule that was not translated bears on it, so that it may not change after all.
     pub uncertain: bool,
@@ -63,6 +72,7 @@ pub struct Difference {
     pub reason: Option<[String; 2]>,
 }
 
+/// How the home policy's release of a data term stands to the filter's, from worst to harmless.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Change {
@@ -70,7 +80,9 @@ pub enum Change {
     Lost,
     /// Some users or values would lose it, and others gain it.
     Changed,
+    /// All that leaves today still would, and more.
     Gained,
+    /// Both release it for the same users and values.
     Same,
 }
 
@@ -94,6 +106,7 @@ struct Comparer<'a> {
 }
 
 impl Comparison {
+    /// Compares the filter with the verdicts for each partner in `sweep`, as at that sweep's time.
     pub fn new(filter: &Filter, snapshot: &Snapshot, sweep: &Sweep, verdicts: &Verdicts) -> Self {
         let rules = filter.policies.iter().flat_map(|policy| &policy.rules);
         let terms: BTreeSet<_> = rules.map(|rule| filter.names.term(&rule.attribute)).collect();
@@ -131,10 +144,12 @@ impl Comparison {
 }
 
 impl Difference {
+    /// Whether some user or value that is released today may be withheld. It may gain as well.
     pub fn loses(&self) -> bool {
         matches!(self.change, Change::Lost | Change::Changed)
     }
 
+    /// Whether some user or value that is withheld today may be released. It may lose as well.
     pub fn gains(&self) -> bool {
         matches!(self.change, Change::Gained | Change::Changed)
     }

@@ -14,7 +14,9 @@ use crate::release::Verdicts;
 use crate::sweep::Examiner;
 use crate::xml::ns::XSI;
 
+/// An attribute filter made from the verdicts, with an account of what it had to leave out.
 pub struct Export {
+    /// The whole text of an `attribute-filter.xml`.
     pub xml: String,
     /// How many partners get anything.
     pub partners: usize,
@@ -41,6 +43,7 @@ impl Export {
         exceptions, home's obligations, or the expiry of a feed or metadata: export it again often.";
 }
 
+/// Writes a filter for the SAML partners that have a usable policy at `now`. Those that get the same share one entry.
 pub fn export(snapshot: &Snapshot, verdicts: &Verdicts, now: Timestamp) -> Export {
     let mut examiner = Examiner::new(snapshot, verdicts, now);
     let (mut alike, mut withheld) = (BTreeMap::<_, Vec<&str>>::new(), BTreeMap::new());

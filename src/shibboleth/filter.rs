@@ -17,6 +17,7 @@ const MAX_BYTES: usize = 32 << 20;
 
 /// The policies of all the files that an IdP loads. A deny in one beats a permit in another.
 pub struct Filter {
+    /// The names of the files, in the order in which they were given.
     pub files: Vec<String>,
     /// What could not be translated exactly, in the order of the files.
     pub notes: Vec<Note>,
@@ -36,10 +37,14 @@ pub(super) struct AttributeRule {
     pub values: Test,
 }
 
+/// A place in a filter that was not translated exactly, or that may not do what its author meant.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Note {
+    /// The name of the filter's file, as in [`Filter::files`].
     pub file: String,
+    /// The line in that file, from 1.
     pub line: usize,
+    /// What is in doubt there. It may quote the file, and only `Display` makes it printable.
     pub message: String,
 }
 
@@ -54,6 +59,7 @@ pub(super) struct Reader<'d> {
 }
 
 impl Filter {
+    /// Reads files of up to 32 MiB each, in the encodings that they declare, and parses them as one filter.
     pub fn read(paths: &[PathBuf], mappings: &Mappings) -> Result<Self, InputError> {
         let read = |path: &PathBuf| {
             let bytes = read_limited(path, MAX_BYTES)?;
@@ -64,6 +70,7 @@ impl Filter {
         Self::parse(&paths.iter().map(read).collect::<Result<Vec<_>, InputError>>()?, mappings)
     }
 
+    /// Fails on bad XML, or on a filter of the wrong shape. A rule that cannot be translated only adds to `notes`.
     pub fn parse(sources: &[Source], mappings: &Mappings) -> Result<Self, InputError> {
         let (mut policies, mut notes, mut attributes) = (Vec::new(), Vec::new(), BTreeSet::new());
         for source in sources {

@@ -10,6 +10,7 @@ use crate::analysis::{FindingKind, lint};
 use crate::input::{InputError, Source};
 use crate::policy::{Condition, Effect, Policy, Rule, Term};
 
+/// A home policy for `party` that allows every use of what the filter surely releases. Doubt counts against release.
 pub fn import(filter: &Filter, party: &str) -> Result<Policy, InputError> {
     let mut policy = Policy::empty(party);
     let own = filter.own_terms().values().map(|term| (term.clone(), Term::new([], None, None)));

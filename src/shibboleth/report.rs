@@ -67,6 +67,7 @@ impl Comparison {
         causes
     }
 
+    /// Writes the headings, then one row for each partner and data term, unchanged ones included.
     pub fn write_csv(&self, out: impl Write) -> Result<()> {
         let headings = [
             "partner",
@@ -106,6 +107,7 @@ impl Comparison {
         sheet.finish()
     }
 
+    /// Writes one page that needs no other file. `sweep` is the one that the comparison was made from.
     pub fn write_html(&self, sweep: &Sweep, mut out: impl Write) -> Result<()> {
         Page { comparison: self, sweep, causes: self.causes() }.write_into(&mut out)?;
         out.flush()
@@ -125,6 +127,7 @@ impl Difference {
 }
 
 impl Change {
+    /// Its word in a report, the same as in JSON: `lost`, `changed`, `gained` or `same`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Lost => "lost",

@@ -7,29 +7,38 @@ use serde::{Deserialize, Serialize};
 use super::{PartnerReport, Standing, Sweep};
 use crate::analysis::{Diff, Outcome};
 
+/// A partner that came or went between two sweeps, or whose standing, verdicts or policy changed.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Change {
+    /// The partner's entity ID or client ID.
     pub partner: String,
+    /// The partner's display name, which may be its own text.
     pub name: String,
-    /// `None` if the partner was not there before, or is not there now.
+    /// Its standing in the earlier sweep. `None` if it is new.
     pub from: Option<Standing>,
+    /// Its standing now. `None` if it is no longer a partner.
     pub to: Option<Standing>,
     /// Whether its standing, or the verdict on some data, got worse.
     pub is_regression: bool,
     /// What happened to the partner, and what brought it about.
     pub message: String,
+    /// The data terms whose verdict changed. Empty for a partner that came or went.
     pub data: Vec<TermChange>,
     /// If its feed changed, how.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub diff: Option<Diff>,
 }
 
+/// A data term whose verdict for one partner differs between two sweeps.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct TermChange {
+    /// The data term's name in the vocabulary, not an attribute's name on the wire.
     pub term: String,
-    /// `None` where the partner does not ask for it.
+    /// The verdict in the earlier sweep. `None` if the partner did not ask for it then.
     pub from: Option<Outcome>,
+    /// The verdict now. `None` if the partner no longer asks for it.
     pub to: Option<Outcome>,
+    /// What is wrong now. `None` if it is released, or no longer asked for.
     pub reason: Option<String>,
 }
 

@@ -7,6 +7,7 @@ use crate::csv::Sheet;
 use crate::store::Refusal;
 
 impl Sweep {
+    /// Writes one row for each partner and data term or unmapped attribute. A partner with neither still gets a row.
     pub fn write_csv(&self, out: impl Write) -> std::io::Result<()> {
         let headings = [
             "partner",

@@ -18,9 +18,12 @@ const FEED_NOTICE: SignedDuration = SignedDuration::from_hours(14 * 24);
 /// A hostile policy could have thousands of faults.
 const MAX_LISTED: usize = 20;
 
+/// Something about one partner that an operator should act on.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Finding {
+    /// The check that raised it, by which findings are grouped and ranked.
     pub kind: FindingKind,
+    /// The particulars, in sentences for the operator. It may quote the partner's text, so escape it.
     pub message: String,
 }
 
@@ -28,17 +31,29 @@ pub struct Finding {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum FindingKind {
+    /// The partner is suspended, so everything is withheld from it.
     Suspended,
+    /// It has no usable policy, or its metadata cannot be used, so everything is withheld from it.
     NoPolicy,
+    /// Its logins cannot get through the proxy, or a secret that it shares with the OpenID provider cannot be used.
     LoginFails,
+    /// Some data is withheld until an operator approves its new or looser feed.
     FeedHeld,
+    /// Its feed could not be refreshed, so the last good copy is in use.
     FeedFailing,
+    /// An attribute that it marks as required is withheld, or maps to no data term.
     RequiredWithheld,
+    /// Its feed expires within 14 days, and has less than a quarter of its life left.
     FeedExpiring,
+    /// The profile of one of its categories demands a PrivacyStatementURL, and its metadata has none.
     NoPrivacyUrl,
+    /// Its metadata has a category outside the entity's `mdattr:EntityAttributes`, where it is not honoured.
     MisplacedCategory,
+    /// A certificate in its metadata has expired, or will within 30 days.
     CertificateExpiring,
+    /// Its policy declares terms of its own, which it may have filed under the wrong parents.
     PartnerTerms,
+    /// `lint` found a fault in its policy, or its feed uses variables that may be hidden from it.
     Lint,
 }
 
@@ -81,6 +96,7 @@ impl FindingKind {
         [a, b, c, d, e, f, g, h, i, j, k]
     };
 
+    /// A clause that explains the kind to an operator, with "it" for the partner.
     pub fn meaning(self) -> &'static str {
         Self::LISTED[self as usize].2
     }

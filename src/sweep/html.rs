@@ -26,6 +26,7 @@ struct Report<'a> {
 type Note<'a> = (Option<&'a str>, [&'a str; 2]);
 
 impl Sweep {
+    /// Writes the report as one page that needs no other file, with the worst partners first.
     pub fn write_html(&self, mut out: impl Write) -> std::io::Result<()> {
         let mut rows: Vec<_> = self
             .partners

@@ -58,6 +58,7 @@ pub struct Examiner<'a> {
 }
 
 impl<'a> Examiner<'a> {
+    /// An examiner that judges expiry as at `now`, and reads and fills the cache `verdicts`.
     pub fn new(snapshot: &'a Snapshot, verdicts: &'a Verdicts, now: Timestamp) -> Self {
         let built_in = &Vocabulary::built_in().data;
         let own =
@@ -67,6 +68,7 @@ impl<'a> Examiner<'a> {
         Self { snapshot, verdicts, now, policies: HashMap::new(), attributes }
     }
 
+    /// The partner's verdict on each data term that it asks for or would get, with its standing and findings.
     pub fn examine(&mut self, partner: &Partner) -> PartnerReport {
         let policy = match partner.metadata_fault(self.snapshot, self.now) {
             Some(fault) => Err(fault.to_owned()),

@@ -12,10 +12,13 @@ use crate::analysis::{Diff, Outcome, Verdict, Witness};
 use crate::federation::{Partner, PolicySource, SignatureState, Snapshot};
 use crate::store::Refusal;
 
+/// The verdicts and findings for every partner of one snapshot, at one time.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Sweep {
+    /// When and why it ran, and its totals. In JSON these fields are at the top level.
     #[serde(flatten)]
     pub summary: Summary,
+    /// The state of each source of metadata at the time.
     pub metadata: Vec<SourceReport>,
     /// Since the sweep before, if there was one.
     pub changes: Vec<Change>,
@@ -23,53 +26,83 @@ pub struct Sweep {
     pub partners: Vec<PartnerReport>,
 }
 
+/// A sweep without its partners, as the history lists it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Summary {
+    /// Sixteen random hexadecimal digits, by which a stored sweep is looked up.
     pub id: String,
+    /// The time as at which the expiry of feeds, metadata and certificates was judged.
     pub at: Timestamp,
+    /// What caused it to run.
     pub trigger: Trigger,
+    /// The `party` of the home policy.
     pub home: String,
+    /// The content hash of the home policy, in hexadecimal, which tells the next sweep whether that changed.
     pub home_version: String,
     /// The time of the sweep that this one was compared with.
     pub compared_with: Option<Timestamp>,
+    /// The counts of its partners, findings and changes.
     pub totals: Totals,
 }
 
+/// The counts that sum up a sweep.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
+    /// How many partners were examined: the sum of the three standings.
     pub partners: usize,
+    /// How many partners get all that they ask for.
     pub compliant: usize,
+    /// How many have nothing withheld outright, but something that depends on the user or the value.
     pub conditional: usize,
+    /// How many have something withheld, or no usable policy.
     pub non_compliant: usize,
+    /// How many findings there are over all partners. One partner may have several.
     pub findings: usize,
+    /// How many partners came, went or changed since the sweep before. It is 0 if there was none.
     pub changes: usize,
+    /// How many of those changes made a standing or a verdict worse.
     pub regressions: usize,
 }
 
 /// One source of metadata.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SourceReport {
+    /// The file or URL that it is read from.
     pub name: String,
+    /// Whether its signature was verified, was not checked, or was absent.
     pub signature: SignatureState,
+    /// The `validUntil` of its root element. `None` if it states none.
     pub valid_until: Option<Timestamp>,
+    /// How many entities it has of every kind, identity providers too.
     pub entities: usize,
+    /// How many of those were loaded as service providers.
     pub service_providers: usize,
+    /// Why some entities, or some files of a folder, were left out.
     pub skipped: Vec<String>,
+    /// Why there is no copy of it at all. `None` if there is one.
     pub unavailable: Option<String>,
 }
 
+/// What a sweep found for one partner.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct PartnerReport {
+    /// Its entity ID or client ID.
     pub id: String,
+    /// The name to show: the operator's for it, else the one in its metadata, else its id.
     pub name: String,
+    /// Where its policy comes from, if it has one.
     pub source: PolicySource,
     /// The labels of the profiles of its categories.
     pub profiles: Vec<String>,
+    /// The content hash of its policy, in hexadecimal. `None` if it has no usable policy.
     pub policy_version: Option<String>,
+    /// How it fares overall: by its worst verdict, unless it has no usable policy or asks for something unmapped.
     pub standing: Standing,
+    /// The verdict on each data term that it asks for, that its policy names, or that it would get unasked.
     pub data: BTreeMap<Arc<str>, Cell>,
     /// The attributes that it asks for whose names map to no data term. They are withheld.
     pub unmapped: Vec<String>,
+    /// What an operator should act on, with the findings about its policy's text last.
     pub findings: Vec<Finding>,
     /// How its feed differs from the version before.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -91,11 +124,16 @@ pub enum Standing {
 /// The verdict on one partner and one data term.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Cell {
+    /// The outcome, before any user's values or choices. It is `withhold` too for a suspension or a held feed.
     pub verdict: Outcome,
+    /// Whether the partner requests the data, as `partner.requests` says. Declaring a use of it is not a request.
     pub requested: bool,
+    /// Whether the partner marks that request as required, as `partner.requires` says.
     pub required: bool,
+    /// What must hold for a conditional verdict. `None` for any other, or if it is too long to write down.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub condition: Option<String>,
+    /// Where the partner's policy falls short. `None` if the data is released, or `reason` explains instead.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub witness: Option<Arc<Witness>>,
     /// What is wrong and what would mend it, where there is no policy to find a witness in.
@@ -138,6 +176,7 @@ impl Sweep {
         Self { summary, metadata: metadata.collect(), changes: Vec::new(), partners }
     }
 
+    /// The report for this entity ID or client ID, if it was swept. It relies on `partners` being in order of id.
     pub fn partner(&self, id: &str) -> Option<&PartnerReport> {
         self.partners
             .binary_search_by(|partner| partner.id.as_str().cmp(id))
@@ -163,6 +202,7 @@ impl Totals {
         [self.compliant, self.conditional, self.non_compliant]
     }
 
+    /// Each standing with how many partners have it, from best to worst.
     pub fn standings(&self) -> impl Iterator<Item = (Standing, usize)> + use<> {
         [Standing::Compliant, Standing::Conditional, Standing::NonCompliant]
             .into_iter()

@@ -32,17 +32,24 @@ pub struct Sweeper {
     running: Mutex<Lease>,
 }
 
+/// What caused a sweep to run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Trigger {
+    /// A replica began to run the sweeps, at its own start or on taking over from another.
     Start,
+    /// The time that `every` under `[sweep]` sets has passed since the last automatic sweep.
     Schedule,
+    /// The snapshot was replaced, or a partner's policy or metadata expired.
     Change,
+    /// An operator asked for it in the console.
     Operator,
+    /// It was run outside the sweeper, as by `pactgate sweep`.
     Command,
 }
 
 impl Sweeper {
+    /// A sweeper with no sweep yet. It runs none unasked until [`Self::keep_running`] is awaited.
     pub fn new(gate: Arc<Gate>) -> Self {
         let runner = Lease::new(&gate.store, "sweep runner", LEASE);
         let running = Mutex::new(Lease::new(&gate.store, "sweep in progress", LEASE));
@@ -59,6 +66,7 @@ impl Sweeper {
         self.gate.store.sweep_summaries(limit).await
     }
 
+    /// The sweep with this id, from memory if it is the latest. `None` if it is unknown, or no longer kept.
     pub async fn stored(&self, id: &str) -> Result<Option<Arc<Sweep>>, StoreError> {
         match self.latest().filter(|latest| latest.summary.id == id) {
             Some(latest) => Ok(Some(latest)),

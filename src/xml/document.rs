@@ -8,6 +8,7 @@ use uppsala::{NodeId, NodeKind, Parser, QName};
 
 use super::{MAX_DEPTH, Node, XmlError, escape};
 
+/// An XML message as a tree that can be verified, edited and signed again without being parsed twice.
 pub struct Document {
     pub(super) tree: uppsala::Document<'static>,
     root: NodeId,
@@ -31,10 +32,12 @@ impl Document {
         Ok(document)
     }
 
+    /// The document element, or the element that has replaced it.
     pub fn root(&self) -> Node<'_> {
         self.node(self.root)
     }
 
+    /// A view of the element with this id, which must come from this document.
     pub fn node(&self, id: NodeId) -> Node<'_> {
         Node { tree: &self.tree, id }
     }
@@ -51,10 +54,12 @@ impl Document {
             .map_err(|_| XmlError::Crypto)
     }
 
+    /// Takes a node out of the tree, with all that is below it.
     pub fn remove(&mut self, id: NodeId) {
         self.tree.detach(id);
     }
 
+    /// Replaces all the children of an element by one text, which is escaped when it is written.
     pub fn set_text(&mut self, id: NodeId, text: &str) {
         self.tree.children(id).into_iter().for_each(|child| self.tree.detach(child));
         let child = self.tree.create_text(text.to_owned());

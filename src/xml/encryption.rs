@@ -25,18 +25,26 @@ const MAX_WRAPPED_KEYS: usize = 4;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cipher {
+    /// AES-GCM with a key of 256 bits, from XML Encryption 1.1.
     Aes256Gcm,
+    /// AES-GCM with a key of 192 bits, from XML Encryption 1.1.
     Aes192Gcm,
+    /// AES-GCM with a key of 128 bits, from XML Encryption 1.1.
     Aes128Gcm,
+    /// AES-CBC with a key of 256 bits, from XML Encryption 1.0. It is not authenticated.
     Aes256Cbc,
+    /// AES-CBC with a key of 192 bits, from XML Encryption 1.0. It is not authenticated.
     Aes192Cbc,
+    /// AES-CBC with a key of 128 bits, from XML Encryption 1.0. It is not authenticated.
     Aes128Cbc,
 }
 
 /// Whom to encrypt to, and how.
 #[derive(Debug, Clone)]
 pub struct Recipient {
+    /// The certificate whose key wraps the content key. Encrypting fails unless that is an RSA key.
     pub certificate: Certificate,
+    /// The cipher for the content, under a fresh key each time.
     pub cipher: Cipher,
 }
 
@@ -50,10 +58,12 @@ impl Cipher {
         Self::Aes128Cbc,
     ];
 
+    /// The cipher that the `Algorithm` of an EncryptionMethod names. `None` if it is not one of these six.
     pub fn from_uri(uri: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|cipher| cipher.uri() == uri)
     }
 
+    /// Its identifier, as the `Algorithm` of an EncryptionMethod.
     pub fn uri(self) -> &'static str {
         match self {
             Self::Aes256Gcm => "http://www.w3.org/2009/xmlenc11#aes256-gcm",

@@ -28,14 +28,23 @@ use crate::input::{InputError, printable};
 /// An element's namespace and local name.
 pub type Name = (&'static str, &'static str);
 
+/// The namespaces of SAML, and of the standards that it builds on.
 pub mod ns {
+    /// XML Signature, usually with the prefix `ds`.
     pub const DSIG: &str = "http://www.w3.org/2000/09/xmldsig#";
+    /// SAML 2.0 metadata, usually with the prefix `md`.
     pub const METADATA: &str = "urn:oasis:names:tc:SAML:2.0:metadata";
+    /// SAML 2.0 requests and responses, usually with the prefix `samlp`.
     pub const PROTOCOL: &str = "urn:oasis:names:tc:SAML:2.0:protocol";
+    /// SAML 2.0 assertions and their parts, usually with the prefix `saml`.
     pub const SAML: &str = "urn:oasis:names:tc:SAML:2.0:assertion";
+    /// The envelope of SOAP 1.1, which SAML's SOAP binding uses.
     pub const SOAP: &str = "http://schemas.xmlsoap.org/soap/envelope/";
+    /// XML Encryption 1.0, usually with the prefix `xenc`.
     pub const XENC: &str = "http://www.w3.org/2001/04/xmlenc#";
+    /// The namespace that the prefix `xml` always has, as in `xml:lang`.
     pub const XML: &str = "http://www.w3.org/XML/1998/namespace";
+    /// XML Schema's attributes for instances, such as `xsi:type`.
     pub const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
 }
 
@@ -45,30 +54,51 @@ pub const MAX_DEPTH: u32 = 64;
 /// Why a document was refused. The text quotes nothing but the name of an algorithm, as the rest may be personal data.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum XmlError {
+    /// It is not well-formed, for a cause that cannot be named without quoting it.
     #[error("the XML is not well-formed (line {line})")]
-    Malformed { line: usize },
+    Malformed {
+        /// Where the parser stopped, from 1. It is the first or the last line if that is not known.
+        line: usize,
+    },
+    /// Its bytes are not valid in the encoding that it declares or, by default, in UTF-8 or UTF-16.
     #[error(
         "the XML is not text in its declared encoding; save it as UTF-8, or declare the one that it has"
     )]
     Encoding,
+    /// It holds nothing but white space.
     #[error("the XML is empty")]
     Empty,
+    /// It has something that is refused however well-formed, such as a DOCTYPE, a repeated ID or too much text.
     #[error("the XML has {0}, which is not allowed")]
     Forbidden(&'static str),
+    /// A signature is missing, has a shape that SAML does not use, or does not verify. The text says which.
     #[error("the signature is refused: {0}")]
     Signature(&'static str),
+    /// A trusted key made the signature, but it or its digest uses SHA-1, and `allow_sha1` is off.
     #[error(
         "the signature uses SHA-1, which is refused unless SHA-1 is allowed (--allow-sha1, allow_sha1)"
     )]
     Legacy,
+    /// An encrypted element is incomplete, damaged, or not encrypted to pactgate's key. The text says which.
     #[error("the encrypted element cannot be read: {0}")]
     Decryption(&'static str),
+    /// Canonicalising, signing or encrypting failed. It gives no cause.
     #[error("signing or encrypting failed")]
     Crypto,
+    /// It is not well-formed, for one of the common causes that pactgate has its own words for.
     #[error("the XML is not well-formed: {cause} (line {line})")]
-    Syntax { cause: &'static str, line: usize },
+    Syntax {
+        /// What is wrong, in fixed words that quote nothing of the document.
+        cause: &'static str,
+        /// Where the parser stopped, from 1.
+        line: usize,
+    },
+    /// Its elements are nested more than [`MAX_DEPTH`] levels deep.
     #[error("the XML is nested more than {MAX_DEPTH} levels deep (line {line})")]
-    TooDeep { line: usize },
+    TooDeep {
+        /// Where the limit was passed, from 1.
+        line: usize,
+    },
     /// An algorithm or a key, which the text names.
     #[error("{0}")]
     Unsupported(String),

@@ -6,21 +6,26 @@ use uppsala::{NodeId, NodeKind};
 
 use super::Name;
 
+/// A read-only view of one element, which borrows its document and is cheap to copy.
 #[derive(Clone, Copy)]
 pub struct Node<'d> {
     pub(super) tree: &'d uppsala::Document<'d>,
+    /// The handle by which the document edits this element. Unlike the view, it does not borrow the document.
     pub id: NodeId,
 }
 
 impl<'d> Node<'d> {
+    /// Whether it has this namespace and local name, whatever its prefix.
     pub fn is(self, (namespace, name): Name) -> bool {
         self.local_name() == name && self.namespace() == namespace
     }
 
+    /// Its name without the prefix.
     pub fn local_name(self) -> &'d str {
         self.tree.element(self.id).map_or("", |element| &element.name.local_name)
     }
 
+    /// The URI of its namespace. Empty if it is in none.
     pub fn namespace(self) -> &'d str {
         self.tree
             .element(self.id)
@@ -53,6 +58,7 @@ impl<'d> Node<'d> {
         })
     }
 
+    /// An attribute, by the URI of its namespace and its local name. An empty URI means no namespace.
     pub fn attribute_in(self, namespace: &str, name: &str) -> Option<&'d str> {
         let attributes = &self.tree.element(self.id)?.attributes;
         let found = attributes.iter().find(|attribute| {
@@ -77,6 +83,7 @@ impl<'d> Node<'d> {
         }
     }
 
+    /// All the text below it, as [`Self::text`] gives it, without white space at either end.
     pub fn trimmed_text(self) -> String {
         self.text().trim().to_owned()
     }
@@ -91,10 +98,12 @@ impl<'d> Node<'d> {
         self.tree.node_range(self.id).map_or(0, |range| range.end)
     }
 
+    /// The element that holds it. `None` for the root, and for an element that was removed.
     pub fn parent(self) -> Option<Self> {
         self.element(self.tree.parent(self.id)?)
     }
 
+    /// The elements above it, from its parent up to the root.
     pub fn ancestors(self) -> impl Iterator<Item = Self> {
         std::iter::successors(self.parent(), |node| node.parent())
     }
@@ -104,10 +113,12 @@ impl<'d> Node<'d> {
         self.tree.children_iter(self.id).filter_map(move |id| self.element(id))
     }
 
+    /// The child elements with this name, in document order. It looks no deeper.
     pub fn children(self, name: Name) -> impl Iterator<Item = Self> {
         self.elements().filter(move |child| child.is(name))
     }
 
+    /// The first child element with this name. A second one goes unnoticed.
     pub fn child(self, name: Name) -> Option<Self> {
         self.children(name).next()
     }

@@ -12,7 +12,9 @@ use super::ns::{DSIG, XSI};
 use super::{Document, Name, Node, XmlError, escape};
 use crate::keys::{Certificate, Credential, Hash, SignatureAlgorithm, base64, from_base64};
 
+/// The SignatureMethod of the signatures that pactgate makes: RSA PKCS #1 v1.5 with SHA-256.
 pub const RSA_SHA256: &str = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256";
+/// The DigestMethod of the signatures that pactgate makes.
 pub const SHA256: &str = "http://www.w3.org/2001/04/xmlenc#sha256";
 const ENVELOPED: &str = "http://www.w3.org/2000/09/xmldsig#enveloped-signature";
 const EXCLUSIVE: &str = "http://www.w3.org/2001/10/xml-exc-c14n#";
@@ -21,6 +23,7 @@ pub(super) const SIGNATURE: Name = (DSIG, "Signature");
 /// The keys that may have signed. A document's own KeyInfo is never consulted.
 #[derive(Debug, Clone, Default)]
 pub struct Trust {
+    /// A signature by the key of any one is accepted, with no check of chain or date. With none, nothing verifies.
     pub certificates: Vec<Certificate>,
     /// Admits SHA-1, and RSA keys down to 1024 bits.
     pub allow_sha1: bool,
@@ -144,6 +147,7 @@ impl Document {
 }
 
 impl Verified {
+    /// The element that the signature covered. Nothing outside it is vouched for.
     pub fn element(&self) -> NodeId {
         self.element
     }

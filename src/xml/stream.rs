@@ -17,6 +17,7 @@ const MAX_NAMESPACES: usize = 512;
 /// What was learnt of the document as a whole.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Streamed {
+    /// Whether the root has a signature of its own. That was verified only if a `trust` was given.
     pub has_signature: bool,
 }
 

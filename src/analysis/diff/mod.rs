@@ -29,10 +29,12 @@ pub enum Reading {
     Home,
 }
 
+/// Where a new policy is looser than an old one. What became stricter is not reported.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Diff {
     /// True also where that cannot be ruled out: see `undecided`, and `example` in a rule.
     pub looser: bool,
+    /// The looser parts of the new policy, each traced to one of its rules or to its default.
     pub rules: Vec<LooserRule>,
     /// The data terms that became looser, those in `undecided`, and the terms above them, which include them.
     pub data: BTreeSet<String>,
@@ -47,16 +49,23 @@ pub struct Diff {
 pub struct LooserRule {
     /// `default` for the default, which has no line.
     pub id: String,
+    /// The line of the rule in the new policy's file. `None` for the default, or a `never_release` that is gone.
     pub line: Option<usize>,
+    /// The new ruling: `allow`, `dont-care` or `deny`.
     pub effect: String,
-    /// Each of the four lists has the `terms` of a [`Selection`].
+    /// The `terms` of the [`Selection`] of data. `*` is any data.
     pub data: Vec<String>,
+    /// The `terms` of the [`Selection`] of purposes. `*` is any purpose.
     pub purposes: Vec<String>,
+    /// The `terms` of the [`Selection`] of recipients. `*` is any recipient.
     pub recipients: Vec<String>,
+    /// The `terms` of the [`Selection`] of actions. `*` is any action.
     pub actions: Vec<String>,
     /// The `except` of each selection that has one, by its key.
     pub except: BTreeMap<String, Vec<String>>,
+    /// The condition under which this part is looser, as a policy would write it.
     pub when: String,
+    /// The obligations of the new rule, each as a policy would write it.
     pub obligations: Vec<String>,
     /// The old ruling.
     pub was: String,

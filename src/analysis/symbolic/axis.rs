@@ -11,10 +11,12 @@ use crate::policy::{Atom, Bindings, Dimension, Operand, Variable};
 /// A finite choice, encoded in consecutive bits with the most significant first.
 #[derive(Debug)]
 pub struct Axis {
+    /// What its cells stand for.
     pub meaning: Meaning,
     bits: Range<usize>,
 }
 
+/// What an axis chooses between: terms, values of a variable, or the truth of an atom.
 #[derive(Debug)]
 pub enum Meaning {
     /// One term for each class of terms that the rules treat alike. `None` is something that no term names.
@@ -25,6 +27,7 @@ pub enum Meaning {
     Flag(Atom),
 }
 
+/// The axes of one space, in the order of their bits. It dereferences to a slice of them.
 #[derive(Debug, Default)]
 pub struct Axes {
     axes: Vec<Axis>,
@@ -33,18 +36,22 @@ pub struct Axes {
 }
 
 impl Axis {
+    /// The diagram variables that number its cells. The range is empty if there is only one cell.
     pub fn bits(&self) -> Range<usize> {
         self.bits.clone()
     }
 
+    /// How many choices it tells apart, which may be fewer than its bits could number.
     pub fn cells(&self) -> usize {
         self.meaning.cells()
     }
 
+    /// The setting of one bit in a cell's code. `bit` counts over the whole space, and must lie in [`Self::bits`].
     pub fn bit_of(&self, cell: usize, bit: usize) -> bool {
         (cell >> (self.bits.end - 1 - bit)) & 1 == 1
     }
 
+    /// The variables whose values settle it. An axis of terms has none.
     pub fn variables(&self) -> Vec<&Variable> {
         match &self.meaning {
             Meaning::Terms(..) => Vec::new(),
@@ -88,6 +95,7 @@ impl Meaning {
 }
 
 impl Axes {
+    /// Adds an axis after the others, with the fewest bits that number its cells, and returns its index.
     pub fn push(&mut self, meaning: Meaning) -> usize {
         let width = meaning.cells().next_power_of_two().trailing_zeros() as usize;
         let (index, start) = (self.axes.len(), self.owners.len());
@@ -96,6 +104,7 @@ impl Axes {
         index
     }
 
+    /// How many diagram variables all the axes take together.
     pub fn bits(&self) -> usize {
         self.owners.len()
     }

@@ -8,7 +8,9 @@ use crate::policy::{Effect, Obligation, Rule, Ruling};
 
 /// What a policy says of every use of one data term, in every context. The rest of the space is `dont-care`.
 pub struct Compiled<'p> {
+    /// The region in which the policy allows, by a rule or by its default.
     pub allow: Bdd,
+    /// The region in which the policy denies. It never overlaps `allow`.
     pub deny: Bdd,
     /// Each distinct obligation, and where a deciding rule imposes it and its own condition holds.
     pub obligations: Vec<(&'p Obligation, Bdd)>,

@@ -11,6 +11,7 @@ pub fn rule(rule: &Rule, values: &dyn Bindings) -> usize {
     corrections + rule.conditions().map(|it| condition(it, values)).sum::<usize>()
 }
 
+/// To copy, hash or evaluate a condition: one step for each node, plus the price of its atoms.
 pub fn condition(whole: &Condition, values: &dyn Bindings) -> usize {
     1 + match whole {
         Condition::Constant(_) => 0,
@@ -22,6 +23,7 @@ pub fn condition(whole: &Condition, values: &dyn Bindings) -> usize {
     }
 }
 
+/// To evaluate an atom, which grows with the size of its literals and of the values that are known.
 pub fn atom(atom: &Atom, values: &dyn Bindings) -> usize {
     let operand = |it: &Operand| it.value(values).map_or(1, value);
     match atom {
@@ -39,6 +41,7 @@ pub fn search(atom: &Atom, bytes: usize) -> usize {
     1 + size.saturating_mul(bytes) / BYTES_PER_STEP
 }
 
+/// To copy or compare a value: one step, and more for a long string or a large set.
 pub fn value(value: &Value) -> usize {
     1 + value.bytes() / if matches!(value, Value::Set(_)) { 8 } else { BYTES_PER_STEP }
 }

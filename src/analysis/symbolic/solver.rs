@@ -11,6 +11,7 @@ use super::Axis;
 #[error("the policies are too complex to analyse")]
 pub struct TooComplex;
 
+/// The result of work that may run out of budget.
 pub type Solved<T> = Result<T, TooComplex>;
 
 /// Counts steps, not time, so that a verdict does not depend on the machine or its load.
@@ -24,12 +25,14 @@ type Operation = fn(Option<bool>, Option<bool>) -> Option<bool>;
 impl Solver {
     /// The budget of one verdict.
     pub const STEPS: usize = 4_000_000;
+    /// The most diagram variables in one space. A space that needs more is [`TooComplex`].
     pub const MAX_BITS: usize = 2048;
     /// What any operation costs besides its nodes.
     const OVERHEAD: usize = 8;
     /// Up to this many pairs of nodes for each node that is paid for, an operation needs no dry run.
     const SMALL: usize = 16;
 
+    /// A solver over so many diagram variables, with a full budget. Fails above [`Self::MAX_BITS`].
     pub fn new(bits: usize) -> Solved<Self> {
         let bits = u16::try_from(bits).ok().filter(|_| bits <= Self::MAX_BITS).ok_or(TooComplex)?;
         Ok(Self { bits: BddVariableSet::new_anonymous(bits), fuel: Cell::new(Self::STEPS) })
@@ -45,32 +48,39 @@ impl Solver {
         self.fuel.get()
     }
 
+    /// Takes steps from the budget. If too few are left, it empties the budget and fails.
     pub fn spend(&self, steps: usize) -> Solved<()> {
         let left = self.fuel.get().checked_sub(steps);
         self.fuel.set(left.unwrap_or(0));
         left.map(drop).ok_or(TooComplex)
     }
 
+    /// The whole space for `true`, and the empty region for `false`. It costs no steps.
     pub fn constant(&self, truth: bool) -> Bdd {
         if truth { self.bits.mk_true() } else { self.bits.mk_false() }
     }
 
+    /// The intersection of two regions.
     pub fn and(&self, left: &Bdd, right: &Bdd) -> Solved<Bdd> {
         self.apply(left, right, op_function::and)
     }
 
+    /// The union of two regions.
     pub fn or(&self, left: &Bdd, right: &Bdd) -> Solved<Bdd> {
         self.apply(left, right, op_function::or)
     }
 
+    /// The part of `left` that lies outside `right`.
     pub fn and_not(&self, left: &Bdd, right: &Bdd) -> Solved<Bdd> {
         self.apply(left, right, op_function::and_not)
     }
 
+    /// The intersection of all the parts, which is the whole space if there are none.
     pub fn all(&self, parts: Vec<Bdd>) -> Solved<Bdd> {
         self.fold(parts, true, op_function::and)
     }
 
+    /// The union of all the parts, which is empty if there are none.
     pub fn any(&self, parts: Vec<Bdd>) -> Solved<Bdd> {
         self.fold(parts, false, op_function::or)
     }

@@ -9,9 +9,13 @@ use super::layout::{Layout, flag_of};
 use super::{Axes, Axis, Bdd, Meaning, Solved, Solver, TooComplex, cost};
 use crate::policy::{Atom, Bindings, Condition, Operand, Rule, Type, Value, Vocabulary};
 
+/// The uses and contexts that some rules can tell apart, encoded as bits so that a set of them is a decision diagram.
 pub struct Space<'a> {
+    /// Combines the regions of this space, and holds the budget that all work on it draws from.
     pub solver: Solver,
+    /// What each bit stands for. A verdict keeps them, to place a login's values once the space is gone.
     pub axes: Arc<Axes>,
+    /// The vocabulary in which the rules' terms are read.
     pub vocabulary: &'a Vocabulary,
     /// Values that are already known. They are filled into every condition, and get no axis.
     pub fixed: &'a dyn Bindings,

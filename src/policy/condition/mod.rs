@@ -11,49 +11,73 @@ pub use pattern::Pattern;
 
 use super::{Bindings, Type, Value};
 
+/// A type-checked formula over variables, as written after `when`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Condition {
+    /// `true` or `false`, whatever the values.
     Constant(bool),
+    /// A single test, with no `and`, `or` or `not` in it.
     Atom(Atom),
+    /// Holds where the inner condition is false, and is unknown where that is unknown.
     Not(Box<Condition>),
+    /// The parts joined by `and`. With no parts it holds.
     All(Vec<Condition>),
+    /// The parts joined by `or`. With no parts it does not hold.
     Any(Vec<Condition>),
 }
 
+/// One test on values: the smallest part of a condition.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Atom {
+    /// Two operands of one type, with the comparison between them, as in `user.age >= 18`.
     Compare(Operand, Comparison, Operand),
+    /// A variable equals one of the literals listed after `in`.
     OneOf(Variable, BTreeSet<Value>),
     /// A set has a member, or a string has a part.
     Contains(Operand, Operand),
+    /// The first string begins with the second. Letter case matters.
     StartsWith(Operand, Operand),
     /// A string matches, or some member of a set does.
     Matches(Variable, Pattern),
 }
 
+/// How the left operand must stand to the right one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Comparison {
+    /// Written `==`.
     Equal,
+    /// Written `!=`.
     NotEqual,
+    /// Written `<`.
     Less,
+    /// Written `<=`.
     AtMost,
+    /// Written `>`.
     Greater,
+    /// Written `>=`.
     AtLeast,
 }
 
+/// One side of an atom, or the deadline of an obligation.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Operand {
+    /// A value that is looked up at evaluation, and may be unknown.
     Variable(Variable),
+    /// A value that was written in the policy, or has been filled in.
     Literal(Value),
 }
 
+/// A name that a condition mentions, with the type that was declared for it.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Variable {
+    /// The whole name with its prefix, such as `user.age` or `pref.delete_after`.
     pub name: String,
+    /// The declared type. A value of any other counts as unknown.
     pub kind: Type,
 }
 
 impl Condition {
+    /// The condition of a rule or an obligation that has no `when`.
     pub const ALWAYS: Self = Self::Constant(true);
 
     /// The conjunction, without constant or nested parts.
@@ -66,6 +90,7 @@ impl Condition {
         Self::join(parts, false)
     }
 
+    /// The opposite condition. Constants, negations and comparisons are turned round, and not wrapped in `Not`.
     #[must_use]
     pub fn negated(self) -> Self {
         match self {
@@ -110,6 +135,7 @@ impl Condition {
         }
     }
 
+    /// Every atom in it, from left to right and with repeats.
     pub fn atoms(&self) -> Vec<&Atom> {
         match self {
             Self::Constant(_) => Vec::new(),
@@ -119,6 +145,7 @@ impl Condition {
         }
     }
 
+    /// The variables of its atoms, once for each mention.
     pub fn variables(&self) -> impl Iterator<Item = &Variable> {
         self.atoms().into_iter().flat_map(Atom::variables)
     }
@@ -165,6 +192,7 @@ impl From<Atom> for Condition {
 }
 
 impl Atom {
+    /// Whether it holds. `None` if a variable in it is unknown, or the types do not fit the test.
     pub fn evaluate(&self, values: &dyn Bindings) -> Option<bool> {
         Some(match self {
             Self::Compare(left, comparison, right) => {
@@ -188,6 +216,7 @@ impl Atom {
         })
     }
 
+    /// The variables that it mentions, at most two, the left one first.
     pub fn variables(&self) -> impl Iterator<Item = &Variable> {
         let pair = match self {
             Self::OneOf(variable, _) | Self::Matches(variable, _) => [Some(variable), None],
@@ -229,6 +258,7 @@ impl Atom {
 }
 
 impl Comparison {
+    /// Whether `left` stands to `right` in this way, in the order of their type.
     pub fn holds<T: Ord>(self, left: &T, right: &T) -> bool {
         match self {
             Self::Equal => left == right,
@@ -252,6 +282,7 @@ impl Comparison {
         }
     }
 
+    /// The comparison that holds exactly where this one does not, with the sides left in place.
     #[must_use]
     pub fn negated(self) -> Self {
         match self {
@@ -266,6 +297,7 @@ impl Comparison {
 }
 
 impl Operand {
+    /// The literal, or the variable's value. `None` if that is unknown or of the wrong type.
     pub fn value<'a>(&'a self, values: &'a dyn Bindings) -> Option<&'a Value> {
         match self {
             Self::Variable(variable) => variable.value(values),
@@ -273,6 +305,7 @@ impl Operand {
         }
     }
 
+    /// The variable that it names, or `None` for a literal.
     pub fn variable(&self) -> Option<&Variable> {
         match self {
             Self::Variable(variable) => Some(variable),
@@ -287,6 +320,7 @@ impl Operand {
         }
     }
 
+    /// The declared type of the variable, or the type of the literal.
     pub fn kind(&self) -> Type {
         match self {
             Self::Variable(variable) => variable.kind,

@@ -36,6 +36,7 @@ impl Pattern {
     /// The greatest sum of sizes in one policy.
     pub const MAX_SIZE: usize = 50_000;
 
+    /// Takes the `regex` crate's syntax. Fails if it is invalid, over 1024 bytes long, or too large once compiled.
     pub fn new(source: &str) -> Result<Self, InputError> {
         if source.len() > MAX_LENGTH {
             return Err(InputError::new(format!(
@@ -68,10 +69,12 @@ impl Pattern {
         Err(InputError::new("the regular expressions are too large").help(help))
     }
 
+    /// The expression as it was written, by which patterns are compared and hashed.
     pub fn as_str(&self) -> &str {
         self.0.regex.as_str()
     }
 
+    /// Whether it matches anywhere in the text. Only `^` and `$` make it match the whole.
     pub fn is_match(&self, text: &str) -> bool {
         self.0.regex.is_match(text)
     }

@@ -15,10 +15,15 @@ use crate::input::InputError;
 /// A term as its own vocabulary gives it.
 #[derive(Debug, Clone)]
 pub struct Concept {
+    /// The part of a use that it is a term for.
     pub dimension: Dimension,
+    /// Its name before any prefix: the last part of a DPV IRI, or a `fides_key`.
     pub name: String,
+    /// The names of the concepts directly above it, each of which must be imported in the same dimension.
     pub parents: BTreeSet<String>,
+    /// Plain words for users, if the vocabulary has any.
     pub label: Option<String>,
+    /// Its IRI in DPV. Fideslang has none.
     pub iri: Option<String>,
 }
 

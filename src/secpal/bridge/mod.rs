@@ -34,6 +34,7 @@ const KNOWN_PARTY: &str = "KnownParty";
 pub struct Partner<'a> {
     /// Its entity ID or client ID, as pactgate established it. The policy's own `party` is never read.
     pub id: &'a str,
+    /// Its pactgate policy, from which its uses, promises and recipients are derived.
     pub policy: &'a Policy,
     /// Its entity categories, from verified metadata.
     pub categories: &'a BTreeSet<String>,
@@ -44,6 +45,7 @@ pub struct Partner<'a> {
 /// Why a data term must be withheld.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Refusal {
+    /// The way in which the last party in `chain` falls short.
     pub kind: RefusalKind,
     /// The partner, then each recipient down to the one at fault.
     pub chain: Vec<String>,
@@ -51,6 +53,7 @@ pub struct Refusal {
     pub message: String,
 }
 
+/// How a party's policy fails a user's SecPAL4P preference.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RefusalKind {
@@ -58,7 +61,9 @@ pub enum RefusalKind {
     NotPermitted,
     /// The preference's query fails: a promise or a category is missing.
     NotMet,
+    /// The policy declares no use of the data.
     NoUse,
+    /// The check ran out of steps, or the data could reach too many parties to check.
     LimitReached,
 }
 

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use prometheus::core::Collector;
 use prometheus::{Histogram, HistogramOpts, IntCounter, IntCounterVec, Opts, Registry};
 
+/// The one set of metrics that the whole process shares, made on first use.
 #[expect(clippy::expect_used, reason = "the names are constants, and valid")]
 pub static METRICS: LazyLock<Metrics> =
     LazyLock::new(|| Metrics::new().expect("the metrics are well formed"));
@@ -18,11 +19,17 @@ pub(crate) static UNDECIDED: LazyLock<IntCounterVec> = LazyLock::new(|| {
     counter("pactgate_observations_undecided_total", help, "why")
 });
 
+/// The Prometheus metrics of decisions and of the store's writes.
 pub struct Metrics {
+    /// Holds all the others, for `/metrics` to gather.
     pub registry: Registry,
+    /// `pactgate_decisions_total`: the decisions recorded, by `protocol`, `mode` and `outcome`.
     pub decisions: IntCounterVec,
+    /// `pactgate_decision_seconds`: the time to decide and record a release.
     pub decision_seconds: Histogram,
+    /// `pactgate_store_write_seconds`: the time until a write is durable or fails, with its wait in the queue.
     pub store_seconds: Histogram,
+    /// `pactgate_store_failures_total`: the writes that failed or timed out.
     pub store_failures: IntCounter,
 }
 
@@ -58,6 +65,7 @@ impl Metrics {
     }
 }
 
+/// Adds a metric to a registry, and hands it back for use. It fails if the registry has that metric already.
 pub fn register<T: Collector + Clone + 'static>(
     registry: &Registry,
     metric: T,

@@ -39,8 +39,11 @@ pub const NAVIGATION: &[(&str, &str)] = &[
     ("/audit", "Audit log"),
 ];
 
+/// The state that all requests to the admin listener share.
 pub struct Console {
+    /// The gate that logins go through, and the way to the store and the current snapshot.
     pub gate: Arc<Gate>,
+    /// Runs the sweeps, and holds the latest one.
     pub sweeper: Arc<Sweeper>,
     /// It can be replaced while the listener runs, to change tokens and roles.
     pub access: ArcSwap<Access>,
@@ -74,6 +77,7 @@ pub fn routes() -> Vec<Route> {
 }
 
 impl Console {
+    /// A console that has counted no decisions yet. [`Console::warm_up`] counts them ahead of the first visit.
     pub fn new(gate: Arc<Gate>, sweeper: Arc<Sweeper>, access: Access) -> Arc<Self> {
         Arc::new(Self {
             gate,
@@ -93,6 +97,7 @@ impl Console {
         }
     }
 
+    /// Serves all of [`routes`], each behind the guard that checks its caller's role.
     pub fn router(self: &Arc<Self>) -> axum::Router {
         route::router(self, routes())
     }

@@ -13,9 +13,12 @@ use crate::input::InputError;
 use crate::keys::CryptoError;
 use crate::store::StoreError;
 
+/// An error that the caller may see. A handler returns it, and the guard turns it into a page or JSON.
 #[derive(Debug, Clone)]
 pub struct Problem {
+    /// The status of the answer. For a page, 401 becomes a redirect to the sign-in form.
     pub status: StatusCode,
+    /// What the caller is told, on the page or as the JSON member `error`.
     pub message: String,
 }
 
@@ -27,18 +30,22 @@ struct Page<'a> {
 }
 
 impl Problem {
+    /// A problem with any status. The caller sees `message`, so it must hold nothing secret.
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
         Self { status, message: message.into() }
     }
 
+    /// A 400, for input that cannot be used.
     pub fn bad(message: impl Into<String>) -> Self {
         Self::new(StatusCode::BAD_REQUEST, message)
     }
 
+    /// A 403, for a request that this caller may not make.
     pub fn forbidden(message: impl Into<String>) -> Self {
         Self::new(StatusCode::FORBIDDEN, message)
     }
 
+    /// A 404, for a path or an id that names nothing.
     pub fn not_found(message: impl Into<String>) -> Self {
         Self::new(StatusCode::NOT_FOUND, message)
     }

@@ -26,8 +26,11 @@ const CSP: &str = "default-src 'none'; style-src 'self'; img-src 'self'; form-ac
 
 /// One handler can serve a page and its twin in the API: [`Visit`] answers each in its own form.
 pub struct Route {
+    /// GET or POST, for the page and the API alike.
     pub method: Method,
+    /// The path at which browsers reach it. `None` if it is only for programs.
     pub page: Option<&'static str>,
+    /// The path at which programs reach it. `None` if it is only for browsers.
     pub api: Option<&'static str>,
     /// `None` if it is open to anyone.
     pub role: Option<Role>,
@@ -43,10 +46,12 @@ pub struct Route {
 pub type Fields = &'static [(&'static str, &'static str, &'static str)];
 
 impl Route {
+    /// A GET route that needs `role`. It has no path until [`Route::page`] or [`Route::api`] gives it one.
     pub fn get<H: Handler<T, ()>, T: 'static>(role: Role, handler: H) -> Self {
         Self::new(Method::GET, role, routing::get(handler))
     }
 
+    /// A POST route that needs `role`. A caller with a session must also send [`Visit::csrf`] in the form.
     pub fn post<H: Handler<T, ()>, T: 'static>(role: Role, handler: H) -> Self {
         Self::new(Method::POST, role, routing::post(handler))
     }

@@ -23,16 +23,23 @@ use crate::settings::Role;
 use crate::store::Store;
 use crate::sweep::{self, Sweep};
 
+/// What a handler returns: its answer, or the problem to show in its place.
 pub type Reply = Result<Response, Problem>;
 
 /// A template that extends `console/layout.html` has one of these as its field `visit`.
 #[derive(Clone)]
 pub struct Visit {
+    /// The state that this request shares with all others.
     pub console: Arc<Console>,
+    /// Who is calling. On a route that is open to anyone it is anonymous, whatever credentials were sent.
     pub caller: Caller,
+    /// The snapshot as the request arrived. It does not show changes that the handler makes.
     pub snapshot: Arc<Snapshot>,
+    /// When the request arrived.
     pub now: Timestamp,
+    /// The request's path and query, without a scheme or a host.
     pub uri: Uri,
+    /// Whether it came by a route's API path, and so is answered in JSON and not with a page.
     pub is_api: bool,
 }
 
@@ -46,18 +53,22 @@ impl Visit {
         Self { console, caller: Caller::default(), snapshot, now: Timestamp::now(), uri, is_api }
     }
 
+    /// The gate that logins go through, with its verdict cache and its secret.
     pub fn gate(&self) -> &Gate {
         &self.console.gate
     }
 
+    /// The gate's store, which has the key to add to the log.
     pub fn store(&self) -> &Store {
         &self.console.gate.store
     }
 
+    /// Whether the caller's role includes `needed`. It is false for an anonymous caller.
     pub fn may(&self, needed: Role) -> bool {
         self.caller.role.is_some_and(|role| role.includes(needed))
     }
 
+    /// Whether the caller has the role that may do everything.
     pub fn is_operator(&self) -> bool {
         self.may(Role::Operator)
     }
@@ -78,6 +89,7 @@ impl Visit {
         }
     }
 
+    /// The name to show for a partner. An unknown id stands for itself, and an empty one gives "Unknown partner".
     pub fn partner_name<'a>(&'a self, id: &'a str) -> &'a str {
         let unknown = if id.is_empty() { "Unknown partner" } else { id };
         self.snapshot.known(id).map_or(unknown, |partner| partner.name())

@@ -20,53 +20,71 @@ const MAX_ID_LENGTH: usize = 1024;
 const URI_FORMAT: &str = "urn:oasis:names:tc:SAML:2.0:attrname-format:uri";
 const MAX_REQUESTS: usize = 512;
 
+/// One service provider's EntityDescriptor, with what it inherits from the groups around it.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Entity {
+    /// Its entityID, trimmed, of at most 1024 bytes.
     pub id: String,
+    /// Its DisplayName, or else its ServiceName or OrganizationDisplayName, in English if there is a choice.
     pub name: Option<String>,
+    /// The URIs of its entity categories, including those of the groups around it.
     pub categories: BTreeSet<String>,
     /// Categories outside `mdattr:EntityAttributes`. Registrars do not vet those, so they are not honoured.
     pub misplaced_categories: BTreeSet<String>,
+    /// The `registrationAuthority` of its own `mdrpi:RegistrationInfo`, or else of the nearest group's.
     pub registrar: Option<String>,
     /// The names of the EntitiesDescriptors around it.
     pub groups: BTreeSet<String>,
     /// Its entity attributes other than categories, each value as `name=value`.
     pub attributes: BTreeSet<String>,
+    /// Its `mdui:PrivacyStatementURL`, the English one if there is a choice.
     pub privacy_url: Option<String>,
+    /// Where it publishes its feed, from the entity attribute [`Entity::FEED_ATTRIBUTE`].
     pub feed_url: Option<String>,
+    /// The attributes that it asks for, in all its AttributeConsumingServices and through `subject-id:req`.
     pub requested: Vec<Requested>,
     /// Whether the last of `requested` comes from `subject-id:req`.
     pub requests_subject_id: bool,
     /// The places in `requested` of those whose NameFormat is not `uri`, or whose name is no OID or OASIS name.
     pub nonstandard_requests: Vec<usize>,
+    /// One for each KeyDescriptor that holds a key, in the order of the document.
     pub keys: Vec<Key>,
-    /// The locations of its AssertionConsumerServices and SingleLogoutServices.
+    /// The locations of its AssertionConsumerServices.
     pub consumers: Vec<String>,
+    /// The locations of its SingleLogoutServices.
     pub logout: Vec<String>,
+    /// The earliest `validUntil` on it, its roles and the groups around it. `None` if it never expires.
     pub valid_until: Option<Timestamp>,
     /// What it asks for that the proxy cannot do.
     pub unsupported: Vec<Unsupported>,
 }
 
+/// An attribute that a partner's metadata asks for.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Requested {
+    /// The name in the metadata, not yet mapped to a data term.
     pub name: String,
+    /// Whether it is marked `isRequired`. A request through `subject-id:req` always counts as required.
     pub required: bool,
     /// The only values that it wants. Empty means any.
     pub values: Vec<String>,
 }
 
+/// A KeyDescriptor in a partner's metadata.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Key {
     /// `None` if the metadata holds something that is no certificate.
     pub certificate: Option<Certificate>,
+    /// Whether the partner may sign with it, which holds unless its `use` is `encryption`.
     pub signs: bool,
+    /// Whether messages may be encrypted to it, which holds unless its `use` is `signing`.
     pub encrypts: bool,
     /// The best of the ciphers that it names.
     pub cipher: Option<Cipher>,
 }
 
 impl Entity {
+    /// The name of the entity attribute whose values are entity categories.
     pub const CATEGORY: &str = "http://macedir.org/entity-category";
     /// The entity attribute in which a partner gives the URL of its feed.
     pub const FEED_ATTRIBUTE: &str = "urn:pactgate:feed";
@@ -157,6 +175,7 @@ impl Entity {
         &self.requested[..self.requested.len().saturating_sub(self.requests_subject_id.into())]
     }
 
+    /// The certificates of the keys that it signs with, without any that could not be read.
     pub fn signing_certificates(&self) -> Vec<Certificate> {
         self.keys.iter().filter(|key| key.signs).filter_map(|key| key.certificate.clone()).collect()
     }

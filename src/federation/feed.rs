@@ -16,31 +16,45 @@ const CLOCK_SKEW: SignedDuration = SignedDuration::from_mins(5);
 /// A feed whose signature has been verified.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Feed {
+    /// The id of the party whose policy it is: the `iss` claim.
     pub party: String,
+    /// The `iat` claim, to the millisecond. It puts the versions of a feed in order.
     pub issued: Timestamp,
+    /// The `exp` claim. From then on, the policy no longer counts.
     pub expires: Timestamp,
+    /// The text of the `policy` claim, which may yet turn out not to be a valid policy.
     pub policy: Source,
+    /// The one of the trusted certificates that verified the signature.
     pub signer: Certificate,
     /// As it was served.
     pub token: String,
 }
 
+/// Why a feed is refused. Each message is a clause that can follow "because".
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum FeedError {
+    /// It is not a JWS, or its `typ` is not that of a feed.
     #[error("it is not a signed feed (a JWS of type {TYPE})")]
     Unsigned,
+    /// No certificate was given to verify it with.
     #[error("there is no key to check it against")]
     NoKey,
+    /// None of the given keys verifies it, with an algorithm that is allowed for that kind of key.
     #[error("it is not signed with the partner's key")]
     Signature,
+    /// A claim is missing, has the wrong type, or holds a time that is out of range.
     #[error("it lacks a valid `iss`, `iat`, `exp` or `policy`")]
     Claims,
+    /// Its `iss` is not the expected party, or the policy in it names another `party` than `iss`.
     #[error("it is signed for another party")]
     OtherParty,
+    /// Its `exp`, given here, has been reached.
     #[error("it expired at {0}")]
     Expired(Timestamp),
+    /// Its `iat`, given here, is more than five minutes ahead of the clock.
     #[error("it is dated {0}, in the future")]
     Premature(Timestamp),
+    /// It differs from the known version and is no newer. The time is the `iat` of the known one.
     #[error("it is no newer than the version of {0}, which it would replace")]
     RolledBack(Timestamp),
 }
@@ -55,9 +69,12 @@ struct Claims {
 }
 
 impl Feed {
+    /// The `Content-Type` that a feed is served with.
     pub const MEDIA_TYPE: &str = "application/pactgate-feed+jwt";
+    /// The largest signed feed that is read: 1 MiB.
     pub const MAX_BYTES: usize = 1 << 20;
 
+    /// Signs a policy's text with RS256, and returns the JWS in compact form. The text is not checked.
     pub fn sign(
         party: &str,
         policy: &str,
@@ -133,6 +150,7 @@ impl Feed {
         }
     }
 
+    /// Fails unless this is newer than `known` or is the same version, so that an old feed cannot be replayed.
     pub fn check_replaces(&self, known: &Feed) -> Result<(), FeedError> {
         let is_same = self.issued == known.issued && self.policy == known.policy;
         if is_same || self.issued > known.issued {

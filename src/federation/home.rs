@@ -14,11 +14,16 @@ use crate::policy::{Dimension, Mappings, Policy};
 use crate::settings::{MetadataSource, Settings};
 use crate::xml::Trust;
 
+/// All that the operator has configured, read and checked. A reload replaces it as a whole.
 #[derive(Debug)]
 pub struct Home {
+    /// The configuration that the rest was loaded from.
     pub settings: Settings,
+    /// The home policy: one file, the composition of its layers, or the shipped one.
     pub policy: Arc<Policy>,
+    /// The data term behind each attribute, claim and `user.*` variable.
     pub mappings: Mappings,
+    /// What each entity category declares: the built-in profiles, and those of `[policy] profiles`.
     pub profiles: Profiles,
     /// What lint has to say of the policy, short of errors.
     pub warnings: Vec<String>,
@@ -61,6 +66,8 @@ impl Home {
         Ok(Self { warnings, read_at, ..Self::new(settings, Arc::new(policy))? })
     }
 
+    /// Takes a policy as it is, without lint. It fails if the settings name an unknown term, variable or category,
+    /// or if the profiles or a feed's certificate cannot be read.
     pub fn new(settings: Settings, policy: Arc<Policy>) -> Result<Self, InputError> {
         let vocabulary = &policy.vocabulary;
         let mappings = Mappings::new(vocabulary, &settings.attributes, &settings.variables)
@@ -114,6 +121,7 @@ impl Home {
         })
     }
 
+    /// [`Home::SHIPPED_POLICY`], under the name by which error messages refer to it.
     pub fn shipped_policy() -> Source {
         Source::new("the shipped home policy", Self::SHIPPED_POLICY)
     }

@@ -12,8 +12,10 @@ use crate::analysis::Diff;
 use crate::input::{InputError, Source};
 use crate::store::Exceptions;
 
+/// The changeable side of the federation, from which [`Inputs::snapshot`] works out the partners.
 #[derive(Clone)]
 pub struct Inputs {
+    /// The settings and the home policy that every partner's policy is paired with.
     pub home: Arc<Home>,
     /// One for each source in the configuration, in its order. Where two hold the same entityID, the first counts.
     pub metadata: Vec<Arc<Aggregate>>,
@@ -21,6 +23,7 @@ pub struct Inputs {
     pub contracts: HashMap<String, Result<Source, InputError>>,
     /// By partner.
     pub feeds: HashMap<String, Arc<FeedState>>,
+    /// The exceptions and suspensions, as they were last read from the log.
     pub exceptions: Arc<Exceptions>,
     pub(super) policies: Policies,
     /// By source, the entities that had expired when they were read.
@@ -34,8 +37,9 @@ pub struct Inputs {
 pub struct FeedState {
     /// The newest good version. It is kept when it has expired, so that no older one can come back.
     pub current: Option<Feed>,
-    /// The policy that it replaced, and how it differs from that.
+    /// The policy that `current` replaced.
     pub previous: Option<Source>,
+    /// How `current` differs from `previous`. `None` if there is no earlier policy, or the two cannot be compared.
     pub change: Option<Diff>,
     /// Why the last attempt to fetch it failed.
     pub failure: Option<String>,
@@ -44,6 +48,7 @@ pub struct FeedState {
 }
 
 impl Inputs {
+    /// Inputs with no metadata, contracts, feeds or exceptions yet. No file is read.
     pub fn new(home: Arc<Home>) -> Self {
         Self {
             home,

@@ -15,14 +15,18 @@ use crate::xml::{self, Name, Node, Trust};
 const GROUP: Name = (METADATA, "EntitiesDescriptor");
 const ENTITY: Name = (METADATA, "EntityDescriptor");
 
+/// What one source of metadata holds, be it a single entity, a folder or a federation's aggregate.
 #[derive(Debug, Clone, Default)]
 pub struct Aggregate {
     /// The file or URL.
     pub name: String,
+    /// Whether it is signed, and whether that was checked.
     pub signature: SignatureState,
+    /// The `validUntil` of the document's root. `None` if that has none, and for a folder.
     pub valid_until: Option<Timestamp>,
     /// Entities of every kind, identity providers too.
     pub entities: usize,
+    /// The service providers that could be read and had not expired by then.
     pub providers: Vec<Arc<Entity>>,
     /// Why some entities, or some files of a folder, were left out.
     pub skipped: Vec<String>,
@@ -41,17 +45,21 @@ pub(super) struct Reading {
     pub fault: Option<InputError>,
 }
 
+/// What is known of a metadata document's signature. A document that fails the check is not loaded at all.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum SignatureState {
+    /// It is signed with one of the certificates that were given.
     Verified,
     /// There is one, but no certificate was given.
     NotChecked,
+    /// The document has no signature, and none was demanded.
     #[default]
     Absent,
 }
 
 impl Aggregate {
+    /// The largest metadata document that is read: 1 GiB.
     pub const MAX_BYTES: usize = 1 << 30;
 
     /// Reads a document. With a `trust` it must be signed. `progress` is told the share of it that has been read.

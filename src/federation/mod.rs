@@ -38,7 +38,9 @@ use tokio::sync::watch;
 
 use crate::policy::Protocol;
 
+/// Holds the current [`Snapshot`], and the inputs from which the next one is built.
 pub struct Federation {
+    /// The schedule on which partners' feeds are fetched.
     pub feeds: FeedBoard,
     current: ArcSwap<Snapshot>,
     inputs: Mutex<Inputs>,
@@ -47,6 +49,7 @@ pub struct Federation {
 }
 
 impl Federation {
+    /// Builds the first snapshot. Nothing is fetched until a [`Refresher`] is installed.
     pub fn new(mut inputs: Inputs) -> Self {
         Self {
             feeds: FeedBoard::default(),
@@ -57,6 +60,7 @@ impl Federation {
         }
     }
 
+    /// The current snapshot. It never waits for an update, and later updates do not change it.
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.current.load_full()
     }

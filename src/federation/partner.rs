@@ -12,13 +12,18 @@ use crate::analysis::Pair;
 use crate::policy::{Bindings, Context, Protocol, Value, Version};
 use crate::settings::PartnerSettings;
 
+/// A service provider or client, with its metadata, its settings and the policy that it has declared.
 #[derive(Debug, Clone)]
 pub struct Partner {
+    /// Its entityID or client_id.
     pub id: String,
+    /// Its SAML metadata. `None` if it is known only from the configuration.
     pub entity: Option<Arc<Entity>>,
+    /// Its `[[partners]]` entry. `None` if it is known only from metadata.
     pub settings: Option<Arc<PartnerSettings>>,
     /// The only one by which it can be sent anything. `None` if either will do.
     pub(super) protocol: Option<Protocol>,
+    /// Where its policy comes from, even if that policy cannot be used.
     pub source: PolicySource,
     /// Its policy paired with home's, or why it has none that can be used.
     pub(super) policy: Result<Arc<Pair>, String>,
@@ -26,6 +31,7 @@ pub struct Partner {
     pub screened: Option<Arc<Screened>>,
     /// Present if its source is a feed.
     pub feed_url: Option<String>,
+    /// What is known of its feed. It is present whenever `feed_url` is, even before the first fetch.
     pub feed: Option<Arc<FeedState>>,
     /// When its feed runs out.
     pub policy_expires: Option<Timestamp>,
@@ -39,11 +45,15 @@ pub struct Partner {
     pub version: Version,
 }
 
+/// Where a partner's policy comes from. A contract comes first, then a feed, then its entity categories.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum PolicySource {
+    /// The signed feed that the partner publishes.
     Feed,
+    /// A contract: the file that `policy` names in its `[[partners]]` entry.
     Local,
+    /// The profiles of its entity categories, with the attributes that it requests.
     Derived,
     /// It has declared nothing, and so gets nothing.
     None,
@@ -52,7 +62,9 @@ pub enum PolicySource {
 /// The `partner.*` variables for one data term.
 pub struct TermFacts<'a> {
     facts: &'a Context,
+    /// `partner.requests`: whether it asks for the term, in its metadata or through its settings.
     pub requests: bool,
+    /// `partner.requires`: whether it says that it cannot do without the term.
     pub requires: bool,
 }
 
@@ -116,6 +128,7 @@ impl Partner {
         self.feed.as_ref().is_some_and(|feed| feed.held.contains(term))
     }
 
+    /// The values that a policy's `partner.*` variables have when this data term is judged.
     pub fn facts(&self, term: &str) -> TermFacts<'_> {
         let request = self.requests.get(term);
         TermFacts {

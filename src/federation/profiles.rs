@@ -10,15 +10,20 @@ use crate::input::yaml::{self, Content, Entry, Node};
 use crate::input::{InputError, Source, did_you_mean};
 use crate::policy::{Atom, Condition, Policy, Type, Variable};
 
+/// All the profiles in force. One of the operator's replaces the built-in one of the same name.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Profiles(Vec<Profile>);
 
 /// What a partner declares by carrying a category.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Profile {
+    /// Its key in the profiles file, such as `research-and-scholarship`. It is the id of the derived rule too.
     pub name: String,
+    /// What reports call it. The default is its name.
     pub label: String,
+    /// The URIs of the entity categories that it applies to. Any one of them is enough.
     pub categories: Vec<String>,
+    /// Whether the category demands a PrivacyStatementURL. A sweep reports a partner that lacks one.
     pub needs_privacy_url: bool,
     /// `None` stands for whatever the partner requests.
     bundle: Option<Vec<String>>,
@@ -66,6 +71,7 @@ impl Profiles {
         }
     }
 
+    /// The profiles that apply to a partner with these category URIs.
     pub fn of<'a>(&'a self, categories: &'a BTreeSet<String>) -> impl Iterator<Item = &'a Profile> {
         self.0
             .iter()

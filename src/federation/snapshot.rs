@@ -14,10 +14,14 @@ use crate::policy::{Context, Protocol, Value, Version};
 use crate::settings::{MissingRequired, PartnerSettings, WithheldSubject};
 use crate::store::{Exceptions, Mode};
 
+/// Home, every partner and the exceptions at one moment. It never changes, so no login sees half an update.
 #[derive(Debug)]
 pub struct Snapshot {
+    /// The settings and the home policy that it was built with.
     pub home: Arc<Home>,
+    /// One for each `[[metadata]]` source, in the order of the configuration.
     pub metadata: Vec<Arc<Aggregate>>,
+    /// The exceptions and suspensions, which override the verdicts.
     pub exceptions: Arc<Exceptions>,
     partners: HashMap<String, Arc<Partner>>,
     /// Those that are known only from metadata which had expired when it was read.
@@ -82,6 +86,7 @@ impl Snapshot {
 }
 
 impl Inputs {
+    /// Works out every partner. It is `&mut` because it keeps parsed policies, and notes who has an encryption key.
     pub fn snapshot(&mut self) -> Snapshot {
         let (home, metadata) = (self.home.clone(), self.metadata.clone());
         let configured: HashMap<_, _> = home

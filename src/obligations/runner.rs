@@ -24,11 +24,13 @@ const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 /// About a week of attempts.
 const MAX_ATTEMPTS: i64 = 180;
 
+/// Carries out home's duties, and holds partners to their deadlines.
 pub struct Runner {
     gate: Arc<Gate>,
 }
 
 impl Runner {
+    /// A runner for the duties in this gate's store. It starts no task: see [`Runner::keep_running`].
     pub fn new(gate: Arc<Gate>) -> Self {
         Self { gate }
     }

@@ -56,6 +56,7 @@ impl Verdicts {
         })
     }
 
+    /// How many verdicts have been asked for, hits and misses together.
     pub fn lookups(&self) -> u64 {
         self.lookups.load(Ordering::Relaxed)
     }
@@ -65,6 +66,7 @@ impl Verdicts {
         self.misses.load(Ordering::Relaxed)
     }
 
+    /// Roughly how many verdicts it holds. The count lags behind recent changes.
     pub fn entries(&self) -> u64 {
         self.cache.entry_count()
     }

@@ -13,13 +13,17 @@ use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
 pub(super) const MAX_VALUE_BYTES: usize = 4096;
 
+/// What may pass of one request, and why the rest may not. Only a [`Permit`](super::Permit) lets anything leave.
 pub struct Decision {
+    /// The partner's own mode, or else the general one. The rest says what enforcing would do, in any mode.
     pub mode: Mode,
+    /// `None` if the partner is unknown, its metadata has expired, or its id is another protocol's.
     pub partner: Option<Arc<Partner>>,
     /// One for each of the request's attributes, in order.
     pub(super) attributes: Vec<Judged>,
     /// Present if the subject's identifier is personal data.
     pub(super) subject: Option<AttributeRecord>,
+    /// Whether the subject's identifier may not leave as it is, because it is withheld or its session has a pseudonym.
     pub replaces_subject: bool,
     /// The places of the subject's aliases that are withheld for what else they reveal.
     pub(super) replaced_aliases: Vec<usize>,

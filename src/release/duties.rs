@@ -23,14 +23,18 @@ type Fault = Box<dyn std::error::Error + Send + Sync>;
 /// An obligation that applies, with its period filled in.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Owed {
+    /// The obligation as its policy states it, in which `within` may still be a variable.
     pub obligation: Arc<Obligation>,
+    /// Its `within`, in seconds. `None` if it has none, or if that is a variable with no value.
     pub within_seconds: Option<i64>,
 }
 
 /// How home names and reaches a user. It is only ever stored sealed.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Contact {
+    /// What home knows the user by, which a hook is given as `user.id`.
     pub identifier: Option<String>,
+    /// The user's e-mail address. `None` if none was given that mail can be sent to.
     pub address: Option<String>,
 }
 
@@ -38,6 +42,7 @@ pub struct Contact {
 pub type KnownAs = BTreeMap<String, String>;
 
 impl Owed {
+    /// Fills in the obligation's period from `values`. Whether its condition holds is not checked.
     pub fn new(obligation: Arc<Obligation>, values: &dyn Bindings) -> Self {
         let within_seconds = obligation.within.as_ref().and_then(|it| it.value(values)?.rank());
         Self { obligation, within_seconds }

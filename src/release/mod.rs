@@ -52,10 +52,15 @@ use crate::store::{Record, Statement, Store, StoreError, SubjectLink};
 
 const SEALED_SUBJECT: &str = "subject";
 
+/// Decides what each message may release, and records that before it gives a [`Permit`].
 pub struct Gate {
+    /// The source of the current snapshot of home and its partners.
     pub federation: Arc<Federation>,
+    /// The verdict cache, which logins and sweeps share.
     pub verdicts: Verdicts,
+    /// Where decisions are recorded, in a log that is keyed with `secret`.
     pub store: Store,
+    /// What pseudonyms, users' hashes and sealed data follow from: the file `[keys] secret`.
     pub secret: Secret,
     memory: choices::Memory,
     limits: limits::Limits,
@@ -66,6 +71,7 @@ pub struct Gate {
 }
 
 impl Gate {
+    /// A gate with empty caches, for the first or only realm. It keys the store with `secret`.
     pub fn new(federation: Arc<Federation>, store: Store, secret: Secret) -> Self {
         Self {
             federation,

@@ -28,13 +28,15 @@ pub(crate) enum Decided<T> {
 /// Nothing may be sent.
 #[derive(Debug, Clone)]
 pub struct Blocked {
+    /// What stopped the message, which decides what the user or the partner is told.
     pub kind: BlockKind,
     /// The id of the record.
     pub reference: String,
     /// For the operator. A browser or a partner is never shown it.
     pub cause: String,
-    /// For the user: the partner's name, and each data term that stands in the way, with the key of the reason's text.
+    /// For the user: the partner's name, where it is known.
     pub partner: Option<String>,
+    /// For the user: each data term that stands in the way, with the key of the reason's text in the language files.
     pub withheld: Vec<(String, &'static str)>,
     #[doc(hidden)]
     #[deprecated = "only `Gate::release_or_ask` sets it"]
@@ -44,17 +46,24 @@ pub struct Blocked {
 /// What to ask a user before their login goes on.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Asking {
+    /// The keyed hash of the user, under which their answers are stored.
     pub user: String,
+    /// The id of the partner that the login is for.
     pub partner: String,
     /// Of the partner's policy.
     pub version: String,
+    /// One for each data term that only the user's own choice withholds.
     pub questions: Vec<Question>,
 }
 
+/// Why a whole message is stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum BlockKind {
+    /// The partner is in no metadata and not configured, or its metadata has expired.
     UnknownPartner,
+    /// Data that the partner requires is withheld from a browser login, and `missing_required` is `explain`.
     RequiredWithheld,
+    /// The subject's identifier, or a field that cannot be filtered, reveals withheld data, and no pseudonym will do.
     SubjectWithheld,
     /// The message could not be read, verified or rewritten.
     Unreadable,
@@ -98,10 +107,13 @@ impl Permit {
         pairs.collect()
     }
 
+    /// Whom the message is for. `None` if that partner is unknown or not yet looked up, as only a mode that
+    /// withholds nothing allows.
     pub fn partner(&self) -> Option<&Partner> {
         self.decision.partner.as_deref()
     }
 
+    /// The record of the decision, whose id is the reference that a user can quote.
     pub fn record(&self) -> &Record {
         &self.record
     }

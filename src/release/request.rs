@@ -3,20 +3,28 @@
 use crate::federation::Home;
 use crate::policy::{Mappings, Protocol};
 
+/// A message that is about to leave for a partner, in the form that is the same for every protocol.
 pub struct Request {
+    /// Decides which names map to which data terms, and tells a client from a SAML service with the same id.
     pub protocol: Protocol,
     /// How the data is about to leave, for the record: the name of a [`Flow`](crate::store::Flow).
     pub flow: &'static str,
+    /// The entityID or client_id of the partner that would get it.
     pub partner: String,
+    /// The attributes or claims in the message. A permit refers to each by its place here.
     pub attributes: Vec<Attribute>,
+    /// The identifier that the message is about. `None` if it has none.
     pub subject: Option<Subject>,
     /// Whether a person is there, who could be shown a page.
     pub is_interactive: bool,
 }
 
+/// A SAML attribute or an OpenID Connect claim, with the user's values.
 #[derive(Clone)]
 pub struct Attribute {
+    /// The name in the message, not yet mapped to a data term.
     pub name: String,
+    /// Its values as text. A permit refers to each by its place here.
     pub values: Vec<String>,
 }
 
@@ -24,11 +32,13 @@ pub struct Attribute {
 pub struct Subject {
     /// What the record calls it. It is empty for one that only carries `known`, and that no partner gets.
     pub name: &'static str,
+    /// The identifier as the IdP wrote it, from which the pseudonym is derived.
     pub value: String,
     /// A URI that may say what kind of data it is.
     pub format: Option<String>,
     /// All that the protocol needs in order to restore it later. It is stored encrypted.
     pub original: String,
+    /// Whether it is made anew for each login, as a transient NameID is, and so cannot tell who the user is.
     pub is_transient: bool,
     /// Whether the message follows an earlier login, and so must keep a pseudonym that was given then.
     pub continues_session: bool,

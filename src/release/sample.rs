@@ -8,6 +8,7 @@ use crate::input::{InputError, Source, yaml};
 use crate::policy::Protocol;
 use crate::store::{Flow, Record};
 
+/// The attributes of a made-up user, read from YAML, to see what a login would release.
 pub struct Sample(Vec<Attribute>);
 
 impl Sample {

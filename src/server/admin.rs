@@ -13,8 +13,11 @@ use crate::release::Gate;
 use crate::settings::Settings;
 use crate::sweep::Sweeper;
 
+/// The admin listener, once it is running.
 pub struct Admin {
+    /// The state behind its routes. A reload replaces the credentials in it.
     pub console: Arc<Console>,
+    /// Where it is bound, with the actual port if the configuration says 0.
     pub address: SocketAddr,
 }
 

@@ -32,10 +32,15 @@ use crate::settings::Settings;
 use crate::store::{Store, StoreError};
 use crate::sweep::Sweeper;
 
+/// A running sidecar: its listeners and background tasks. [`Server::shut_down`] ends them in order.
 pub struct Server {
+    /// The decision point that both listeners and the background tasks share.
     pub gate: Arc<Gate>,
+    /// Runs the sweeps in the background, and holds the latest one.
     pub sweeper: Arc<Sweeper>,
+    /// The admin listener. `None` without an `[admin]` section.
     pub admin: Option<Admin>,
+    /// The public listener. `None` without a `[proxy]` section, as when only the decision API is used.
     pub public: Option<Public>,
     refreshing: JoinSet<()>,
     stop: CancellationToken,
@@ -46,19 +51,25 @@ pub struct Server {
 
 /// The proxy's listener, and the parts of it that a reload replaces.
 pub struct Public {
+    /// Where it is bound, with the actual port if the configuration says 0.
     pub address: SocketAddr,
     proxy: Arc<ArcSwap<Proxy>>,
     tls: Arc<ArcSwapOption<ServerConfig>>,
 }
 
+/// Why a sidecar could not start, or a reload was refused.
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
+    /// The configuration, or a file that it names, cannot be used.
     #[error(transparent)]
     Input(#[from] InputError),
+    /// The store could not be opened, read or written.
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// The system refused something, such as a listener's address.
     #[error(transparent)]
     Io(#[from] std::io::Error),
+    /// A task that loads the configuration panicked, or the process is shutting down.
     #[error(transparent)]
     Interrupted(#[from] Interrupted),
 }

@@ -11,29 +11,37 @@ use crate::input::InputError;
 
 const DAY: Interval = Interval::seconds(86_400);
 
+/// `[admin]`: the listener for the console, the APIs, metrics and health.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct AdminSettings {
+    /// The address to bind, by default `127.0.0.1:8444`. Only a restart changes it.
     pub listen: SocketAddr,
     /// The origin at which operators reach the console, if that is not the listener itself.
     pub public_url: Option<HttpUrl>,
+    /// Without it, the listener speaks plain HTTP. Only a restart changes it.
     pub tls: Option<TlsSettings>,
     /// Load balancers whose `X-Forwarded-For` is believed.
     pub trusted_proxies: Vec<IpNet>,
     /// An operator's token. It is generated if the file does not exist.
     pub token_file: PathBuf,
+    /// More tokens besides that of `token_file`, each with a name and a role of its own.
     pub tokens: Vec<TokenSettings>,
+    /// How long a sign-in to the console lasts: 8 hours by default, and a day at most.
     pub session: Interval,
     /// Whether the exported attribute filter is served on loopback without a token.
     pub local_filter: bool,
+    /// `[admin.oidc]`, which needs `public_url`. Without it, people can sign in only with a token.
     pub oidc: Option<SignInSettings>,
 }
 
+/// One entry of `[admin] tokens`: a Bearer token for the admin listener.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct TokenSettings {
     /// Whom the log names as the author of what is done with it.
     pub name: String,
+    /// Which routes the token opens.
     pub role: Role,
     /// It is generated if it does not exist.
     pub file: PathBuf,
@@ -45,8 +53,11 @@ pub struct TokenSettings {
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SignInSettings {
+    /// The provider's issuer, from which its endpoints are discovered.
     pub issuer: HttpUrl,
+    /// The console's client at the provider, whose redirect URI is `PUBLIC_URL/login/oidc/callback`.
     pub client_id: String,
+    /// The file that holds that client's secret.
     pub client_secret_file: PathBuf,
     /// More certificate authorities for the provider.
     pub ca: Option<PathBuf>,
@@ -55,8 +66,10 @@ pub struct SignInSettings {
     pub scopes: Vec<String>,
     /// The claim whose values are looked up in `operators` and `viewers`.
     pub role_claim: String,
+    /// The values of `role_claim` that make someone an operator. They count before `viewers`.
     #[serde(default)]
     pub operators: Vec<String>,
+    /// The values of `role_claim` that make someone a viewer. Whoever matches neither list cannot sign in.
     #[serde(default)]
     pub viewers: Vec<String>,
 }
@@ -65,8 +78,11 @@ pub struct SignInSettings {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
+    /// May use every route, those of the other roles too.
     Operator,
+    /// Reads the console and the metrics, and changes nothing.
     Viewer,
+    /// Reads `/metrics`, and nothing else.
     Metrics,
     /// Sees and confirms its own duties.
     Partner,
@@ -76,6 +92,7 @@ pub enum Role {
     Idp,
 }
 
+/// `[audit]`: how long the log keeps decisions, and how often it is signed.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct AuditSettings {

@@ -12,13 +12,15 @@ use crate::input::InputError;
 use crate::policy::Protocol;
 use crate::store::Mode;
 
+/// `[policy]`: the files that the home policy is made from, and whether it is published.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct PolicySettings {
     /// Without it, the shipped home policy applies.
     pub home: Option<PathBuf>,
-    /// In place of `home`: named policy files, and an expression such as `law and (department over institution)`.
+    /// In place of `home`: the policy files that `compose` joins, by name.
     pub layers: BTreeMap<String, PathBuf>,
+    /// How the `layers` make the home policy, such as `law and (department over institution)`.
     pub compose: Option<String>,
     /// Whether the public listener serves the home policy.
     pub publish: bool,
@@ -30,21 +32,29 @@ pub struct PolicySettings {
 #[derive(Debug, Clone, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct MetadataSource {
+    /// A local file, or a folder of `.xml` files.
     pub path: Option<PathBuf>,
+    /// Where a federation's signed aggregate is downloaded from.
     pub url: Option<HttpUrl>,
+    /// The base URL of a Metadata Query service, which is asked for one entity at a time.
     pub mdq: Option<HttpUrl>,
     /// The signer's certificate. A remote source must have one.
     pub certificate: Option<PathBuf>,
+    /// Whether its signature may use SHA-1, or an RSA key of 1024 bits. The default is false.
     pub allow_sha1: bool,
+    /// How often a remote source is fetched, at the least. `None` means every hour.
     pub refresh: Option<Interval>,
 }
 
+/// `[feeds]`: how partners' feeds are fetched, and which changes wait for an operator.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct FeedSettings {
     /// How often a feed is fetched, unless its cache headers ask for sooner.
     pub refresh: Interval,
+    /// How long one fetch may take in all. The default is 10 seconds.
     pub timeout: Interval,
+    /// How many feeds are fetched at once. The default is 8, and 0 counts as 1.
     pub concurrency: usize,
     /// Loopback, private or link-local networks that a feed may nevertheless be fetched from.
     pub allow_networks: Vec<IpNet>,
@@ -60,17 +70,21 @@ pub struct FeedSettings {
     pub open_variables: Vec<String>,
 }
 
+/// `[sweep]`: the regular check of every partner against every data term.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct SweepSettings {
+    /// The time between sweeps, by default a day. One also runs at the start, and after each change.
     pub every: Interval,
     /// How many sweeps the store keeps.
     pub keep: u32,
     /// Told of each sweep that finds a regression.
     pub webhook: Option<HttpUrl>,
+    /// The file with the key that signs each call of `webhook`. Without it, the calls are unsigned.
     pub webhook_secret: Option<PathBuf>,
 }
 
+/// One `[[partners]]` entry. It adds to what a partner's metadata says, or declares one that has none.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct PartnerSettings {
@@ -79,29 +93,36 @@ pub struct PartnerSettings {
     pub id: String,
     /// The one protocol that this entry is for.
     pub protocol: Option<Protocol>,
+    /// The name to show, in place of the one in its metadata.
     pub name: Option<String>,
     /// A file that records a bilateral contract.
     pub policy: Option<PathBuf>,
     /// Whether that contract adds to what the partner's categories give. Otherwise it replaces that.
     #[serde(default)]
     pub with_categories: bool,
+    /// The https URL of its signed feed, in place of any in its metadata. It cannot be combined with `policy`.
     pub feed: Option<HttpUrl>,
     /// The key that the feed is checked against, in place of those in the partner's metadata.
     pub feed_certificate: Option<PathBuf>,
     /// Entity categories that the operator assigns, by URI or by the name of their profile.
     #[serde(default)]
     pub categories: Vec<String>,
-    /// Data terms that it asks for, and those that it cannot do without, besides those in its metadata.
+    /// Data terms that it asks for, besides those in its metadata.
     #[serde(default)]
     pub requests: Vec<String>,
+    /// Data terms that it cannot do without, besides those in its metadata.
     #[serde(default)]
     pub requires: Vec<String>,
     /// The `user.*` variables that its feed's conditions may use, although it does not receive their data.
     #[serde(default)]
     pub open_variables: Vec<String>,
+    /// Overrides the general `mode`, unless that is `observe`. It cannot be `observe` itself.
     pub mode: Option<Mode>,
+    /// Overrides `[saml] encrypt` for this partner.
     pub encrypt: Option<bool>,
+    /// Overrides `[release] missing_required` for this partner.
     pub missing_required: Option<MissingRequired>,
+    /// Overrides `[release] withheld_subject` for this partner.
     pub withheld_subject: Option<WithheldSubject>,
     /// Whether a duty that it has not confirmed by its deadline is violated.
     #[serde(default)]

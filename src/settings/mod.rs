@@ -38,42 +38,64 @@ use crate::store::Mode;
 /// How the environment variables that override settings begin.
 const PREFIX: &str = "PACTGATE__";
 
+/// The whole configuration. Every section may be left out, and an unknown key is an error.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Settings {
     /// The folder of the configuration file, from which relative paths are read.
     #[serde(skip)]
     pub base: PathBuf,
+    /// The mode of every partner that has none of its own. The default is `enforce`.
     pub mode: Mode,
+    /// `[proxy]`. Without it there is no public listener, and an IdP can only call the decision API.
     pub proxy: Option<ProxySettings>,
+    /// `[keys]`: the files of the signing key and of the secret.
     pub keys: KeySettings,
+    /// `[saml]`. Without it, the proxy serves no SAML IdP.
     pub saml: Option<SamlSettings>,
+    /// `[oidc]`. Without it, the proxy serves no OpenID provider.
     pub oidc: Option<OidcSettings>,
+    /// `[[realms]]`: the provider's realms besides the one under `[oidc]`.
     pub realms: Vec<RealmSettings>,
+    /// `[policy]`: where the home policy comes from.
     pub policy: PolicySettings,
+    /// `[release]`: how users are identified, and what happens to a login when data is withheld.
     pub release: ReleaseSettings,
+    /// `[preferences]`. Without it, users have no page of their own, and nobody is asked during a login.
     pub preferences: Option<PreferenceSettings>,
+    /// `[pages]`: the look and the languages of what users see.
     pub pages: PageSettings,
     /// More names of attributes and claims, each with its data term.
     pub attributes: BTreeMap<String, String>,
     /// Each `user.*` variable, with the data term that it is read from.
     pub variables: BTreeMap<String, String>,
+    /// `[[metadata]]`: the sources of SAML metadata. Where two hold the same entityID, the first counts.
     pub metadata: Vec<MetadataSource>,
+    /// `[feeds]`: how partners' feeds are fetched and approved.
     pub feeds: FeedSettings,
+    /// `[sweep]`: how often every partner is checked, and who is told of a regression.
     pub sweep: SweepSettings,
+    /// `[[partners]]`: the settings of single partners. No id may be listed twice.
     pub partners: Vec<PartnerSettings>,
+    /// `[store]`: the database, and the folder for copies of metadata and feeds.
     pub store: StoreSettings,
+    /// `[admin]`. Without it there is no admin listener, and so no console, API or metrics.
     pub admin: Option<AdminSettings>,
+    /// `[audit]`: the log's retention and checkpoints.
     pub audit: AuditSettings,
+    /// `[obligations]`: the mail server and the hooks that carry out home's duties.
     pub obligations: ObligationSettings,
+    /// `[doctor]`: what else `pactgate doctor` checks. A running sidecar uses none of it.
     pub doctor: DoctorSettings,
 }
 
+/// `[keys]`: the files of pactgate's own keys, and of its secret.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct KeySettings {
-    /// The key that partners trust, and its certificate.
+    /// The private key that partners trust. The default is `keys/pactgate.key`.
     pub key: PathBuf,
+    /// The certificate of `key`. The default is `keys/pactgate.crt`.
     pub certificate: PathBuf,
     /// Other keys that are published and can decrypt, but do not sign: the next or the last one in a rollover.
     pub standby: Vec<KeyFiles>,
@@ -81,10 +103,13 @@ pub struct KeySettings {
     pub secret: PathBuf,
 }
 
+/// `[release]`: how a login's user is identified, and what follows when data is withheld.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct ReleaseSettings {
+    /// Whether a browser login goes on when required data is withheld. A partner's entry may override it.
     pub missing_required: MissingRequired,
+    /// Whether a withheld NameID or `sub` is replaced or stops the login. A partner's entry may override it.
     pub withheld_subject: WithheldSubject,
     /// The data terms that identify a user in the records. The first that a login has is used.
     pub user_id: Vec<String>,
@@ -98,8 +123,10 @@ pub struct ReleaseSettings {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum MissingRequired {
+    /// The login goes on without the attribute. This is the default.
     #[default]
     Continue,
+    /// The login stops at a page that tells the user what is missing.
     Explain,
 }
 
@@ -107,8 +134,10 @@ pub enum MissingRequired {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum WithheldSubject {
+    /// A stable pseudonym, different at each partner, takes its place. This is the default.
     #[default]
     Pseudonym,
+    /// The whole message is stopped.
     Block,
 }
 
@@ -119,10 +148,12 @@ impl Settings {
         Self::overridden(&Source::read(path)?, base, &Self::overrides()?)
     }
 
+    /// Parses and checks a configuration, ignoring the environment. Its relative paths start at `base`.
     pub fn parse(source: &Source, base: &Path) -> Result<Self, InputError> {
         Self::overridden(source, base, &[])
     }
 
+    /// The `PACTGATE__` variables in the environment. It fails if a value is not UTF-8, or has stray white space.
     pub fn overrides() -> Result<Vec<Override>, InputError> {
         Override::from_environment(PREFIX)
     }
@@ -158,6 +189,7 @@ impl Settings {
         self.feeds.ca.as_ref().map(|path| self.path(path))
     }
 
+    /// The `[proxy]` section, for what cannot do without one. The error says that it is missing.
     pub fn proxy(&self) -> Result<&ProxySettings, InputError> {
         self.proxy
             .as_ref()
@@ -186,6 +218,7 @@ impl Settings {
         self.partners.iter().filter_map(|it| it.mode).chain([self.mode])
     }
 
+    /// Whether the general mode is `observe`, in which no message is changed and no signing key is needed.
     pub fn observes(&self) -> bool {
         self.mode == Mode::Observe
     }

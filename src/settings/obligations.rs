@@ -10,9 +10,11 @@ use super::{HttpUrl, Interval, Settings};
 use crate::input::{InputError, did_you_mean};
 use crate::policy::{Dimension, Effect, Obligation, Party, Policy};
 
+/// `[obligations]`: how pactgate carries out home's duties and the sanctions, and how long it keeps them.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct ObligationSettings {
+    /// The mail server. Without it, only a hook can carry out `notify-user` and `notify-admin`.
     pub smtp: Option<SmtpSettings>,
     /// Who gets `notify-admin` by mail.
     pub admin: Option<MailAddress>,
@@ -30,14 +32,20 @@ pub struct ObligationSettings {
     pub keep: Interval,
 }
 
+/// `[obligations.smtp]`: the server through which notifications are mailed.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SmtpSettings {
+    /// The server's host name, without a port.
     pub host: String,
+    /// `None` means the usual one for `security`: 587 with `starttls`, 465 with `tls` and 25 with `none`.
     pub port: Option<u16>,
+    /// How the connection is encrypted. The default is STARTTLS.
     #[serde(default)]
     pub security: SmtpSecurity,
+    /// The sender of every mail, such as `Example University <no-reply@example.edu>`.
     pub from: MailAddress,
+    /// The user name and the password's file, for a server that demands a login.
     pub login: Option<SmtpLogin>,
     /// More certificate authorities for the server.
     pub ca: Option<PathBuf>,
@@ -50,18 +58,24 @@ pub struct SmtpLogin {
     pub password_file: PathBuf,
 }
 
+/// How the connection to the mail server is protected.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum SmtpSecurity {
+    /// It starts in the clear, and is upgraded to TLS before any mail is sent. This is the default.
     #[default]
     Starttls,
+    /// It uses TLS from the start.
     Tls,
+    /// It is not encrypted, which suits only a relay on this host.
     None,
 }
 
+/// A signed webhook that carries out one kind of obligation: `hooks.NAME` under `[obligations]`.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct HookSettings {
+    /// Gets a POST for each duty. Any 2xx answer ends the duty.
     pub url: HttpUrl,
     /// The file with the key that signs each call.
     pub secret: PathBuf,
@@ -75,10 +89,15 @@ pub struct MailAddress(pub Mailbox);
 /// How one of home's duties is carried out.
 #[derive(Debug, Clone, Copy)]
 pub enum Means<'a> {
+    /// By a signed call of this webhook.
     Hook(&'a HookSettings),
+    /// By mail to the user, through this server.
     MailUser(&'a SmtpSettings),
+    /// By mail through this server to this address, which is `[obligations] admin`.
     MailAdmin(&'a SmtpSettings, &'a MailAddress),
+    /// By the entry that the end of every duty leaves in the audit log.
     Log,
+    /// By suspending the partner, so that everything is withheld from it.
     Suspend,
 }
 

@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::{HttpUrl, Interval};
 
+/// `[oidc]`: the OpenID provider behind the proxy, and how its tokens are handled.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct OidcSettings {

@@ -8,14 +8,17 @@ use serde::Deserialize;
 
 use super::{HttpUrl, Interval};
 
+/// `[proxy]`: the public listener, and the IdP behind it.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ProxySettings {
+    /// The address that the public listener binds. Only a restart changes it.
     pub listen: SocketAddr,
     /// The origin at which browsers and partners reach the IdP.
     pub public_url: HttpUrl,
     /// The origin at which pactgate reaches it.
     pub upstream: HttpUrl,
+    /// Without it, the listener speaks plain HTTP, as it may behind a load balancer.
     pub tls: Option<TlsSettings>,
     /// The certificates that an `https` upstream is checked against, in place of the system's.
     pub upstream_ca: Option<PathBuf>,
@@ -39,13 +42,17 @@ pub struct ProxySettings {
     pub max_requests: usize,
 }
 
+/// The files with which a listener serves HTTPS.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct TlsSettings {
+    /// The listener's certificate in PEM, followed by any intermediate ones.
     pub certificate: PathBuf,
+    /// The private key of that certificate, in PEM.
     pub key: PathBuf,
 }
 
+/// One entry of `[proxy] unfiltered_paths`. Nothing under it may issue tokens or assertions.
 #[derive(Debug, Clone, serde::Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct UnfilteredPath {

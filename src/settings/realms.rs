@@ -13,9 +13,11 @@ use crate::input::InputError;
 /// The realm of Keycloak's administrators, which the admin console needs whether or not it is listed.
 pub const MASTER: &str = "master";
 
+/// One `[[realms]]` entry: a realm of the provider besides the one under `[oidc]`.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RealmSettings {
+    /// The realm's bare name, with no slash. A client there is the partner `NAME/CLIENT`.
     #[serde(deserialize_with = "super::types::trimmed")]
     pub name: String,
     /// For any provider but Keycloak, whose issuers follow from their names.

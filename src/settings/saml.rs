@@ -8,13 +8,16 @@ use serde::Deserialize;
 use crate::input::InputError;
 use crate::xml::Cipher;
 
+/// `[saml]`: the SAML IdP behind the proxy, and how its messages are verified and encrypted.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SamlSettings {
+    /// The IdP's entityID, which is the Issuer of its messages.
     #[serde(deserialize_with = "super::types::trimmed")]
     pub entity_id: String,
     /// The keys that the IdP itself signs with, as certificates in PEM or as its metadata.
     pub idp_certificates: Vec<PathBuf>,
+    /// Whether signatures may use SHA-1, or RSA keys of 1024 bits. Each metadata source has its own such setting.
     #[serde(default)]
     pub allow_sha1: bool,
     /// Whether a partner that has an encryption key gets encrypted assertions.
@@ -23,6 +26,7 @@ pub struct SamlSettings {
     /// For partners whose metadata names no cipher that pactgate has.
     #[serde(default = "default_cipher")]
     pub default_cipher: Cipher,
+    /// Whether a pseudonym in a partner's logout request is turned back into the IdP's NameID, as it is by default.
     #[serde(default)]
     pub logout_name_id: LogoutNameId,
     /// Whether the IdP's login requests and logout messages to upstream IdPs get pactgate's signature in place of its own.
@@ -36,9 +40,11 @@ pub struct SamlSettings {
     pub issuers: Vec<IssuerSettings>,
 }
 
+/// One entry of `[saml] issuers`, for an IdP that has an entityID for each application.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct IssuerSettings {
+    /// The Issuer of its messages. It must differ from every other one under `[saml]`.
     #[serde(deserialize_with = "super::types::trimmed")]
     pub entity_id: String,
     /// The keys that it signs with. Without any, they are those of the first issuer.
@@ -46,10 +52,13 @@ pub struct IssuerSettings {
     pub idp_certificates: Vec<PathBuf>,
 }
 
+/// One entry of `[keys] standby`: a key that is published and can decrypt, but does not sign.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct KeyFiles {
+    /// The file of the private key.
     pub key: PathBuf,
+    /// The file of its certificate, which is what partners are shown.
     pub certificate: PathBuf,
 }
 

@@ -8,11 +8,13 @@ use super::Settings;
 use crate::input::{InputError, Source};
 use crate::store::{Location, PostgresUrl, Store, StoreError};
 
+/// `[store]`: the database, and the folder for copies of what was fetched.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct StoreSettings {
     /// The SQLite file, which is used unless there is a URL.
     pub path: PathBuf,
+    /// The PostgreSQL database that replicas share, in place of `path`. It cannot be combined with `url_file`.
     pub url: Option<PostgresUrl>,
     /// A file that holds the URL, and so keeps its password out of the configuration.
     pub url_file: Option<PathBuf>,
@@ -21,6 +23,7 @@ pub struct StoreSettings {
 }
 
 impl Settings {
+    /// PostgreSQL if there is a URL, and otherwise the SQLite file. It fails if `url_file` yields no valid URL.
     pub fn store_location(&self) -> Result<Location, InputError> {
         let read = |path| {
             let Source { name, text, .. } = Source::read(&self.path(path))?;
@@ -30,6 +33,7 @@ impl Settings {
         Ok(url.map_or_else(|| Location::File(self.path(&self.store.path)), Location::Postgres))
     }
 
+    /// Opens and migrates the configured store. It cannot add to the log until it is [keyed](Store::keyed).
     pub async fn open_store(&self) -> Result<Store, StoreError> {
         Store::open(&self.store_location()?).await
     }

@@ -16,6 +16,7 @@ pub struct Interval(pub Duration);
 pub struct HttpUrl(pub Url);
 
 impl Interval {
+    /// An interval for a default. Unlike one that is read from the configuration, its range is not checked.
     pub const fn seconds(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }

@@ -10,6 +10,7 @@ use super::{Statement, Store, StoreError};
 /// All that a login needs to know of its user.
 #[derive(Default)]
 pub struct UserRows {
+    /// All that they have chosen, sealed. `None` if nothing is stored for them.
     pub choices: Option<String>,
     /// The [`Disclosure::basis`] of each earlier release to the partner.
     pub bases: Vec<String>,
@@ -18,11 +19,13 @@ pub struct UserRows {
 /// Releases to one partner that were made on the same terms.
 #[derive(Debug, Clone)]
 pub struct Disclosure {
+    /// The id of the partner that got the data.
     pub partner: String,
     /// A keyed hash of the next three.
     pub basis: String,
     /// Of the partner's policy. It is empty if there was none, which only monitor mode or an exception allows.
     pub version: String,
+    /// The data terms that were released.
     pub terms: Vec<String>,
     /// The user's preference at the time, sealed.
     pub preference: Option<String>,
@@ -33,6 +36,7 @@ pub struct Disclosure {
 }
 
 impl Disclosure {
+    /// The statement that stores it for the user with this keyed hash. An earlier row with the same basis stays.
     pub fn save(&self, user: &str) -> Statement {
         let sql = "INSERT INTO disclosures (user_hash, partner, basis, version, terms, preference, at) \
                    VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (user_hash, partner, basis) DO NOTHING";

@@ -11,15 +11,24 @@ use crate::policy::Use;
 /// One answer to one of home's applications.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct AccessRecord {
+    /// The reference that the application was given with the answer.
     pub id: String,
+    /// The name of the token that asked.
     pub application: String,
+    /// The keyed hash of the user whose data it is.
     pub user: String,
+    /// The data, purpose, recipient and action that were asked about.
     #[serde(rename = "use")]
     pub used: Use,
+    /// The partner's id, if the question named one as the recipient.
     pub partner: Option<String>,
+    /// Whether access was permitted. Only permits are counted.
     pub permit: bool,
+    /// The reason as the API writes it, such as `allowed` or `user-choice`.
     pub reason: String,
+    /// The ids of the home policy's deciding rules.
     pub rules: Vec<String>,
+    /// The version of the home policy that gave the answer.
     pub home_version: String,
 }
 

@@ -30,7 +30,9 @@ const POSTGRES_BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
 /// Where a store is.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Location {
+    /// A SQLite file, for a single sidecar.
     File(PathBuf),
+    /// A PostgreSQL database, which replicas can share.
     Postgres(PostgresUrl),
 }
 

@@ -16,14 +16,17 @@ const LAST_ID: &str = "g";
 /// Each part that is present narrows the search.
 #[derive(Debug, Clone, Default)]
 pub struct Search {
+    /// A partner's exact id.
     pub partner: Option<String>,
     /// A keyed hash.
     pub user: Option<String>,
+    /// The protocol of the message that was decided.
     pub protocol: Option<Protocol>,
     /// A data term, or an unmapped name.
     pub attribute: Option<String>,
     /// What became of `attribute` if one is given, and otherwise of the whole decision.
     pub outcome: Option<Summary>,
+    /// The earliest time, which is included.
     pub from: Option<Timestamp>,
     /// Not included.
     pub until: Option<Timestamp>,
@@ -33,8 +36,11 @@ pub struct Search {
 
 /// How many decisions of one shape fell into one hour since 1970.
 pub struct Tally {
+    /// Whole hours since the start of 1970, in UTC.
     pub hour: i64,
+    /// The id of what those decisions have in common, which [`Store::shape`] looks up.
     pub shape: String,
+    /// The number of those decisions among the entries that were asked about.
     pub count: i64,
 }
 
@@ -46,6 +52,7 @@ macro_rules! records {
 }
 
 impl Store {
+    /// The record with this reference. `None` if there never was one, or retention has removed it.
     pub async fn decision(&self, id: &str) -> Result<Option<Record>, StoreError> {
         Ok(self.records(Statement::new(records!("WHERE l.id = $1"), [id.into()])).await?.pop())
     }

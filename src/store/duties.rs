@@ -94,8 +94,11 @@ impl Duty {
 
 /// A duty's next step, and what is stored in the same transaction.
 pub struct Step {
+    /// The duty as it is after the step.
     pub duty: Duty,
+    /// The sanctions and corrections that its violation sets off, as new duties.
     pub follow_ups: Vec<Duty>,
+    /// The suspension to log, if the step suspends a partner.
     pub suspension: Option<Suspension>,
 }
 
@@ -129,6 +132,7 @@ impl Store {
         .await
     }
 
+    /// The duty with this id. `None` if there never was one, or it has been removed since it ended.
     pub async fn duty(&self, id: &str) -> Result<Option<Duty>, StoreError> {
         Ok(self.duties(select!("WHERE id = $1"), [id.into()]).await?.pop())
     }
@@ -144,6 +148,7 @@ impl Store {
         self.duties(sql, [lane(of).into(), now.into(), i64::from(limit).into()]).await
     }
 
+    /// All the stored duties about the user with this keyed hash, in any state, the oldest first.
     pub async fn duties_of_user(&self, user: &str) -> Result<Vec<Duty>, StoreError> {
         self.duties(select!("WHERE user_hash = $1 ORDER BY id"), [user.into()]).await
     }

@@ -14,6 +14,7 @@ use crate::policy::Policy;
 
 /// Something that can be appended to the log. It must hold none of a user's values.
 pub trait Event: Serialize + DeserializeOwned {
+    /// What the log's `kind` column holds for this type. It must be unique, and stay as it is once it is stored.
     const KIND: &str;
 
     /// What it can be looked up by, such as the id of a partner or a record.
@@ -28,8 +29,11 @@ pub trait Event: Serialize + DeserializeOwned {
 /// An event as it was read back.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Logged<E> {
+    /// Its place in the log. A later entry has a higher number.
     pub seq: i64,
+    /// The time that it was logged with, to the millisecond.
     pub at: Timestamp,
+    /// Its content, whose members stand beside `seq` and `at` in JSON.
     #[serde(flatten)]
     pub event: E,
 }

@@ -4,6 +4,7 @@ use sqlx::Row;
 
 use super::{Statement, Store, StoreError};
 
+/// The statement that makes this text the policy that the partner's next feed is compared with.
 pub fn accept_feed(partner: &str, policy: &str) -> Statement {
     Statement::new(
         "INSERT INTO accepted_feeds (partner, policy) VALUES ($1, $2) ON CONFLICT (partner) DO UPDATE SET policy = excluded.policy",
@@ -12,6 +13,7 @@ pub fn accept_feed(partner: &str, policy: &str) -> Statement {
 }
 
 impl Store {
+    /// The text of the policy last accepted from this partner's feed. `None` if none has been.
     pub async fn accepted_feed(&self, partner: &str) -> Result<Option<String>, StoreError> {
         let rows = self
             .read(Statement::new(

@@ -74,6 +74,7 @@ use crate::policy::Policy;
 /// How long a login waits for the store before it fails closed.
 const PATIENCE: Duration = Duration::from_secs(5);
 
+/// A handle to the audit log and all other durable state. Its clones share the connections and the one writer.
 #[derive(Clone)]
 pub struct Store {
     database: Database,
@@ -82,6 +83,7 @@ pub struct Store {
     secret: Option<Arc<Secret>>,
 }
 
+/// Why the store could not be opened, read or written. The text is for the operator.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("the store failed: {0}")]
 pub struct StoreError(String);
@@ -93,6 +95,7 @@ impl Store {
         open.await.map_err(|error| location.blame(error))
     }
 
+    /// [`Store::open`] for the SQLite file at this path.
     pub async fn open_file(path: &Path) -> Result<Self, StoreError> {
         Self::open(&Location::File(path.to_owned())).await
     }
@@ -145,6 +148,7 @@ impl Store {
         self.try_a_write().await.is_ok()
     }
 
+    /// Closes the database for every clone of this handle, so that later reads and writes fail.
     pub async fn close(&self) {
         self.database.close().await;
     }
@@ -172,6 +176,7 @@ impl From<crate::input::InputError> for StoreError {
 }
 
 impl StoreError {
+    /// The error for a change that was given up because other writers kept getting there first.
     pub fn contended() -> Self {
         Self("too many changes to one row at once".into())
     }

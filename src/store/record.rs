@@ -11,11 +11,14 @@ use crate::analysis::Outcome;
 use crate::policy::Protocol;
 use crate::refusal::Code;
 
+/// One decision in the audit log: what became of each attribute of a message, or why the message was blocked.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     /// The reference that a user is shown, and quotes to the help desk.
     pub id: String,
+    /// The time that the decision was made for. The log keeps it to the millisecond.
     pub at: Timestamp,
+    /// The protocol of the message, under which its names were mapped to data terms.
     pub protocol: Protocol,
     /// How the data was to leave: the name of a [`Flow`](super::Flow).
     pub flow: String,
@@ -23,21 +26,26 @@ pub struct Record {
     pub partner: String,
     /// A keyed hash.
     pub user: Option<String>,
+    /// The mode that applied to this partner, which tells whether anything was really withheld.
     pub mode: Mode,
     /// Why nothing at all was sent: the [cause](Self::cause), and then its [code](Self::code) in brackets.
     #[serde(flatten, with = "blocked")]
     pub blocked: Option<String>,
     /// Where the partner's policy came from.
     pub source: Option<String>,
+    /// The version of the home policy that decided. `None` if the message was refused before any decision.
     pub home_version: Option<String>,
+    /// The version of the partner's policy. `None` if it had no usable one, or nothing was decided.
     pub partner_version: Option<String>,
     /// In a mode that withholds nothing, what would have happened.
     pub attributes: Vec<AttributeRecord>,
 }
 
+/// Whether decisions are acted on, or only recorded.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
+    /// Withholds what the decision does not release. This is the default.
     #[default]
     Enforce,
     /// Records what would be withheld, and withholds nothing.
@@ -46,22 +54,28 @@ pub enum Mode {
     Observe,
 }
 
+/// What became of one attribute or claim, or of the subject's identifier, and why.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct AttributeRecord {
     /// The name in the message.
     pub name: String,
+    /// The data term that the name maps to. `None` if it maps to none.
     pub term: Option<Arc<str>>,
+    /// Whether all, some or none of its values passed.
     pub release: Release,
     /// The cached verdict, before the user's values were applied.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub verdict: Option<Outcome>,
+    /// The condition that the verdict left for the login to settle, as text. `None` if it left none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub condition: Option<String>,
+    /// Why it, or the first of its values that did not pass, was withheld. `None` if it was released whole.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub refusal: Option<Refusal>,
     /// Whether the partner says that it cannot do without it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub required: bool,
+    /// The exception that released it, if the policies did not.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exception: Option<Excepted>,
 }
@@ -69,7 +83,9 @@ pub struct AttributeRecord {
 /// An exception released what the policies would have withheld.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Excepted {
+    /// The [`Exception::id`](super::Exception::id) of the one that applied.
     pub id: String,
+    /// Why the data would have been withheld without it.
     pub despite: Refusal,
 }
 
@@ -77,8 +93,11 @@ pub struct Excepted {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Release {
+    /// All of them passed.
     Released,
+    /// Some passed and the rest were withheld, because the policies judge this data value by value.
     Partial,
+    /// None of them passed.
     Withheld,
 }
 
@@ -86,9 +105,13 @@ pub enum Release {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Summary {
+    /// Every attribute was released whole, or the message had none.
     Released,
+    /// Some values were released, and some withheld.
     Partial,
+    /// Every attribute was withheld, though the message itself was not blocked.
     Withheld,
+    /// The whole message was stopped, or in observe mode would have been.
     Blocked,
 }
 
@@ -111,6 +134,7 @@ impl Record {
         }
     }
 
+    /// A fresh reference of 24 hex digits: the time in milliseconds, so that ids sort by it, and 52 random bits.
     pub fn new_id(at: Timestamp) -> String {
         Self::first_id(at) + &hex::encode(crate::keys::random::<7>())[1..]
     }
@@ -139,6 +163,7 @@ impl Record {
         self.mode == Mode::Observe || (self.mode == Mode::Monitor && self.blocked.is_none())
     }
 
+    /// The outcome of the whole decision. A block counts before whatever the attributes say.
     pub fn summary(&self) -> Summary {
         let all = |release| self.attributes.iter().all(|attribute| attribute.release == release);
         match self.blocked {
@@ -181,6 +206,7 @@ impl fmt::Display for Release {
 }
 
 impl Mode {
+    /// The mode as the configuration, the metrics and the `pactgate-mode` header write it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Enforce => "enforce",
@@ -189,14 +215,17 @@ impl Mode {
         }
     }
 
+    /// Whether what a decision withholds is really taken out of the message, which only `enforce` does.
     pub fn withholds(self) -> bool {
         self == Self::Enforce
     }
 }
 
 impl Summary {
+    /// Every outcome, from the one that releases most to the one that releases least.
     pub const ALL: [Self; 4] = [Self::Released, Self::Partial, Self::Withheld, Self::Blocked];
 
+    /// The outcome as searches and the metrics' `outcome` label write it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Released => "released",

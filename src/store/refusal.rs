@@ -13,9 +13,11 @@ use crate::policy::Mappings;
 pub enum Refusal {
     /// The attribute maps to no data term.
     Unmapped,
+    /// The partner is in no metadata and not configured, or its metadata has expired.
     UnknownPartner,
     /// The partner has no usable policy.
     NoPolicy {
+        /// Why it has none, as a clause such as "its feed has not been fetched yet".
         cause: String,
     },
     /// The partner's feed became looser here, and awaits an operator's approval.
@@ -24,14 +26,17 @@ pub enum Refusal {
     Suspended,
     /// Home has a duty towards the user, and the login does not say how to name or reach them.
     NoContact {
+        /// The obligation that could not be carried out, such as `notify-user`.
         duty: String,
     },
     /// The verdict turns on variables that have no value for this user.
     UnknownVariables {
+        /// Their full names, such as `user.birth_year`.
         variables: Vec<String>,
     },
     /// The subject's identifier has the same value as a withheld attribute.
     SameAsWithheld {
+        /// The name of that attribute, never its value.
         attribute: String,
     },
     /// The user's own choice stands in the way. Which one is not recorded.
@@ -40,6 +45,7 @@ pub enum Refusal {
     ChoicesUnknown,
     /// Subsumption fails.
     Policy {
+        /// What shows that, such as a use that the partner declares and home forbids. It holds no user's values.
         witness: Arc<Witness>,
     },
 }

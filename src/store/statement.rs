@@ -5,15 +5,19 @@ use sqlx::{Any, Executor, Row};
 
 use super::{Store, StoreError};
 
+/// SQL that is ready to run. Callers collect these to have them stored in one transaction with a record or an event.
 #[derive(Debug, Clone)]
 pub struct Statement {
     pub(super) sql: &'static str,
     pub(super) arguments: Vec<Argument>,
 }
 
+/// A parameter of a statement, or a cell of a row. The store has only these two types of column.
 #[derive(Debug, Clone)]
 pub enum Argument {
+    /// A TEXT value, in which `None` is NULL.
     Text(Option<String>),
+    /// A BIGINT value, in which `None` is NULL. A time is in milliseconds since 1970.
     Integer(Option<i64>),
 }
 

@@ -10,10 +10,14 @@ pub enum SubjectLink {
     /// The IdP's own identifier.
     Original,
     /// The pseudonym. The IdP's identifier is kept, sealed, so that the partner's requests can be translated back.
-    Replaced { sealed: String },
+    Replaced {
+        /// The IdP's identifier with all that is needed to restore it, encrypted: the `original` column.
+        sealed: String,
+    },
 }
 
 impl SubjectLink {
+    /// The statement that stores it, in place of any earlier link for this partner and pseudonym.
     pub fn save(&self, partner: &str, pseudonym: &str, at: Timestamp) -> Statement {
         let original = match self {
             Self::Original => None,
@@ -28,6 +32,7 @@ impl SubjectLink {
 }
 
 impl Store {
+    /// What this partner was last given for the user with this pseudonym. `None` if no link was stored.
     pub async fn subject(
         &self,
         partner: &str,

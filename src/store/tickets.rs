@@ -9,6 +9,7 @@ use super::{Statement, Store, StoreError};
 
 /// Something that whoever holds its key can come back for.
 pub trait Ticket: Serialize + DeserializeOwned {
+    /// A name that is hashed with each key, so that a ticket of one type can never be taken for another.
     const KIND: &str;
 }
 
@@ -33,6 +34,7 @@ impl Store {
         Ok(!self.read(self.insert_ticket(key, ticket, expires)?).await?.is_empty())
     }
 
+    /// Reads a ticket and leaves it in place. `None` if it is unknown, redeemed or expired.
     pub async fn ticket<T: Ticket>(
         &self,
         key: &str,
@@ -52,6 +54,7 @@ impl Store {
         self.open_ticket(sql, key, now).await
     }
 
+    /// Deletes the tickets of every kind that have expired. They cannot be read anyway, so this only frees their space.
     pub async fn discard_expired_tickets(&self, now: Timestamp) -> Result<(), StoreError> {
         self.write(vec![Statement::new("DELETE FROM tickets WHERE expires <= $1", [now.into()])])
             .await

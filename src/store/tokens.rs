@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use super::{Statement, Store, StoreError};
 
 impl Statement {
+    /// Stores sealed text under a keyed hash until `expires`, in place of any that the hash had.
     pub fn save_token(hash: String, sealed: String, expires: Timestamp) -> Self {
         Self::new(
             "INSERT INTO tokens (hash, sealed, expires) VALUES ($1, $2, $3) \
@@ -23,10 +24,12 @@ impl Statement {
 }
 
 impl Store {
+    /// Deletes all that have expired, a batch at a time, so that logins can write in between.
     pub async fn discard_expired_tokens(&self, now: Timestamp) -> Result<(), StoreError> {
         self.drain(Statement::prune_tokens(now)).await
     }
 
+    /// The sealed text under this keyed hash. `None` if there is none, or it has expired.
     pub async fn token(&self, hash: &str, now: Timestamp) -> Result<Option<String>, StoreError> {
         let sql = "SELECT sealed FROM tokens WHERE hash = $1 AND expires > $2";
         let row = self.look_up(Statement::new(sql, [hash.into(), now.into()])).await?.pop();

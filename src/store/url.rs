@@ -19,6 +19,7 @@ const PARAMETERS: [&str; 10] = [
     "user",
 ];
 
+/// A checked `postgres://` URL. It prints without its user, password and parameters, in `Debug` too.
 #[derive(Clone, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
 pub struct PostgresUrl(Url);

@@ -31,7 +31,9 @@ pub struct Access {
 /// The default is an anonymous caller.
 #[derive(Debug, Clone, Default)]
 pub struct Caller {
+    /// Whom the log names as the author: a token's name, or the provider's name for the person. Empty if anonymous.
     pub name: String,
+    /// What it may do. `None` for an anonymous caller.
     pub role: Option<Role>,
     /// The id of its session, if it came with a cookie.
     pub session: Option<String>,

@@ -19,12 +19,14 @@ pub struct FeedBoard {
     pub(super) wake: Notify,
 }
 
+/// What came of a partner's word that its feed has changed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Announcement {
     /// It will be fetched as soon as the rate limit allows.
     Accepted,
     /// An earlier announcement is still waiting, and the fetch that it causes will cover this one too.
     AlreadyPending,
+    /// No feed is being followed for a partner with that id.
     NoSuchFeed,
 }
 

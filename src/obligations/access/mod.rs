@@ -32,50 +32,76 @@ const MAX_ROUNDS: usize = 100;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Question {
+    /// Whose data it is: the identifier that `[release] user_id` yields at a login. It must not be blank.
     pub user: String,
+    /// The data term of the home policy. An inner term is permitted only if all beneath it is.
     pub data: String,
+    /// What the data is wanted for, as a purpose term of the home policy.
     pub purpose: String,
+    /// Who would get the data, as a recipient term of the home policy.
     pub recipient: String,
+    /// What would be done with the data, as an action term of the home policy.
     pub action: String,
+    /// The partner's id, if the recipient is one. Without it, the `partner.*` variables are empty or false.
     pub partner: Option<String>,
+    /// The user's e-mail address, which is needed if a permit has pactgate mail them.
     pub address: Option<String>,
     /// Values of `user.*`, `use.*` and `value`.
     #[serde(default)]
     pub context: serde_json::Map<String, serde_json::Value>,
 }
 
+/// The answer to a [`Question`], as the application gets it.
 #[derive(Debug, Serialize)]
 pub struct AccessDecision {
+    /// The reference under which the audit log holds this answer.
     pub id: String,
+    /// Whether the application may go ahead. It is true only with [`Reason::Allowed`].
     pub permit: bool,
+    /// Why it is permitted, or the first thing that stands in the way.
     pub reason: Reason,
+    /// The ids of the home policy's deciding rules.
     pub rules: BTreeSet<String>,
+    /// The variables that have no value, and that a rule or a deadline turns on.
     pub unknown: BTreeSet<String>,
     /// With a permit, pactgate sees to those by home and the caller to the rest. With a denial, the sanctions.
     pub obligations: Vec<Obligation>,
 }
 
+/// Why access was permitted or denied.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Reason {
+    /// The home policy allows the use, and nothing else stands in the way. This is the only permit.
     Allowed,
+    /// The home policy denies the use, or does not care about it.
     NotAllowed,
+    /// A rule that could decide it, or a deadline, turns on a variable with no value.
     UnknownVariables,
+    /// The user refused it, their SecPAL4P preference is not satisfied, or their choices cannot be read.
     UserChoice,
+    /// The partner that the question names is suspended.
     Suspended,
+    /// Home would have a duty towards the user, and the question does not say how to reach them.
     NoContact,
 }
 
+/// Why a [`Question`] got no answer. The caller must treat each of these as a denial.
 #[derive(Debug, thiserror::Error)]
 pub enum Unanswered {
+    /// The question is faulty: it names no user, or an unknown term or partner, or has a bad `context`.
     #[error(transparent)]
     Input(#[from] InputError),
+    /// The user's choices or counters could not be read, or the answer could not be logged.
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// The user's contact could not be sealed for a duty.
     #[error(transparent)]
     Crypto(#[from] CryptoError),
+    /// The evaluation panicked, or the process is shutting down.
     #[error(transparent)]
     Interrupted(#[from] Interrupted),
+    /// Another replica changed the user's counters before the permit was counted, a hundred times in a row.
     #[error("other replicas kept changing this user's counters")]
     Contended,
 }

@@ -21,16 +21,26 @@ const MAX_SUBSTITUTES: usize = 64;
 /// Data that only the user's own choice withholds. It quotes that choice, so it is for their eyes alone.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Question {
+    /// The data term that the user is asked to share.
     pub term: Arc<str>,
     /// Whether the partner says that it cannot do without it.
     pub required: bool,
+    /// Each of their choices that stands in the way. There is at least one.
     pub conflicts: Vec<Conflict>,
 }
 
+/// One way in which a user's own choices keep data from a partner.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Conflict {
-    /// The home policy would release it to a user who had chosen `needed`. Both are written as in [`Stated::values`].
-    Value { name: String, chosen: String, needed: String },
+    /// The home policy would release it to a user who had chosen another value for a preference.
+    Value {
+        /// The preference's name, without `pref.`.
+        name: String,
+        /// The user's own value, written as in [`Stated::values`].
+        chosen: String,
+        /// The value that would release the data, written in the same way.
+        needed: String,
+    },
     /// Their SecPAL4P preference is not satisfied, for this reason.
     Preference(String),
     /// They refused it for all partners, and this one requires it.

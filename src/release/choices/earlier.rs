@@ -15,7 +15,9 @@ use crate::store::{Disclosure, StoreError};
 
 /// Releases to one partner, with the terms that they were made on.
 pub struct Earlier {
+    /// The stored row: the partner, the data terms and the version of its policy.
     pub disclosure: Disclosure,
+    /// The user's preference at the time, unsealed. It is empty if they had none, or have erased it.
     pub preference: Stated,
     /// The partner's policy at the time, if it had one and the text still parses.
     pub policy: Option<Arc<Policy>>,
@@ -26,14 +28,17 @@ pub struct Earlier {
 /// What a partner holds under a policy that it has since replaced, and may not move to the new one.
 #[derive(Debug, Serialize)]
 pub struct Bound {
+    /// The id of the partner that holds the data.
     pub partner: String,
     /// The version that still binds it.
     pub version: String,
     /// `None` if it has no usable policy now.
     pub current_version: Option<String>,
+    /// The data terms that its present policy would not have got.
     pub data: BTreeSet<String>,
     /// Repeated logins of one user on the same terms count once.
     pub releases: i64,
+    /// When the first of those releases was made.
     pub since: Timestamp,
 }
 

@@ -20,11 +20,13 @@ use crate::secpal::Preference;
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Chosen {
+    /// How they want their data handled, at every partner.
     pub preference: Stated,
     /// The preset that `preference` was copied from. A later change to that preset does not speak for the user.
     pub preset: Option<String>,
     /// Data terms that no partner may have.
     pub refused: BTreeSet<String>,
+    /// What they have said of single partners, by the partner's id.
     pub partners: BTreeMap<String, ForPartner>,
 }
 
@@ -34,14 +36,17 @@ pub struct Chosen {
 pub struct Stated {
     /// By name, without `pref.`. A set has one member on each line.
     pub values: BTreeMap<String, String>,
+    /// The text of their SecPAL4P preference, if they have one.
     pub secpal: Option<String>,
 }
 
+/// What a user has chosen for one partner alone.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ForPartner {
     /// Consent is withdrawn: it gets no personal data.
     pub withdrawn: bool,
+    /// Data terms that this partner may not have. Each also withholds the terms above and beneath it.
     pub refused: BTreeSet<String>,
     /// By data term.
     pub answers: BTreeMap<String, Consent>,
@@ -50,6 +55,7 @@ pub struct ForPartner {
 /// What the user said when asked during a login.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Consent {
+    /// True if they agreed to release the data despite their own choices, and false if they declined.
     pub share: bool,
     /// The version of the partner's policy that they were asked about.
     pub version: String,
@@ -72,6 +78,7 @@ pub struct Choices {
 }
 
 impl Stated {
+    /// Whether it has neither a value nor a SecPAL4P preference.
     pub fn is_empty(&self) -> bool {
         self.values.is_empty() && self.secpal.is_none()
     }
@@ -117,6 +124,7 @@ impl Chosen {
         (self.preference, self.preset) = (preference, preset);
     }
 
+    /// Their choices for one partner, to change. An empty entry is made if there is none.
     pub fn partner(&mut self, id: &str) -> &mut ForPartner {
         self.partners.entry(id.to_owned()).or_default()
     }
@@ -130,6 +138,7 @@ impl Chosen {
         self.refused.extend(refused);
     }
 
+    /// Whether they refused this term, or one above or beneath it, for all partners. Answers play no part here.
     pub fn refuses_everywhere(&self, data: &Hierarchy, term: &str) -> bool {
         overlaps(data, &self.refused, term)
     }
@@ -153,6 +162,7 @@ impl Chosen {
 }
 
 impl ForPartner {
+    /// Withholds a data term from this partner, in place of any earlier answer about it.
     pub fn refuse(&mut self, term: &str) {
         self.answers.remove(term);
         self.refused.insert(term.to_owned());
@@ -164,6 +174,7 @@ impl ForPartner {
         self.refused.remove(term);
     }
 
+    /// Withholds all personal data from this partner, and forgets the user's answers about it.
     pub fn withdraw(&mut self) {
         self.answers.clear();
         self.withdrawn = true;
@@ -181,6 +192,7 @@ impl Choices {
         self.values.get(variable).is_some() || self.unreadable.contains(variable)
     }
 
+    /// Their SecPAL4P preference, parsed. `None` if they have none, or it no longer parses.
     pub fn secpal(&self) -> Option<&Preference> {
         self.secpal.as_deref()
     }

@@ -7,14 +7,18 @@ use serde::{Deserialize, Serialize};
 use crate::keys::{Secret, base64, from_base64};
 use crate::store::{Event, Logged, Store, StoreError};
 
+/// The signed head of the log at one moment. It is an event of the log, and can be exported too.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Checkpoint {
-    /// The place and the hash of the last entry that it covers.
+    /// The place in the log of the last entry that it covers.
     pub through: i64,
+    /// The hash of that entry, which covers all those before it.
     pub hash: String,
+    /// When it was made. The signature covers this too.
     pub signed_at: Timestamp,
     /// The Ed25519 public key. It follows from the secret, and lets anyone check the signature without that.
     pub key: String,
+    /// The Ed25519 signature over `through`, `hash` and `signed_at`, in base64.
     pub signature: String,
 }
 
@@ -67,6 +71,7 @@ impl Store {
         self.append(&checkpoint, now, Vec::new()).await.map(|()| Some(checkpoint))
     }
 
+    /// The newest checkpoint in the log. `None` if none has been logged.
     pub async fn last_checkpoint(&self) -> Result<Option<Logged<Checkpoint>>, StoreError> {
         Ok(self.events_about("", 1).await?.pop())
     }

@@ -13,14 +13,21 @@ use crate::store::chain::Entry;
 use crate::store::events::time;
 use crate::store::{Duty, Record, Statement, Store, StoreError};
 
+/// One entry of the log, with either its decision or its event.
 #[derive(Debug, Serialize)]
 pub struct Exported {
+    /// Its place in the log, which [`Store::export`] takes to go on after it.
     pub seq: i64,
+    /// When it happened, to the millisecond.
     pub at: Timestamp,
+    /// `decision`, or the kind of event, such as `sign-in` or `duty`.
     pub kind: String,
+    /// The keyed hash that covers this entry and chains it to the one before.
     pub hash: String,
+    /// The whole record, if the entry is a decision.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub decision: Option<Record>,
+    /// The event's JSON, if the entry is not a decision.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub event: Option<Value>,
 }
@@ -28,16 +35,21 @@ pub struct Exported {
 /// All that the log, the duties and the counters hold about one person.
 #[derive(Debug, Default, Serialize)]
 pub struct Account {
+    /// The decisions and events that concern them, in the order of the log.
     pub entries: Vec<Exported>,
+    /// The duties about their data that are still listed, home's and partners' alike.
     pub duties: Vec<Duty>,
+    /// How often access control has permitted each use of their data.
     pub counters: Vec<Counter>,
 }
 
 /// How often access control has permitted one use of a user's data.
 #[derive(Debug, Serialize)]
 pub struct Counter {
+    /// The data, purpose, recipient and action, as the application named them.
     #[serde(rename = "use")]
     pub used: Use,
+    /// The number of permits so far, to all applications together. It never expires.
     pub permits: i64,
 }
 
@@ -82,6 +94,7 @@ impl Store {
         Ok(account)
     }
 
+    /// The counters of the user with this keyed hash, in no order.
     pub async fn counters_of(&self, user: &str) -> Result<Vec<Counter>, StoreError> {
         let permits = self.permits(user).await?.into_iter();
         Ok(permits.map(|(used, permits)| Counter { used, permits }).collect())

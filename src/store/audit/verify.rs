@@ -14,10 +14,14 @@ use crate::store::{Event, Statement, Store, StoreError};
 
 const MAX_FAULTS: usize = 100;
 
+/// What a check of the whole log found.
 #[derive(Debug, Default, Serialize)]
 pub struct Verification {
+    /// Whether no fault was found.
     pub intact: bool,
+    /// How many entries were read, including the old ones that retention kept.
     pub entries: u64,
+    /// How many checkpoints after `pruned_through` had their signature checked.
     pub checkpoints: u64,
     /// The place up to which retention has thinned the log out, or 0.
     pub pruned_through: i64,

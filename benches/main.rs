@@ -4,6 +4,7 @@
 
 mod console;
 mod decision;
+mod keycloak;
 mod observe;
 mod oidc;
 mod partners;
@@ -25,10 +26,11 @@ static ALLOCATOR: tikv_jemallocator::Jemalloc = tikv_jemallocator::Jemalloc;
 
 type Benchmark = fn() -> Outcome;
 
-const ALL: [(&str, Benchmark); 11] = [
+const ALL: [(&str, Benchmark); 12] = [
     ("saml", saml::run),
     ("oidc", oidc::run),
     ("observe", observe::run),
+    ("keycloak", keycloak::run),
     ("decision", decision::run),
     ("pass_through", pass_through::run),
     ("partners", partners::run),

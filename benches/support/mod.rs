@@ -3,7 +3,9 @@
 pub mod aggregate;
 pub mod efficiency;
 pub mod idp;
+pub mod keycloak;
 pub mod load;
+pub mod peers;
 pub mod sidecar;
 
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;

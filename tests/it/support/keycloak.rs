@@ -33,6 +33,15 @@ pub struct Options {
     pub configuration: String,
 }
 
+/// The JVM's heap, collector and compilers.
+#[derive(Clone, Copy)]
+pub enum Tuning {
+    /// For tests on a small machine. It does without the optimising compiler.
+    QuickStart,
+    /// As `kc.sh` has them, for timing.
+    AsShipped,
+}
+
 pub struct Keycloak {
     pub process: Process,
     /// Its home folder, with `conf/keycloak.conf`.
@@ -47,15 +56,19 @@ impl Keycloak {
     pub fn start(options: &Options) -> Self {
         let build = Build::of(&options.providers, &options.build);
         let (dir, ports) = (build.home(), [Port::reserve(), Port::reserve()]);
-        let process = build.serve(&dir, &ports, &options.configuration);
+        let process = build.serve(&dir, &ports, &options.configuration, Tuning::QuickStart);
         Self { process, dir, build, ports, token: Mutex::default() }
     }
 
     /// Stops it, and starts it with the same data and ports, and other lines in `keycloak.conf`.
-    pub fn restart(mut self, configuration: &str) -> Self {
+    pub fn restart(self, configuration: &str) -> Self {
+        self.restart_with(configuration, Tuning::QuickStart)
+    }
+
+    pub fn restart_with(mut self, configuration: &str, tuning: Tuning) -> Self {
         self.process.terminate();
         self.process.exit_code();
-        let process = self.build.serve(&self.dir, &self.ports, configuration);
+        let process = self.build.serve(&self.dir, &self.ports, configuration, tuning);
         Self { process, token: Mutex::default(), ..self }
     }
 

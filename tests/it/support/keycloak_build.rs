@@ -9,15 +9,18 @@ use std::time::{Duration, Instant};
 use aws_lc_rs::digest::{Context, SHA256};
 
 use super::browser::PASSWORD;
-use super::keycloak::ADMIN;
+use super::keycloak::{ADMIN, Tuning};
 use super::process::{Port, Process, Scratch, command};
 
-/// What `kc.sh` passes, but for a quick start on a small machine. The script itself would outlive its own killing.
-const JVM: &str = "-Xms256m -Xmx768m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Dfile.encoding=UTF-8 \
+/// What `kc.sh` passes, but for the [`Tuning`]. The script itself would outlive its own killing.
+const JVM: &str = "-XX:-UsePerfData -Dfile.encoding=UTF-8 \
     -Djava.net.preferIPv4Stack=true -Djava.util.logging.manager=org.jboss.logmanager.LogManager \
     -Djava.util.concurrent.ForkJoinPool.common.threadFactory=io.quarkus.bootstrap.forkjoin.QuarkusForkJoinWorkerThreadFactory \
     --add-opens=java.base/java.util=ALL-UNNAMED --add-opens=java.base/java.util.concurrent=ALL-UNNAMED \
     --add-opens=java.base/java.security=ALL-UNNAMED --add-opens=java.base/java.lang=ALL-UNNAMED";
+const QUICK_START: &str = "-Xms256m -Xmx768m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC";
+const AS_SHIPPED: &str = "-Xms64m -Xmx512m -XX:MetaspaceSize=96M -XX:MaxMetaspaceSize=256m -XX:+UseG1GC \
+    -Djava.security.egd=file:/dev/urandom";
 const START_TIMEOUT: Duration = Duration::from_secs(600);
 const DATABASE: &str = "data/h2/keycloakdb.mv.db";
 
@@ -59,12 +62,18 @@ impl Build {
     }
 
     /// Starts a server. The second port is that of its management interface.
-    pub fn serve(&self, dir: &Scratch, ports: &[Port; 2], configuration: &str) -> Process {
+    pub fn serve(
+        &self,
+        dir: &Scratch,
+        ports: &[Port; 2],
+        configuration: &str,
+        tuning: Tuning,
+    ) -> Process {
         let has_hostname = configuration.lines().any(|line| line.starts_with("hostname="));
         let hostname = if has_hostname { "" } else { "hostname-strict=false\n" };
         dir.write("conf/keycloak.conf", format!("http-enabled=true\n{hostname}{configuration}\n"));
         // Arguments override the file, so no test can lead it off loopback.
-        let mut java = self.java(dir.path());
+        let mut java = self.java(dir.path(), tuning);
         java.args(["start", "--optimized", "--cache=local", "--shutdown-delay=0s"])
             .args(["--http-host=127.0.0.1", "--http-management-host=127.0.0.1"])
             .arg(format!("--http-port={}", ports[0].number()))
@@ -92,7 +101,10 @@ impl Build {
         for jar in providers {
             fs::copy(jar, self.0.join("providers").join(jar.file_name().unwrap())).unwrap();
         }
-        run(self.java(&self.0).args(["build", "--db=dev-file"]).args(arguments));
+        run(self
+            .java(&self.0, Tuning::QuickStart)
+            .args(["build", "--db=dev-file"])
+            .args(arguments));
     }
 
     /// One with the schema and the master realm, which all builds share.
@@ -102,7 +114,8 @@ impl Build {
             return;
         }
         let dir = self.home();
-        let mut process = self.serve(&dir, &[Port::reserve(), Port::reserve()], "");
+        let mut process =
+            self.serve(&dir, &[Port::reserve(), Port::reserve()], "", Tuning::QuickStart);
         process.terminate();
         process.exit_code();
         fs::create_dir_all(kept.parent().unwrap()).unwrap();
@@ -110,9 +123,14 @@ impl Build {
         fs::rename(kept.with_extension("draft"), kept).unwrap();
     }
 
-    fn java(&self, home: &Path) -> Command {
+    fn java(&self, home: &Path, tuning: Tuning) -> Command {
+        let tuning = match tuning {
+            Tuning::QuickStart => QUICK_START,
+            Tuning::AsShipped => AS_SHIPPED,
+        };
         let mut java = command("java");
-        java.args(JVM.split_whitespace())
+        java.args(tuning.split_whitespace())
+            .args(JVM.split_whitespace())
             .arg(format!("-Dkc.home.dir={}", home.display()))
             .arg(format!("-Djboss.server.config.dir={}/conf", home.display()))
             .arg("-cp")

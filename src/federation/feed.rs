@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::input::{Source, yaml};
-use crate::jose::{self, JoseError, Jwt, KeySet};
+use crate::jose::{self, Algorithm, JoseError, Jwt, KeySet};
 use crate::keys::{Certificate, Credential, CryptoError};
 
 /// No other token that a partner's key signs has this type, so none can pose as a feed.
@@ -105,7 +105,10 @@ impl Feed {
         let token = crate::input::decode(token).map_err(|_| FeedError::Unsigned)?;
         let token = token.trim();
         let jwt = Jwt::parse(token).ok().filter(|it| jose::text(&it.header, "typ") == Some(TYPE));
-        let jwt = jwt.ok_or(FeedError::Unsigned)?;
+        let is_algorithm = |name| Algorithm::named(name).or(Algorithm::hmac(name)).is_some();
+        let is_signed =
+            jwt.as_ref().and_then(|it| jose::text(&it.header, "alg")).is_some_and(is_algorithm);
+        let jwt = jwt.filter(|_| is_signed).ok_or(FeedError::Unsigned)?;
         let signer =
             keys.iter().find(|key| KeySet::of_certificate(key, &ALGORITHMS).has_signed(&jwt));
         let signer =

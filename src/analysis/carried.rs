@@ -26,6 +26,11 @@ impl Carried {
 }
 
 impl Verdict {
+    /// The same as [`Self::carried`], if that has been worked out.
+    pub(crate) fn known_carried(&self) -> Option<&[Carried]> {
+        self.carried.get().map(Vec::as_slice)
+    }
+
     /// Worked out at the first release, from what the verdict was made of, and then kept with it.
     pub fn carried(&self, pair: &Pair, data: &str, fixed: &dyn Bindings) -> &[Carried] {
         self.carried.get_or_init(|| pair.carried(data, &AtRelease(fixed)))

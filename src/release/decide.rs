@@ -1,10 +1,12 @@
 //! The decision itself: a request and the policies in; what passes, and why the rest does not, out. No I/O.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::cache::PartnerVerdicts;
 use super::{Choices, Owed, Question, Request, Verdicts, never_released, subject};
 use crate::analysis::{Outcome, Pair, Verdict};
 use crate::federation::{Partner, Snapshot};
@@ -12,6 +14,8 @@ use crate::policy::{Bindings, Context, Mappings, Policy, Rule, Value};
 use crate::store::{AttributeRecord, Excepted, Mode, Record, Refusal, Release};
 
 pub(super) const MAX_VALUE_BYTES: usize = 4096;
+/// The values of a user with a few hundred groups.
+const MAX_QUICK_BYTES: usize = 16 << 10;
 
 /// What may pass of one request, and why the rest may not. Only a [`Permit`](super::Permit) lets anything leave.
 pub struct Decision {
@@ -49,7 +53,10 @@ pub(super) struct Judged {
 pub(super) struct Judge<'a> {
     pub snapshot: &'a Snapshot,
     pub now: Timestamp,
-    pub verdicts: &'a Verdicts,
+    /// Present if the partner has a policy.
+    pub verdicts: Option<&'a PartnerVerdicts<'a>>,
+    /// Present if nothing may be analysed. It is set when something would have to be, which voids the decision.
+    pub needs_analysis: Option<&'a Cell<bool>>,
     pub partner: Option<&'a Partner>,
     pub pair: Result<&'a Pair, Refusal>,
     pub user: Context,
@@ -67,6 +74,34 @@ pub fn decide(
     own: &Choices,
     now: Timestamp,
 ) -> Decision {
+    judge_all(snapshot, verdicts, request, own, now, None)
+}
+
+/// The same if that takes no analysis, and so only microseconds.
+pub(super) fn decide_from_cache(
+    snapshot: &Snapshot,
+    verdicts: &Verdicts,
+    request: &Request,
+    own: &Choices,
+    now: Timestamp,
+) -> Option<Decision> {
+    let size = request.evidence().flat_map(|it| &it.values).map(|it| 16 + it.len()).sum::<usize>();
+    if own.secpal().is_some() || !own.values.is_empty() || size > MAX_QUICK_BYTES {
+        return None;
+    }
+    let needs_analysis = Cell::new(false);
+    let decision = judge_all(snapshot, verdicts, request, own, now, Some(&needs_analysis));
+    (!needs_analysis.get()).then_some(decision)
+}
+
+fn judge_all(
+    snapshot: &Snapshot,
+    verdicts: &Verdicts,
+    request: &Request,
+    own: &Choices,
+    now: Timestamp,
+    needs_analysis: Option<&Cell<bool>>,
+) -> Decision {
     let is_meant = |it: &&Arc<Partner>| it.speaks(request.protocol);
     let (home, partner) =
         (&snapshot.home, snapshot.partner(&request.partner, now).filter(is_meant));
@@ -81,10 +116,13 @@ pub fn decide(
     let user = home
         .mappings
         .user_variables(vocabulary, |term| request.values_of(&home.mappings, term).collect());
+    let verdicts =
+        partner.zip(pair.as_ref().ok()).map(|(partner, pair)| verdicts.of(partner, pair));
     let mut judge = Judge {
         snapshot,
         now,
-        verdicts,
+        verdicts: verdicts.as_ref(),
+        needs_analysis,
         partner: partner.map(Arc::as_ref),
         pair,
         user,
@@ -94,10 +132,14 @@ pub fn decide(
     };
     judge.show_received();
 
-    let each = request.evidence();
-    let mut attributes: Vec<_> = each
-        .map(|it| judge.judge(&it.name, home.mappings.term(request.protocol, &it.name), &it.values))
-        .collect();
+    let mut attributes = Vec::with_capacity(request.evidence().count());
+    for it in request.evidence() {
+        attributes.push(judge.judge(
+            &it.name,
+            home.mappings.term(request.protocol, &it.name),
+            &it.values,
+        ));
+    }
     let mut replaced_aliases =
         subject::withhold_aliases(&judge, &home.mappings, request, &mut attributes);
     let subject = subject::judge(&judge, &home.mappings, request, &attributes);
@@ -289,7 +331,7 @@ impl Judge<'_> {
             judged.record.refusal = Some(Refusal::Held);
             return judged;
         }
-        let verdict = self.verdicts.get(partner, pair, term);
+        let Some(verdict) = self.verdict(term) else { return judged };
         let known: [&dyn Bindings; 3] = [&self.user, self.choices, &pair.defaults];
         let refusal_at = |values: &dyn Bindings| {
             let proved_now = || {
@@ -299,7 +341,7 @@ impl Judge<'_> {
             };
             (!verdict.admits(values) && !proved_now()).then(|| refusal(&verdict, values))
         };
-        let refusals: Vec<_> = if goes_by_value(&verdict) && !values.is_empty() {
+        if goes_by_value(&verdict) && !values.is_empty() {
             // Service providers trim values, so spaces must not get one past a rule.
             let values = values.iter().map(|value| Value::from(value.trim()));
             // A longer value counts as unknown, which bounds the time that a partner's patterns can take.
@@ -310,24 +352,37 @@ impl Judge<'_> {
                     ""
                 }
             };
-            values
+            let refusals: Vec<_> = values
                 .map(|value| refusal_at(&[&(name(&value), &value) as &dyn Bindings, &known]))
-                .collect()
+                .collect();
+            if refusals.iter().any(Option::is_none) && refusals.iter().any(Option::is_some) {
+                judged.passing = refusals.iter().map(Option::is_none).collect();
+            }
+            judged.record.refusal = refusals.into_iter().flatten().next();
         } else {
-            vec![refusal_at(&known)]
-        };
-        judged.record.release = match refusals.iter().flatten().count() {
-            0 => Release::Released,
-            refused if refused == refusals.len() => Release::Withheld,
-            _ => Release::Partial,
-        };
-        if judged.record.release == Release::Partial {
-            judged.passing = refusals.iter().map(Option::is_none).collect();
+            judged.record.refusal = refusal_at(&known);
         }
-        judged.record.refusal = refusals.into_iter().flatten().next();
+        judged.record.release = match judged.record.refusal {
+            None => Release::Released,
+            Some(_) if judged.passing.is_empty() => Release::Withheld,
+            Some(_) => Release::Partial,
+        };
         judged.record.verdict = Some(verdict.outcome);
         judged.verdict = Some(verdict);
         self.with_duties(judged, values)
+    }
+
+    /// `None` if it may not be worked out now. An inexact one is analysed again with each user's values.
+    pub fn verdict(&self, term: &Arc<str>) -> Option<Arc<Verdict>> {
+        let verdicts = self.verdicts?;
+        match verdicts.known(term) {
+            Some(verdict) => (verdict.is_exact() || self.may_analyse()).then_some(verdict),
+            None => self.may_analyse().then(|| verdicts.get(term)),
+        }
+    }
+
+    pub fn may_analyse(&self) -> bool {
+        self.needs_analysis.inspect(|it| it.set(true)).is_none()
     }
 
     fn is_required(&self, term: &str) -> bool {
@@ -339,14 +394,14 @@ impl Judge<'_> {
         let released = judged
             .filter(|it| it.record.release != Release::Withheld)
             .filter_map(|it| it.verdict.as_ref());
-        let names: BTreeSet<_> = released.flat_map(|verdict| &verdict.preferences).collect();
+        let names = released.flat_map(|verdict| &verdict.preferences);
         let value = |name: &String| {
             Some((
                 name.strip_prefix("pref.")?.to_owned(),
                 self.choices.get(name).or(pair.defaults.get(name))?.clone(),
             ))
         };
-        names.into_iter().filter_map(value).collect()
+        names.filter_map(value).collect()
     }
 }
 

@@ -106,8 +106,15 @@ impl Judge<'_> {
             return judged;
         };
         // Only an exception releases data without a verdict at hand.
-        let verdict =
-            judged.verdict.clone().unwrap_or_else(|| self.verdicts.get(partner, pair, term));
+        let verdict = judged.verdict.clone().or_else(|| self.verdict(term));
+        let Some(verdict) = verdict.filter(|it| it.known_carried().is_some() || self.may_analyse())
+        else {
+            return judged.withhold(Refusal::Unmapped);
+        };
+        if verdict.known_carried().is_some_and(<[_]>::is_empty) {
+            judged.owed.clear();
+            return judged;
+        }
         let facts = partner.facts(term);
         let known: [&dyn Bindings; 4] = [&self.user, self.choices, &pair.defaults, &facts];
         let applies = |it: &&Carried| {

@@ -140,9 +140,7 @@ impl<'a> Evidence<'a> {
 
     fn is_under(&self, known: &Known<'_>, groups: &[&str]) -> bool {
         let data = &self.home.policy.vocabulary.data;
-        known.term.is_some_and(|term| {
-            groups.iter().any(|group| data.descendants(group).any(|it| *it == **term))
-        })
+        known.term.is_some_and(|term| groups.iter().any(|group| data.is_within(term, group)))
     }
 }
 

@@ -17,7 +17,7 @@ const DECISIONS_PER_FEED: usize = 2;
 pub(super) struct Limits {
     /// The second at which the whole burst is available again.
     refilled: AtomicI64,
-    turns: Cache<String, Arc<Semaphore>>,
+    slots: Cache<String, Arc<Semaphore>>,
 }
 
 impl Limits {
@@ -37,19 +37,19 @@ impl Limits {
     /// A feed's author chooses how long a decision takes. So its logins queue here, and not on everyone's threads.
     pub async fn slot(&self, partner: Option<&Arc<Partner>>) -> Option<OwnedSemaphorePermit> {
         let partner = partner.filter(|it| it.source == PolicySource::Feed)?;
-        self.turn_of(&partner.id).await
+        self.slot_of(&partner.id).await
     }
 
-    async fn turn_of(&self, partner: &str) -> Option<OwnedSemaphorePermit> {
-        let turns =
-            self.turns.get_with_by_ref(partner, || Arc::new(Semaphore::new(DECISIONS_PER_FEED)));
-        turns.acquire_owned().await.ok()
+    async fn slot_of(&self, partner: &str) -> Option<OwnedSemaphorePermit> {
+        let slots =
+            self.slots.get_with_by_ref(partner, || Arc::new(Semaphore::new(DECISIONS_PER_FEED)));
+        slots.acquire_owned().await.ok()
     }
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { refilled: AtomicI64::new(0), turns: Cache::new(100_000) }
+        Self { refilled: AtomicI64::new(0), slots: Cache::new(100_000) }
     }
 }
 
@@ -72,7 +72,7 @@ mod tests {
     #[test]
     fn a_busy_partner_waits_and_no_other_does() {
         let limits = Limits::default();
-        let slot = |partner| limits.turn_of(partner).now_or_never().flatten();
+        let slot = |partner| limits.slot_of(partner).now_or_never().flatten();
         let taken = ["slow", "slow", "slow", "other"].map(slot);
         assert_eq!(taken.each_ref().map(Option::is_some), [true, true, false, true]);
         drop(taken);

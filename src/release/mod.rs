@@ -169,9 +169,15 @@ impl Gate {
         let choices = self.choices_for(snapshot, &request, record).await;
         let choices = choices.map_err(|error| Blocked::unavailable(record, &error))?;
 
-        let (gate, seen) = (self.clone(), snapshot.clone());
         let slot = self.limits.slot(snapshot.partner(&request.partner, now)).await;
         let is_strangers_policy = slot.is_some();
+        if !is_strangers_policy
+            && let Some(decision) =
+                decide::decide_from_cache(snapshot, &self.verdicts, &request, &choices, now)
+        {
+            return Ok((decision, request, choices));
+        }
+        let (gate, seen) = (self.clone(), snapshot.clone());
         let work = move || {
             let _slot = slot;
             (decide(&seen, &gate.verdicts, &request, &choices, now), request, choices)

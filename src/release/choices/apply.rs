@@ -54,6 +54,9 @@ impl Judge<'_> {
         mut judged: Judged,
         values: &[String],
     ) -> Judged {
+        if self.own.is_empty() {
+            return judged;
+        }
         let (Some(partner), Some(term)) = (self.partner, judged.record.term.clone()) else {
             return judged;
         };

@@ -197,6 +197,15 @@ impl Choices {
         self.secpal.as_deref()
     }
 
+    /// Whether they are known to have chosen nothing, as most users have.
+    fn is_empty(&self) -> bool {
+        self.values.is_empty()
+            && self.secpal.is_none()
+            && self.chosen.refused.is_empty()
+            && self.chosen.partners.is_empty()
+            && !self.is_unreadable()
+    }
+
     /// Whether some of what the user chose cannot be applied. Whatever it may cover must then be withheld.
     pub fn is_unreadable(&self) -> bool {
         self.is_unknown || !self.unreadable.is_empty()

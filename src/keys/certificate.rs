@@ -49,7 +49,7 @@ pub enum KeyKind {
 }
 
 /// A hash function that a signature, a digest or RSA-OAEP may name.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Hash {
     /// SHA-1, which an XML signature may use only under `allow_sha1`.
     Sha1,
@@ -62,7 +62,7 @@ pub enum Hash {
 }
 
 /// A signature scheme and its hash, as checked against a certificate's key.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum SignatureAlgorithm {
     /// RSA with the padding of PKCS #1 v1.5.
     Rsa(Hash),

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use aws_lc_rs::rsa::PublicEncryptingKey;
 use aws_lc_rs::signature::{
     self, EcdsaCurve, EcdsaSignatureFormat, EcdsaVerificationAlgorithm, UnparsedPublicKey,
     VerificationAlgorithm,
@@ -39,15 +38,19 @@ impl Certificate {
         signature: &[u8],
         legacy: bool,
     ) -> bool {
+        let by_rsa = |verifier: &'static signature::RsaParameters| {
+            let key = self.verifying_key((algorithm, legacy), verifier);
+            key.is_some_and(|key| key.verify_sig(message, signature).is_ok())
+        };
         let verifies = |verifier: &'static dyn VerificationAlgorithm| {
             UnparsedPublicKey::new(verifier, self.public_key()).verify(message, signature).is_ok()
         };
         match (self.family, algorithm) {
             (Family::Rsa { .. }, SignatureAlgorithm::Rsa(hash)) => {
-                pkcs1(hash, legacy).is_some_and(|it| verifies(it))
+                pkcs1(hash, legacy).is_some_and(by_rsa)
             }
             (Family::Rsa { .. } | Family::RsaPss { .. }, SignatureAlgorithm::RsaPss(hash)) => {
-                pss(hash).is_some_and(|it| verifies(it))
+                pss(hash).is_some_and(by_rsa)
             }
             // XML has the two numbers side by side. For the Redirect binding nothing is laid down, and both occur.
             (Family::Curve(curve), SignatureAlgorithm::Ecdsa(hash)) => {
@@ -73,7 +76,7 @@ impl Certificate {
     /// Whether a content key can be wrapped for it with RSA-OAEP.
     pub(crate) fn can_receive(&self) -> bool {
         matches!(self.family, Family::Rsa { bits } if RSA_BITS.contains(&bits))
-            && PublicEncryptingKey::from_der(self.key_info()).is_ok()
+            && self.encrypting_key().is_some()
     }
 
     /// Such as "an RSA key of 1024 bits".

@@ -3,6 +3,7 @@
 mod certificate;
 mod chain;
 mod fitness;
+mod parsed;
 mod pasted;
 mod private;
 mod secret;

@@ -2,7 +2,7 @@
 
 use aws_lc_rs::rsa::{
     OAEP_SHA1_MGF1SHA1, OAEP_SHA256_MGF1SHA256, OAEP_SHA384_MGF1SHA384, OAEP_SHA512_MGF1SHA512,
-    OaepAlgorithm, OaepPublicEncryptingKey, PublicEncryptingKey,
+    OaepAlgorithm,
 };
 use bergshamra::crypto::cipher;
 use serde::Deserialize;
@@ -128,9 +128,7 @@ impl Document {
         let key = &random::<32>()[..cipher.key_size()];
         let ciphertext =
             cipher.encrypt(key, &self.element_to_xml(element)?).map_err(|_| XmlError::Crypto)?;
-        let public = PublicEncryptingKey::from_der(recipient.certificate.key_info())
-            .map_err(|_| XmlError::Crypto)?;
-        let public = OaepPublicEncryptingKey::new(public).map_err(|_| XmlError::Crypto)?;
+        let public = recipient.certificate.encrypting_key().ok_or(XmlError::Crypto)?;
         let mut wrapped = vec![0; public.ciphertext_size()];
         // SHA-1 is the one OAEP digest that every service provider reads, and OAEP needs no collision resistance.
         let wrapped = public
@@ -142,15 +140,18 @@ impl Document {
              <xenc:EncryptionMethod Algorithm=\"{}\"/><ds:KeyInfo xmlns:ds=\"{DSIG}\"><xenc:EncryptedKey>\
              <xenc:EncryptionMethod Algorithm=\"{OAEP_MGF1P}\"><ds:DigestMethod Algorithm=\"{DSIG}sha1\"/>\
              </xenc:EncryptionMethod>{}<xenc:CipherData><xenc:CipherValue>{}</xenc:CipherValue></xenc:CipherData>\
-             </xenc:EncryptedKey></ds:KeyInfo><xenc:CipherData><xenc:CipherValue>{}</xenc:CipherValue>\
+             </xenc:EncryptedKey></ds:KeyInfo><xenc:CipherData><xenc:CipherValue/>\
              </xenc:CipherData></xenc:EncryptedData></{name}>",
             recipient.cipher.uri(),
             key_info(&recipient.certificate),
             base64(wrapped),
-            base64(ciphertext),
             name = self.node(element).prefix() + wrapper,
         );
-        self.replace(element, &xml)
+        let id = self.replace(element, &xml)?;
+        // The ciphertext is most of the message, and need not go through the parser.
+        let value = self.node(id).subtree().filter(|it| it.is((XENC, "CipherValue"))).last();
+        self.set_text(value.ok_or(XmlError::Crypto)?.id, &base64(ciphertext));
+        Ok(id)
     }
 }
 

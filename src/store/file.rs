@@ -60,6 +60,14 @@ impl WatchedFile {
         }
     }
 
+    /// The same, by the database alone. Nothing is released on a read: the commit that follows looks at all three.
+    pub async fn for_reading(&self) -> Result<Arc<Open>, StoreError> {
+        match self.current.load_full().filter(|open| open.identity[0] == identity(&self.paths[0])) {
+            Some(open) => Ok(open),
+            None => self.current().await,
+        }
+    }
+
     pub async fn close(&self) {
         self.is_closed.store(true, Ordering::Relaxed);
         if let Some(open) = self.open.lock().await.take() {
@@ -109,8 +117,12 @@ impl WatchedFile {
     }
 
     fn identity(&self) -> [Option<(u64, u64)>; 3] {
-        self.paths.each_ref().map(|path| path.metadata().ok().map(|it| (it.dev(), it.ino())))
+        self.paths.each_ref().map(|path| identity(path))
     }
+}
+
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    path.metadata().ok().map(|it| (it.dev(), it.ino()))
 }
 
 impl Open {

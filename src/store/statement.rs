@@ -97,7 +97,7 @@ impl Store {
     pub(super) async fn look_up(&self, statement: Statement) -> Result<Vec<Cells>, StoreError> {
         if let Some(file) = &self.database.file
             && tokio::runtime::Handle::current().metrics().num_workers() > 1
-            && let Some(rows) = file.current().await?.reader.try_fetch(&statement)
+            && let Some(rows) = file.for_reading().await?.reader.try_fetch(&statement)
         {
             return Ok(rows);
         }

@@ -23,9 +23,12 @@ impl SubjectLink {
             Self::Original => None,
             Self::Replaced { sealed } => Some(sealed.as_str()),
         };
+        // Most logins change nothing, and then the time is brought up to date only once a day.
         Statement::new(
             "INSERT INTO subjects (partner, pseudonym, original, at) VALUES ($1, $2, $3, $4) \
-             ON CONFLICT (partner, pseudonym) DO UPDATE SET original = excluded.original, at = excluded.at",
+             ON CONFLICT (partner, pseudonym) DO UPDATE SET original = excluded.original, at = excluded.at \
+             WHERE subjects.original IS NOT NULL OR excluded.original IS NOT NULL \
+             OR subjects.at < excluded.at - 86400000",
             [partner.into(), pseudonym.into(), original.into(), at.into()],
         )
     }

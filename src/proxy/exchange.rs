@@ -73,7 +73,7 @@ impl Proxy {
         Ok(match response.inspect(gates).await? {
             Inspected::Send(response) => response,
             Inspected::Hold(asking, response) => {
-                match self.portal.hold(*asking, response, saml.now).await {
+                match Box::pin(self.portal.hold(*asking, response, saml.now)).await {
                     Ok(to_question) => to_question,
                     Err(error) => saml.refusal(error.into()).await,
                 }

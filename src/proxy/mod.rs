@@ -121,23 +121,24 @@ impl Proxy {
         let asker = self.cross_origin(&request);
         match self.try_answer(request).await {
             Ok(response) => response,
-            Err(fault) => self.fault_with_cors(asker, fault).await,
+            Err(fault) => Box::pin(self.fault_with_cors(asker, fault)).await,
         }
     }
 
+    /// A future is as large as its largest branch, and is copied several times. So those that few requests take are boxed.
     async fn try_answer(self: &Arc<Self>, request: Request<Body>) -> Result<Response<Body>, Fault> {
         if matches!(*request.method(), Method::CONNECT | Method::TRACE) {
             return Err(Fault::BadMethod);
         }
         let route = self.paths.route(request.uri().path());
         if self.gate.takes_copies() && route != Ok(Route::Own) {
-            return self.clone().observe(request).await;
+            return Box::pin(self.clone().observe(request)).await;
         }
         let route = route?;
         if let Some(named) = self.settings.unfiltered(request.uri().path())
-            && let Some(realm) = self.unfiltered_realm(request.uri()).await
+            && let Some(realm) = Box::pin(self.unfiltered_realm(request.uri())).await
         {
-            return realm.pass_unfiltered(named, request).await;
+            return Box::pin(realm.pass_unfiltered(named, request)).await;
         }
         // The IdP gets only whole requests, so a slow client ties up none of its threads, nor a place here.
         let (request, _charge) = body::read_request(request, self.settings.timeout.0).await?;
@@ -156,14 +157,14 @@ impl Proxy {
     ) -> Result<Response<Body>, Fault> {
         match (route, &self.oidc) {
             (_, Some(oidc)) if request.uri().path() == oidc::logout::PATH => {
-                Ok(self.relay_logout(oidc, &request, now).await)
+                Ok(Box::pin(self.relay_logout(oidc, &request, now)).await)
             }
             (Route::Own, _) => match Box::pin(self.portal.serve(&request, now)).await {
                 Some(Served::Page(page)) => Ok(page),
                 Some(Served::Answered(answered)) => Box::pin(self.resume(answered, now)).await,
                 None => Ok(self.own.clone().call(request.map(Body::from)).await.into_response()),
             },
-            (_, Some(oidc)) => Ok(self.exchange_oidc(oidc, request, route, now).await),
+            (_, Some(oidc)) => Ok(Box::pin(self.exchange_oidc(oidc, request, route, now)).await),
             (Route::Oidc, None) => Err(Fault::RefusedPath),
             (Route::Upstream, None) => self.exchange(request, None, now).await,
         }

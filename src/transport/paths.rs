@@ -143,8 +143,9 @@ impl Pattern {
         // Apache's MultiViews and Java's suffix matching serve `name` and `name.ext` alike.
         let same = |(segment, wanted): (&&str, &String)| {
             wanted == "*"
-                || segment.split('.').next() == wanted.split('.').next()
+                || segment.as_bytes().first() == wanted.as_bytes().first()
                     && (segment.starts_with(wanted) || wanted.starts_with(segment))
+                    && segment.split('.').next() == wanted.split('.').next()
         };
         let places = if self.is_anchored { 1 } else { path.len() };
         let mut runs = path.windows(self.segments.len()).take(places);

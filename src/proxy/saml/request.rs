@@ -20,12 +20,12 @@ impl Proxy {
         now: Timestamp,
     ) -> Result<Inbound, GateError> {
         if is_xml(request.headers(), request.body()) {
-            let (inbound, xml) = self.saml.restore(request.body(), None, now).await?;
+            let (inbound, xml) = Box::pin(self.saml.restore(request.body(), None, now)).await?;
             xml.into_iter().for_each(|xml| *request.body_mut() = xml.into());
             return Ok(inbound);
         }
         if let Some(query) = request.uri().query().filter(|query| query.contains(FIELDS[0])) {
-            let (inbound, query) = self.saml.restore_query(query, now).await?;
+            let (inbound, query) = Box::pin(self.saml.restore_query(query, now)).await?;
             if let Some(uri) =
                 query.and_then(|query| format!("{}?{query}", request.uri().path()).parse().ok())
             {
@@ -40,7 +40,7 @@ impl Proxy {
         else {
             return Ok(Inbound::Other);
         };
-        let (inbound, xml) = self.saml.restore(&xml, None, now).await?;
+        let (inbound, xml) = Box::pin(self.saml.restore(&xml, None, now)).await?;
         if let Some(xml) = xml {
             let mut form = form_urlencoded::Serializer::new(String::new());
             form.append_pair(FIELDS[0], &base64(xml))

@@ -111,7 +111,7 @@ pub fn run() -> Outcome {
     let (pactgate, cedar): (Vec<_>, Vec<_>) = rounds.unzip();
     let (pactgate, cedar) = (median(pactgate), median(cedar));
     println!("20 attributes: pactgate {pactgate:.1} µs, Cedar {cedar:.1} µs");
-    conclude("decision/against-cedar", cedar / pactgate, 10.0);
+    conclude("decision/against-cedar", cedar / pactgate, 25.0);
     Ok(())
 }
 

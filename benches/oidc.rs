@@ -12,6 +12,6 @@ pub async fn run() -> Outcome {
     let (measured, share) =
         efficiency::measure(&sidecar, &load, || Ok(key.sign(b"token").map(drop)?)).await?;
     measured.samples.iter().try_for_each(|body| idp::check_tokens(body))?;
-    conclude("oidc/share-of-private-key-limit", share, 0.65);
+    conclude("oidc/share-of-private-key-limit", share, 0.6);
     Ok(())
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 use crate::support::sidecar::{Keys, Process, Sidecar, free_address, scratch};
 use crate::support::{Outcome, conclude, median};
 
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 9;
 
 pub fn run() -> Outcome {
     let folder = scratch()?;
@@ -36,17 +36,19 @@ pub fn run() -> Outcome {
     let sidecar = Sidecar::start(&Keys::generate()?, origin.address, 100, "")?;
 
     let mut ratios = Vec::new();
-    for (name, path) in [("page", "login.html"), ("asset", "style.css")] {
+    for (name, path, target) in [("page", "login.html", 0.85), ("asset", "style.css", 0.95)] {
         let rounds = (0..ROUNDS)
             .map(|_| Ok((wrk(sidecar.process.address, path)?, wrk(plain.address, path)?)));
         let (ours, theirs): (Vec<_>, Vec<_>) = rounds.collect::<Outcome<_>>()?;
+        let each: Vec<_> = ours.iter().zip(&theirs).map(|(ours, theirs)| ours / theirs).collect();
+        println!("{name}, round by round: {each:.2?}");
         let (ours, theirs, size) =
             (median(ours), median(theirs), folder.path().join(path).metadata()?.len());
         println!("{name} of {size} bytes: pactgate {ours:.0} a second, nginx {theirs:.0}");
-        ratios.push((name, ours / theirs));
+        ratios.push((name, median(each), target));
     }
-    ratios.into_iter().for_each(|(name, ratio)| {
-        conclude(&format!("pass-through/{name}-against-nginx"), ratio, 0.8)
+    ratios.into_iter().for_each(|(name, ratio, target)| {
+        conclude(&format!("pass-through/{name}-against-nginx"), ratio, target)
     });
     Ok(())
 }
@@ -87,7 +89,7 @@ fn nginx(
 fn wrk(address: SocketAddr, path: &str) -> Outcome<f64> {
     let report = String::from_utf8(
         Command::new("wrk")
-            .args(["-t1", "-c32", "-d4s", &format!("http://{address}/{path}")])
+            .args(["-t1", "-c32", "-d2s", &format!("http://{address}/{path}")])
             .output()?
             .stdout,
     )?;

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::decide::{Judge, Judged, MAX_VALUE_BYTES};
+use super::judge::{Judge, Judged, MAX_VALUE_BYTES};
 use super::{Decision, Gate, Request};
 use crate::analysis::Carried;
 use crate::federation::{Home, Snapshot};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::decide::{Judged, MAX_VALUE_BYTES};
+use super::judge::{Judged, MAX_VALUE_BYTES};
 use super::traces::{Readings, fold, is_jumbled, is_uuid};
 use super::{Attribute, Decision, Request};
 use crate::federation::Home;

@@ -7,6 +7,7 @@ mod decide;
 mod duties;
 mod evidence;
 mod exceptions;
+mod judge;
 mod limits;
 mod observer;
 mod outcome;

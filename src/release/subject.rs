@@ -1,7 +1,7 @@
 //! Decides whether the subject's identifier is personal data, and if so whether it may leave.
 
-use super::decide::{Judge, Judged};
 use super::evidence::Evidence;
+use super::judge::{Judge, Judged};
 use super::traces::Readings;
 use super::{Attribute, Decision, Request};
 use crate::federation::Home;

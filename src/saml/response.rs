@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::assertion::Contents;
-use super::message::{Addressee, Message, Signable};
+use super::message::{Addressee, Assertions, Message};
 use super::{Delivery, Inbound, Prompt, Rewritten, Saml};
 use crate::cpu;
 use crate::federation::Snapshot;
@@ -25,18 +25,19 @@ impl Saml {
         delivery: &Delivery,
         now: Timestamp,
     ) -> Outcome<Rewritten> {
-        let contents = message.contents()?;
+        let assertions = Assertions::read(message)?;
+        let Assertions { message, contents } = &assertions;
         if let Some(own) = &self.own
             && delivery.is_interactive
             && contents.audiences == [own.entity_id.as_str()]
         {
             let voucher =
-                self.vouch(own, &message.document, message.assertions(), &contents, now).await?;
+                self.vouch(own, &message.document, message.assertions(), contents, now).await?;
             return Ok(Rewritten::without_release(voucher));
         }
-        let (snapshot, partner) = self.partner(&contents, delivery, now).await?;
+        let (snapshot, partner) = self.partner(contents, delivery, now).await?;
         if delivery.prompt == Prompt::Cancelled {
-            return self.cancel(message.document, &partner, now).await;
+            return self.cancel(assertions.message.document, &partner, now).await;
         }
         let flow = delivery.flow();
         // This comes before the decision, so that no record speaks of a release that could not be sent.
@@ -51,7 +52,7 @@ impl Saml {
             }
         };
         let (is_interactive, may_get_pseudonym) =
-            (delivery.is_interactive, delivery.may_get_pseudonym(&contents));
+            (delivery.is_interactive, delivery.may_get_pseudonym(contents));
         let to =
             Addressee { snapshot, partner, flow, is_interactive, may_get_pseudonym, recipient };
 
@@ -63,12 +64,18 @@ impl Saml {
                 None => Ok(can_ask),
             }
         };
-        match Signable::release(message, to, &self.gate, may_ask, now).await? {
+        match assertions.release(to, &self.gate, may_ask, now).await? {
             Decided::Ask(asking) => Ok(Disposition::Hold(asking)),
-            Decided::Released((message, record)) => {
+            Decided::Released(permitted) => {
                 let saml = self.clone();
-                let xml = cpu::queued(move || message.sign(saml.signer()?)).await??;
-                Ok(Disposition::Replace(Rewritten { xml, record: Some(record) }))
+                let rewrite = move || {
+                    let (message, record) = permitted.filter()?;
+                    Ok(Disposition::Replace(Rewritten {
+                        xml: message.sign(saml.signer()?)?,
+                        record: Some(record),
+                    }))
+                };
+                cpu::queued(rewrite).await?
             }
         }
     }

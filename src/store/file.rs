@@ -60,9 +60,12 @@ impl WatchedFile {
         }
     }
 
-    /// The same, by the database alone. Nothing is released on a read: the commit that follows looks at all three.
+    /// The same for a read. It skips the log's index, which holds no data.
     pub async fn for_reading(&self) -> Result<Arc<Open>, StoreError> {
-        match self.current.load_full().filter(|open| open.identity[0] == identity(&self.paths[0])) {
+        let is_unmoved = |open: &Arc<Open>| {
+            self.paths[..2].iter().zip(open.identity).all(|(path, it)| identity(path) == it)
+        };
+        match self.current.load_full().filter(is_unmoved) {
             Some(open) => Ok(open),
             None => self.current().await,
         }

@@ -75,6 +75,9 @@ pub(crate) struct Suspended {
     /// The values, and the body, are in base64.
     headers: Vec<(String, String)>,
     body: String,
+    /// It keeps the memory charged until the response is in the store.
+    #[serde(skip)]
+    _charged: Bytes,
 }
 
 impl UpstreamResponse {
@@ -101,7 +104,10 @@ impl UpstreamResponse {
                     is_redirected = true;
                 }
                 Ok(Disposition::Hold(asking)) => {
-                    return Ok(Inspected::Hold(asking, Suspended::new(&self.head, b"")));
+                    return Ok(Inspected::Hold(
+                        asking,
+                        Suspended::new(&self.head, b"", Bytes::new()),
+                    ));
                 }
                 Err(error) => {
                     return Ok(Inspected::Send(gate.refuse(error, &self.head.headers).await));
@@ -148,7 +154,7 @@ async fn inspect_body(mut head: Parts, body: Buffered, gates: &[&dyn Inspector])
                 unread = sent.clone();
             }
             Ok(Disposition::Hold(asking)) => {
-                return Inspected::Hold(asking, Suspended::new(&head, &content.text));
+                return Inspected::Hold(asking, Suspended::new(&head, &content.text, text));
             }
             Err(error) => return Inspected::Send(gate.refuse(error, &head.headers).await),
         }
@@ -163,9 +169,9 @@ impl Content {
 }
 
 impl Suspended {
-    fn new(head: &Parts, body: &[u8]) -> Self {
+    fn new(head: &Parts, body: &[u8], charged: Bytes) -> Self {
         let headers = head.headers.iter().map(|(name, value)| (name.to_string(), base64(value)));
-        Self { headers: headers.collect(), body: base64(body) }
+        Self { headers: headers.collect(), body: base64(body), _charged: charged }
     }
 
     /// Takes out the IdP's cookies, which are its own and say nothing to a partner.

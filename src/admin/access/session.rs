@@ -3,6 +3,7 @@
 use axum::response::{IntoResponse, Redirect};
 use http::HeaderMap;
 use http::header::SET_COOKIE;
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::Caller;
@@ -25,6 +26,8 @@ struct Operator {
     /// What the log calls the session. Unlike the cookie's key, it opens nothing.
     id: String,
     identity: Identity,
+    /// Whoever can write to the store could change a ticket's own expiry.
+    expires: Timestamp,
 }
 
 impl Ticket for Operator {
@@ -42,9 +45,14 @@ pub async fn begin(visit: &Visit, identity: Identity, next: &str) -> Reply {
         SignIn { session: id.clone(), name: identity.name.clone(), role: identity.role.name() };
     visit.store().append(&event, visit.now, Vec::new()).await?;
     let lifetime = visit.console.access.load().settings.session.0;
-    let cookie =
-        Session::begin(visit.store(), jar(visit), &Operator { id, identity }, lifetime, visit.now)
-            .await?;
+    let cookie = Session::begin(
+        visit.store(),
+        jar(visit),
+        &Operator { id, identity, expires: visit.now + lifetime },
+        lifetime,
+        visit.now,
+    )
+    .await?;
     let is_local = next.starts_with('/')
         && !next.starts_with("//")
         && next.bytes().all(|it| it.is_ascii_graphic() && it != b'\\');
@@ -53,10 +61,16 @@ pub async fn begin(visit: &Visit, identity: Identity, next: &str) -> Reply {
 
 pub async fn resume(visit: &Visit, headers: &HeaderMap) -> Result<Option<Caller>, Problem> {
     let session = Session::resume(visit.store(), jar(visit), headers, visit.now).await?;
-    let Some(Operator { id, identity }) = session.map(|it| it.holder) else { return Ok(None) };
+    let Some(Operator { id, identity, expires }) = session.map(|it| it.holder) else {
+        return Ok(None);
+    };
     let is_accepted =
         visit.console.access.load().still_accepts(&identity.fingerprint, identity.role);
-    Ok(is_accepted.then_some(Caller {
+    // A ticket could be put back, whereas the log cannot lose a sign-out unnoticed.
+    let is_live = is_accepted
+        && visit.now < expires
+        && visit.store().events_about::<SignOut>(&id, 1).await?.is_empty();
+    Ok(is_live.then_some(Caller {
         name: identity.name,
         role: Some(identity.role),
         session: Some(id),
@@ -66,8 +80,10 @@ pub async fn resume(visit: &Visit, headers: &HeaderMap) -> Result<Option<Caller>
 pub async fn end(visit: Visit, headers: HeaderMap) -> Reply {
     let (store, jar) = (visit.store(), jar(&visit));
     if let Some(session) = Session::<Operator>::resume(store, jar, &headers, visit.now).await? {
+        store
+            .append(&SignOut { session: session.holder.id.clone() }, visit.now, Vec::new())
+            .await?;
         session.end(store, jar, visit.now).await?;
-        store.append(&SignOut { session: session.holder.id }, visit.now, Vec::new()).await?;
     }
     Ok(([(SET_COOKIE, jar.clear(Operator::COOKIE))], Redirect::to("/login")).into_response())
 }

@@ -7,18 +7,19 @@ use jiff::Timestamp;
 use super::Report;
 use crate::settings::Settings;
 use crate::shibboleth::installation::Installation;
+use crate::store::Flow;
 use crate::store::{Record, Search, Store, StoreError};
 
 /// How many of the newest records are looked through.
 const RECORDS: u32 = 1000;
 /// These follow an earlier login, or have no user.
-const NO_LOGINS: [&str; 6] = [
-    "refresh",
-    "userinfo",
-    "introspection",
-    "client-credentials",
-    "attribute-query",
-    "token-exchange",
+const NO_LOGINS: [Flow; 6] = [
+    Flow::Refresh,
+    Flow::Userinfo,
+    Flow::Introspection,
+    Flow::ClientCredentials,
+    Flow::AttributeQuery,
+    Flow::TokenExchange,
 ];
 
 /// When the configuration, the home policy, a key or the IdP's own configuration was last written.
@@ -45,7 +46,8 @@ pub async fn check(
 ) -> Result<(), StoreError> {
     let records =
         store.search(&Search { from: Some(changed), ..Search::default() }, RECORDS).await?;
-    let is_login = |it: &&Record| it.at >= changed && !NO_LOGINS.contains(&it.flow.as_str());
+    let is_login =
+        |it: &&Record| it.at >= changed && NO_LOGINS.iter().all(|flow| flow.name() != it.flow);
     let mut logins = records.iter().filter(is_login);
     match (logins.clone().find(|it| it.blocked.is_none()), logins.next()) {
         (Some(login), _) => report.fine(

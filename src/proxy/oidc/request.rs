@@ -23,7 +23,7 @@ const OAUTH: [&str; 12] = [
 ];
 /// No provider's token is shorter.
 const SHORTEST_TOKEN: usize = 6;
-/// Each value that could be a token costs a theme-up in the store.
+/// Each value that could be a token costs a look-up in the store.
 const MAX_VALUES: usize = 256;
 
 /// A request for one of the provider's own pages, as far as its headers tell: it relies on a cookie, and no page of

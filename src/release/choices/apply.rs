@@ -11,7 +11,7 @@ use super::{Choices, Stated};
 use crate::analysis::Verdict;
 use crate::federation::{Partner, Snapshot};
 use crate::policy::{Atom, Bindings, Context, Operand, Value, Variable};
-use crate::release::decide::{Judge, Judged};
+use crate::release::judge::{Judge, Judged};
 use crate::secpal;
 use crate::store::{Refusal, Release};
 

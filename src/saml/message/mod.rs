@@ -2,11 +2,10 @@
 
 mod signable;
 
-pub(super) use signable::Addressee;
 pub use signable::Signable;
+pub(super) use signable::{Addressee, Assertions};
 
 use super::Saml;
-use super::assertion::Contents;
 use crate::refusal::{IdpFault, SetupFault};
 use crate::release::GateError;
 use crate::xml::ns::{DSIG, PROTOCOL, SAML, SOAP, XENC};
@@ -51,11 +50,6 @@ impl Message {
         }
         message.check_nothing_hides()?;
         Ok(message)
-    }
-
-    /// Where its assertions have personal data, and whom they are for.
-    pub(super) fn contents(&self) -> Result<Contents, GateError> {
-        Contents::read(&self.document, self.assertions())
     }
 
     pub(super) fn assertions(&self) -> &[NodeId] {

@@ -10,7 +10,7 @@ use super::{Kind, Message};
 use crate::federation::Snapshot;
 use crate::keys::Credential;
 use crate::policy::Protocol;
-use crate::release::{Decided, Gate, GateError, Occasion, Request, Subject};
+use crate::release::{Decided, Gate, GateError, Occasion, Permit, Request, Subject};
 use crate::saml::assertion::Contents;
 use crate::store::{Flow, Record, StoreError};
 use crate::xml::{Document, NodeId, Recipient, Verified, XmlError};
@@ -38,23 +38,40 @@ pub(in crate::saml) struct Addressee {
     pub recipient: Option<Recipient>,
 }
 
-impl Signable {
-    /// Asks the gate about this very message, and takes out all that its permit withholds. No permit is handed in or
-    /// out, so none can be forgotten, used twice, or used on another message.
-    pub(in crate::saml) async fn release(
-        mut message: Message,
+/// A message with assertions, and where those have personal data.
+pub(in crate::saml) struct Assertions {
+    pub message: Message,
+    pub contents: Contents,
+}
+
+/// The same with the permit that was given for it. Nothing else can reach that, so it cannot be forgotten, used twice,
+/// or used on another message.
+pub(in crate::saml) struct Permitted {
+    assertions: Assertions,
+    permit: Permit,
+    recipient: Option<Recipient>,
+}
+
+impl Assertions {
+    pub fn read(message: Message) -> Result<Self, GateError> {
+        Ok(Self { contents: Contents::read(&message.document, message.assertions())?, message })
+    }
+
+    /// Asks the gate about this very message.
+    pub async fn release(
+        self,
         to: Addressee,
         gate: &Arc<Gate>,
         may_ask: impl Future<Output = Result<bool, StoreError>>,
         now: Timestamp,
-    ) -> Result<Decided<(Self, Record)>, GateError> {
-        let (contents, document) = (message.contents()?, &message.document);
+    ) -> Result<Decided<Permitted>, GateError> {
+        let (contents, document) = (&self.contents, &self.message.document);
         let request = Request {
             protocol: Protocol::Saml,
             flow: to.flow.name(),
             partner: to.partner,
             attributes: contents.attributes(document),
-            subject: subject(&contents, to.may_get_pseudonym),
+            subject: subject(contents, to.may_get_pseudonym),
             is_interactive: to.is_interactive,
         };
         let (session, fields) = (contents.session(document), contents.fields(document));
@@ -62,15 +79,22 @@ impl Signable {
         Ok(match gate.release_unless_asking(to.snapshot, request, occasion, may_ask, now).await? {
             Decided::Ask(asking) => Decided::Ask(asking),
             Decided::Released(permit) => {
-                contents.apply(&mut message.document, &permit)?;
-                Decided::Released((
-                    Self { recipient: to.recipient, ..Self::of(message) },
-                    permit.into_record(),
-                ))
+                Decided::Released(Permitted { assertions: self, permit, recipient: to.recipient })
             }
         })
     }
+}
 
+impl Permitted {
+    /// Takes out all that the permit withholds, and uses it up.
+    pub fn filter(self) -> Result<(Signable, Record), XmlError> {
+        let Self { assertions: Assertions { mut message, contents }, permit, recipient } = self;
+        contents.apply(&mut message.document, &permit)?;
+        Ok((Signable { recipient, ..Signable::of(message) }, permit.into_record()))
+    }
+}
+
+impl Signable {
     /// A logout message or a bare status, which needs no permit. `None` for any other.
     pub fn without_assertions(message: Message) -> Option<Self> {
         matches!(message.kind, Kind::LogoutRequest(_) | Kind::Status).then(|| Self::of(message))

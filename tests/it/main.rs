@@ -22,6 +22,7 @@ mod packaging;
 mod preferences;
 mod probe;
 mod providers;
+mod released;
 mod replicas;
 mod saml;
 mod secpal;

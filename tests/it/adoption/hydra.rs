@@ -1,9 +1,11 @@
 //! Hydra's token hook, which cannot take anything out of a token.
 
+use pactgate::refusal::PolicyBlock;
 use pactgate::store::{Release, Summary};
 use serde_json::{Value, json};
 
 use super::api::{PARTNER, outcomes, post, start};
+use crate::support::refusal::assert_cause;
 use crate::support::sidecar::Sidecar;
 
 const OPAQUE: &str = "0b6f1c1e-6d0a-4c53-9a55-3f2f6f0f9b11";
@@ -43,8 +45,7 @@ fn a_token_leaves_whole_or_is_refused_with_what_to_use_instead() {
             assert!(status == 403 && !answer.to_string().contains(MAIL), "{claims}: {answer}");
             let record = sidecar.records().remove(0);
             assert!(outcomes(&record).iter().any(|it| it.1 != Release::Released));
-            let cause = record.blocked.unwrap();
-            assert!(cause.contains("/api/v1/release") && cause.contains("proxy"), "{cause}");
+            assert_cause(&record, PolicyBlock::HookCannotRemove);
             assert_eq!(ask(&monitor, &question).0, 204);
         }
     }

@@ -7,5 +7,6 @@ mod audit;
 mod exceptions;
 mod pages;
 mod provider;
+mod refusals;
 mod search;
 pub mod site;

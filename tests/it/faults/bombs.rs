@@ -8,6 +8,7 @@ use bytes::Bytes;
 use flate2::Compression;
 use flate2::write::{DeflateEncoder, GzEncoder};
 use pactgate::keys::base64;
+use pactgate::refusal::IdpFault;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::json;
 
@@ -21,6 +22,7 @@ use crate::oidc::scripted::{Scripted, error};
 use crate::saml::scripted::{LOGOUT, MAIL, Rig};
 use crate::support::browser::Browser;
 use crate::support::mock_idp::{ENTITY_ID, message, post_page};
+use crate::support::refusal::{Saying, assert_cause};
 use crate::support::site::eventually;
 
 fn deflated(xml: &str) -> String {
@@ -63,11 +65,11 @@ fn compression_bombs_are_refused_many_at_a_time() {
         bomb
     };
     for (coding, bomb, cause) in [
-        ("gzip, gzip", gzip(&gibibyte), "larger than 8 MiB"),
-        ("gzip", gibibyte, "larger than 8 MiB"),
-        ("zstd", zstd::encode_all(&mebibyte[..], 1).unwrap().repeat(1024), "larger than 8 MiB"),
-        ("br", brotli(false, 24), "larger than 8 MiB"),
-        ("br", brotli(true, 26), "cannot be decompressed"),
+        ("gzip, gzip", gzip(&gibibyte), IdpFault::TooLarge),
+        ("gzip", gibibyte, IdpFault::TooLarge),
+        ("zstd", zstd::encode_all(&mebibyte[..], 1).unwrap().repeat(1024), IdpFault::TooLarge),
+        ("br", brotli(false, 24), IdpFault::TooLarge),
+        ("br", brotli(true, 26), IdpFault::Compression),
     ] {
         let answer = ([("content-encoding", coding)], Html(Bytes::from(bomb)));
         let url = rig.url(&rig.idp.script(move || answer.clone()));
@@ -85,7 +87,7 @@ fn a_page_cannot_multiply_the_work_with_fields_or_deflated_messages() {
     let rig = Rig::new();
     rig.assert_blocked(
         &rig.fetch(Html("<input name=SAMLRequest value>".repeat(10_000))),
-        "more than 256",
+        IdpFault::TooManyFields,
     );
     let request = |number: u32| {
         format!(
@@ -96,7 +98,7 @@ fn a_page_cannot_multiply_the_work_with_fields_or_deflated_messages() {
     assert_eq!(rig.fetch(Html(request(0).repeat(100))).status, 200);
     rig.assert_blocked(
         &rig.fetch(Html((0..100).map(request).collect::<String>())),
-        "cannot rewrite",
+        IdpFault::DeflatedLimits,
     );
     rig.sidecar.assert_under_cap();
 }
@@ -119,7 +121,7 @@ fn a_message_in_a_url_is_not_inflated_past_the_limit_and_so_cannot_leave() {
             rig.fetch(Html(format!("<input name=SAMLRequest value='{bomb}'>"))),
             rig.fetch(Html(format!("<script>location = '{url}'</script>"))),
         ] {
-            rig.assert_blocked(&page, "cannot rewrite");
+            rig.assert_blocked(&page, IdpFault::DeflatedLimits);
         }
     }
     assert_login_works(&rig);
@@ -145,7 +147,7 @@ fn deep_xml_and_entity_bombs_are_refused_in_both_directions() {
     for (prolog, content, cause) in xml_bombs() {
         let page =
             post_page("SAMLResponse", &(prolog.clone() + &message("Response", "x", &content)));
-        rig.assert_blocked(&rig.fetch(Html(page)), cause);
+        rig.assert_blocked(&rig.fetch(Html(page)), IdpFault::Xml.saying(cause));
         // pactgate translates no such request, and leaves its refusal to the IdP.
         let request = prolog + &message("LogoutRequest", "x", &content);
         let sent = client().build().unwrap().post(rig.url("/slo")).body(request.clone()).send();
@@ -164,14 +166,14 @@ fn deep_json_is_refused_in_an_answer_a_token_and_a_request() {
         scripted.claims(json!({"nested": "#"})).to_string().replace("\"#\"", &nested)
     };
     let token = |depth| scripted.text_signer()(&claims(depth));
-    let cause = || scripted.sidecar.records().swap_remove(0).blocked.unwrap();
+    let last_record = || scripted.sidecar.records().swap_remove(0);
     assert_eq!(scripted.redeem(&json!({"id_token": token(3)})).status, 200);
     assert_eq!(error(&scripted.redeem(&json!({"id_token": token(100_000)}))).0, 502);
-    assert!(cause().contains("well-formed"), "{}", cause());
+    assert_cause(&last_record(), IdpFault::MalformedToken);
 
     scripted.answer("token", claims(100_000));
     assert_eq!(error(&scripted.post("token", CLIENT, &[])).0, 502);
-    assert!(cause().contains("not a JSON object"), "{}", cause());
+    assert_cause(&last_record(), IdpFault::NotJsonObject);
 
     let asked = scripted.provider.requests().len();
     let page = scripted.post("token", CLIENT, &[("client_assertion", &token(100_000))]);

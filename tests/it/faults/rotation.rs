@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use pactgate::refusal::IdpFault;
 use pactgate::xml::{Document, Trust};
 use reqwest::Certificate;
 use reqwest::blocking::Client;
@@ -14,6 +15,7 @@ use crate::saml::real::HOME;
 use crate::saml::scripted::{RELEASED, Rig, Setup, texts, user};
 use crate::support::keys::Keys;
 use crate::support::mock_idp::MockIdp;
+use crate::support::refusal::Saying;
 use crate::support::sidecar::{Plan, Sidecar};
 use crate::support::site::eventually;
 
@@ -53,7 +55,10 @@ fn the_idps_key_rolls_over() {
     load.drain();
     reload(&rig.sidecar, &load, "'keys/idp.crt', ", "");
     assert_none_failed(&rig.sidecar, load);
-    rig.assert_blocked(&rig.login(&user()), "signature");
+    rig.assert_blocked(
+        &rig.login(&user()),
+        IdpFault::Signature.saying("not made by a trusted key"),
+    );
 }
 
 #[test]

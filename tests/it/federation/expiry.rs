@@ -1,10 +1,12 @@
 //! A partner whose metadata lapses gets no plain text, and in `enforce` no login.
 
 use jiff::SignedDuration;
+use pactgate::refusal::PolicyBlock;
 
 use super::rig::{PARTNER, Rig, World, after, keeping_mail};
 use super::sample::{Entity, aggregate, group};
 use crate::command::Directory;
+use crate::support::refusal::assert_cause;
 use crate::support::site::eventually;
 
 #[derive(Debug, PartialEq)]
@@ -59,7 +61,7 @@ fn metadata_that_has_expired_by_the_start_keeps_its_key_and_blocks_in_enforce() 
     for metadata in expired {
         let rig = start(metadata, "");
         assert_eq!(sent(&rig), Sent::Nothing);
-        assert!(rig.last_record().blocked.unwrap().contains("expired"));
+        assert_cause(&rig.last_record(), PolicyBlock::UnknownPartner);
         assert_reported(&rig, "its metadata has expired");
         assert_eq!(sent(&start(metadata, "mode = 'monitor'")), Sent::Encrypted);
     }

@@ -1,10 +1,13 @@
 //! Signed aggregates by URL, and MDQ.
 
+use pactgate::refusal::PolicyBlock;
+
 use super::rig::{BOTH, NOTHING, PARTNER, World, after};
 use super::sample::{Entity, RESEARCH, group};
 use crate::command::Directory;
 use crate::support::keys::Keys;
 use crate::support::mock_idp::sign;
+use crate::support::refusal::assert_cause;
 use crate::support::site::eventually;
 use crate::support::xmlsec;
 
@@ -56,7 +59,7 @@ fn an_aggregate_is_refreshed_kept_through_an_outage_and_dropped_when_it_expires(
 
     rig.site.publish("/md", signed_aggregate(&researcher(), 8, &rig.keys));
     eventually("the metadata expires while running", || rig.login().is_none());
-    assert!(rig.last_record().blocked.unwrap().contains("expired"));
+    assert_cause(&rig.last_record(), PolicyBlock::UnknownPartner);
     assert_eq!(rig.restart().login(), None);
 }
 

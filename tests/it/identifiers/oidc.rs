@@ -1,12 +1,14 @@
 //! `sub`, `sid`, `username`, and claims that are objects.
 
 use axum::Json;
+use pactgate::refusal::PolicyBlock;
 use serde_json::{Value, json};
 
 use crate::oidc::cast::{ADDRESS, CANARY, CLIENT, CONTRACT, OPAQUE_SUB, decoded, payload};
 use crate::oidc::scripted::{Scripted, body, error, merged};
 use crate::support::browser::Browser;
 use crate::support::mock_idp::MockIdp;
+use crate::support::refusal::{Saying, assert_cause};
 
 const NAME: &str = "canary-name";
 
@@ -57,7 +59,7 @@ fn a_withheld_name_in_a_session_id_or_an_opaque_token_stops_the_tokens() {
         let page = scripted
             .redeem(&scripted.tokens(&merged(user.clone(), json!({claim: "7:canary-name"}))));
         assert_eq!(error(&page), (400, "invalid_grant".into()));
-        assert!(scripted.sidecar.records()[0].blocked.as_ref().unwrap().contains(claim));
+        assert_cause(&scripted.sidecar.records()[0], PolicyBlock::RevealingField.saying(claim));
         assert_eq!(
             payload(&log_in(&scripted, merged(user.clone(), json!({claim: "7:x"})))["id_token"])
                 [claim],

@@ -2,6 +2,7 @@
 
 use axum::response::Html;
 use pactgate::keys::Secret;
+use pactgate::refusal::PolicyBlock;
 use pactgate::release::user_hash;
 use pactgate::store::SubjectLink;
 
@@ -9,6 +10,7 @@ use crate::saml::logout::request;
 use crate::saml::real::{CONTRACT, HOME};
 use crate::saml::scripted::{EMAIL, MAIL, PARTNER, Rig, Setup, message_of, texts, user};
 use crate::support::mock_idp::{ENTITY_ID, Login, post_page, sign};
+use crate::support::refusal::Saying;
 
 pub const PERSISTENT: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 const OPAQUE: &str = "k9Zq0wPairwise=";
@@ -201,7 +203,7 @@ fn a_withheld_name_in_a_field_that_is_not_filtered_blocks_the_login() {
     for ((field, planted), (_, harmless)) in plant("mokafor").into_iter().zip(plant("somebody")) {
         rig.assert_blocked(
             &rig.deliver(&rig.idp.sign(&planted)),
-            &format!("withheld value into `{field}`"),
+            PolicyBlock::RevealingField.saying(&format!("withheld value into `{field}`")),
         );
         assert!(message_of(&rig.deliver(&rig.idp.sign(&harmless))).contains("somebody"));
     }

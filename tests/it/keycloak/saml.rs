@@ -1,5 +1,6 @@
 //! The Shibboleth SP, in one session with an OpenID Connect client, and in a second realm.
 
+use pactgate::refusal::IdpFault;
 use serde_json::json;
 
 use super::application::Application;
@@ -9,6 +10,7 @@ use crate::support::Binding;
 use crate::support::browser::{Browser, USERNAME};
 use crate::support::keycloak::{Keycloak, Options};
 use crate::support::process::Port;
+use crate::support::refusal::{Saying, assert_cause};
 use crate::support::shibboleth::{PROTECTED_PAGE, ReservedSp, Session, Sp};
 use crate::support::site::eventually;
 
@@ -167,5 +169,5 @@ fn a_realm_is_verified_only_by_its_own_keys(deployment: &Deployment, sp: &Sp) {
     {
         eventually("the login was blocked", || Browser::new().visit(&url).status == 502);
     }
-    assert!(sidecar.records()[0].blocked.as_ref().unwrap().contains("signature"));
+    assert_cause(&sidecar.records()[0], IdpFault::Signature.saying("signature"));
 }

@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::response::Html;
+use pactgate::refusal::SetupFault;
 use reqwest::Method;
 use serde_json::json;
 
@@ -63,9 +64,9 @@ fn an_assertion_at_a_named_path_is_stopped_all_the_same() {
     let rig = Setup { proxy: NAMED, ..Setup::default() }.start();
     let page = post_page("SAMLResponse", &rig.idp.sign(&user().xml()));
     rig.idp.at("/api/login", move || Html(page.clone()));
-    rig.assert_blocked(&Browser::new().get(&rig.url("/api/login")), "`unfiltered_paths`");
+    rig.assert_blocked(&Browser::new().get(&rig.url("/api/login")), SetupFault::UnfilteredPath);
     rig.idp.at("/api/packed", || ([("content-encoding", "compress")], "canary"));
-    rig.assert_blocked(&Browser::new().get(&rig.url("/api/packed")), "cannot be decompressed");
+    rig.assert_blocked(&Browser::new().get(&rig.url("/api/packed")), SetupFault::UnfilteredPath);
 }
 
 #[test]

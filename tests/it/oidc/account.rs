@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::response::Html;
 use pactgate::jose::base64url;
+use pactgate::refusal::{IdpFault, SetupFault};
 use reqwest::Method;
 use reqwest::blocking::RequestBuilder;
 use serde_json::{Value, json};
@@ -88,7 +89,7 @@ fn a_cookie_opens_nothing_to_a_client() {
     ];
     for (place, page) in attempts.iter().enumerate() {
         assert!(page.status == 502 && !page.body.contains(CANARY), "{place}: {page:?}");
-        assert!(scripted.cause(page).contains("a JSON `sub`"));
+        scripted.assert_blocked(page, IdpFault::StraySubject);
     }
 }
 
@@ -111,7 +112,7 @@ fn a_page_that_could_hand_a_clients_token_on_is_stopped_once_a_policy_is_enforce
     assert_eq!(passing(&scripted), [true; 8]);
     let scripted = scripted.reconfigure("'monitor'", "'enforce'");
     assert_eq!(passing(&scripted), [false; 8]);
-    assert!(scripted.cause(&visit(&scripted, &paths[0], |it| it)).contains("`own_clients`"));
+    scripted.assert_blocked(&visit(&scripted, &paths[0], |it| it), SetupFault::OwnClient);
     // A partner is never one of the provider's own.
     let scripted = scripted.reconfigure("[oidc]", "[oidc]\nown_clients = ['portal', 'wiki']");
     assert_eq!(passing(&scripted), [true, true, false, false, false, false, false, false]);

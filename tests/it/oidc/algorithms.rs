@@ -4,12 +4,14 @@ use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{self as aws, EcdsaKeyPair, KeyPair, UnparsedPublicKey};
 use axum::Json;
 use pactgate::jose::{Algorithm, Signer, base64url, decode_part, from_base64url};
+use pactgate::refusal::{IdpFault, SetupFault};
 use serde_json::{Value, json};
 
 use super::cast::{self, CLIENT, payload, permitted, personal};
 use super::scripted::{DISCOVERY, Scripted, body, error, merged, path};
 use crate::command::Directory;
 use crate::support::keys::Keys;
+use crate::support::refusal::Saying;
 
 type Curve = (
     &'static str,
@@ -103,7 +105,10 @@ fn monitor_needs_no_key_of_the_providers_type_and_enforce_names_the_one_that_it_
     let scripted = scripted.reconfigure("'monitor'", "'enforce'");
     let page = scripted.redeem(&theirs);
     assert_eq!((error(&page).0, offered(&scripted)), (502, json!([])));
-    assert!(scripted.cause(&page).contains("ES384, and `keys` under [oidc] has no P-384 key"));
+    scripted.assert_blocked(
+        &page,
+        SetupFault::NoSigningKey.saying("ES384, and `keys` under [oidc] has no P-384 key"),
+    );
     // No record speaks of a release that was then stopped.
     assert_eq!(scripted.sidecar.records().iter().filter(|it| it.blocked.is_none()).count(), 1);
     let [finding] = &scripted.findings()[..] else { panic!("not exactly one finding") };
@@ -144,7 +149,8 @@ fn a_key_or_a_token_may_lack_a_kid_and_the_client_can_still_find_its_key() {
         assert_eq!(published_key(&scripted, &token).1["crv"], "P-256");
     }
     let page = scripted.redeem(&signed(&scripted, CURVES[0], [kid("one"), kid("other")]));
-    assert!(scripted.cause(&page).contains("ES256 signature does not match"));
+    scripted
+        .assert_blocked(&page, IdpFault::TokenSignature.saying("ES256 signature does not match"));
 }
 
 #[test]
@@ -162,7 +168,8 @@ fn a_key_that_is_too_short_or_of_an_unknown_type_is_named_before_and_at_a_login(
         let parts =
             [header, scripted.claims(json!({})), json!(0)].map(|it| base64url(it.to_string()));
         let page = scripted.redeem(&json!({"id_token": parts.join(".")}));
-        assert!(scripted.cause(&page).contains(cause) && findings.contains(cause), "{findings}");
+        scripted.assert_blocked(&page, IdpFault::TokenSignature.saying(cause));
+        assert!(findings.contains(cause), "{findings}");
     }
 }
 

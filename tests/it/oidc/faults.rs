@@ -5,12 +5,14 @@ use std::time::Duration;
 use axum::Json;
 use http::StatusCode;
 use pactgate::jose::base64url;
+use pactgate::refusal::{IdpFault, PartnerFault, SetupFault};
 use reqwest::Method;
 use serde_json::json;
 
 use super::cast::{self, CLIENT};
 use super::scripted::{Scripted, body, error, merged, path};
 use crate::support::browser::Browser;
+use crate::support::refusal::{Saying, assert_cause};
 
 #[test]
 fn a_token_that_cannot_be_verified_or_filtered_is_refused_and_recorded() {
@@ -21,28 +23,48 @@ fn a_token_that_cannot_be_verified_or_filtered_is_refused_and_recorded() {
     let claims = base64url(scripted.claims(merged(cast::claims(), json!({"x": 1}))).to_string());
     let headed = |header: &str, rest: &str| format!("{}.{claims}.{rest}", base64url(header));
     let cases = [
-        (headed(r#"{"alg":"none"}"#, ""), 400, "`none`"),
-        (scripted.mac(cast::claims()), 400, "HS256"),
-        (headed(r#"{"alg":"dir","enc":"A128GCM"}"#, "a.b.c"), 400, "encrypted"),
-        (headed(r#"{"alg":"RS256"}"#, signature), 502, "signature"),
-        (format!("{header}.{claims}.{signature}"), 502, "signature"),
-        (stranger.sign(scripted.claims(cast::claims())), 502, "signature"),
-        (format!("{header}.{claims}"), 502, "well-formed"),
-        (format!("!.{claims}.!"), 502, "well-formed"),
-        (with(json!({"iss": "https://other.example"})), 502, "issuer"),
-        (with(json!({"exp": 1})), 502, "expired"),
-        (with(json!({"sub": ["canary"]})), 502, "not a string"),
-        (with(json!({"azp": "silent"})), 502, "another client"),
+        (headed(r#"{"alg":"none"}"#, ""), 400, PartnerFault::TokenAlgorithm.saying("`none`")),
+        (scripted.mac(cast::claims()), 400, PartnerFault::TokenAlgorithm.saying("HS256")),
+        (
+            headed(r#"{"alg":"dir","enc":"A128GCM"}"#, "a.b.c"),
+            400,
+            PartnerFault::EncryptedToken.into(),
+        ),
+        (
+            headed(r#"{"alg":"RS256"}"#, signature),
+            502,
+            IdpFault::TokenSignature.saying("signature"),
+        ),
+        (
+            format!("{header}.{claims}.{signature}"),
+            502,
+            IdpFault::TokenSignature.saying("signature"),
+        ),
+        (
+            stranger.sign(scripted.claims(cast::claims())),
+            502,
+            IdpFault::TokenSignature.saying("signature"),
+        ),
+        (format!("{header}.{claims}"), 502, IdpFault::MalformedToken.into()),
+        (format!("!.{claims}.!"), 502, IdpFault::MalformedToken.into()),
+        (
+            with(json!({"iss": "https://other.example"})),
+            502,
+            SetupFault::TokenIssuer.saying("issuer"),
+        ),
+        (with(json!({"exp": 1})), 502, IdpFault::ExpiredToken.into()),
+        (with(json!({"sub": ["canary"]})), 502, IdpFault::SubjectType.into()),
+        (with(json!({"azp": "silent"})), 502, IdpFault::OtherClient.into()),
     ];
     for name in ["id_token", "access_token"] {
         assert_eq!(scripted.redeem(&json!({name: good})).status, 200);
         for (token, status, cause) in &cases {
             let page = scripted.redeem(&json!({name: token}));
             let code = if *status == 400 { "invalid_request" } else { "server_error" };
-            assert_eq!(error(&page), (*status, code.into()), "{name}: {cause}");
+            assert_eq!(error(&page), (*status, code.into()), "{name}: {cause:?}");
             let records = scripted.sidecar.records();
             let record = records.iter().find(|record| page.body.contains(&record.id)).unwrap();
-            assert!(record.blocked.as_ref().unwrap().contains(cause), "{record:?}");
+            assert_cause(record, *cause);
         }
     }
     for (more, status) in [

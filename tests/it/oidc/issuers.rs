@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::response::{Html, Redirect};
+use pactgate::refusal::SetupFault;
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -9,6 +10,7 @@ use super::cast::{self, CLIENT, payload, permitted, personal};
 use super::scripted::{Scripted, body, error, merged, path};
 use crate::command::Directory;
 use crate::support::browser::{Browser, Page};
+use crate::support::refusal::Saying;
 use crate::support::sidecar::Plan;
 
 fn from(issuer: &str) -> Value {
@@ -47,14 +49,16 @@ fn the_token_endpoint_may_answer_for_another_application_but_not_for_any_issuer(
         "https://other.example/application/o/wiki/".into(),
     ] {
         let page = scripted.redeem(&scripted.tokens(&from(&issuer)));
-        assert!(error(&page).0 == 502 && scripted.cause(&page).contains(&issuer), "{issuer}");
+        assert_eq!(error(&page).0, 502, "{issuer}");
+        scripted.assert_blocked(&page, SetupFault::TokenIssuer.saying(&issuer));
     }
     // Nothing shows that the clients of that issuer are those of this one.
     assert_eq!(in_redirect(&scripted, &scripted.sign(from(&wiki))).status, 502);
 
     let keycloak = Scripted::start();
     let guests = keycloak.sidecar.url() + "/realms/guests";
-    assert!(keycloak.cause(&keycloak.redeem(&keycloak.tokens(&from(&guests)))).contains(&guests));
+    let page = keycloak.redeem(&keycloak.tokens(&from(&guests)));
+    keycloak.assert_blocked(&page, SetupFault::TokenIssuer.saying(&guests));
 }
 
 #[test]
@@ -76,7 +80,8 @@ fn an_application_with_its_own_key_gets_pactgates_keys_and_its_hint_back() {
     let published = body(&discovery("wiki"));
     assert!(published["issuer"] == wiki && published.get("registration_endpoint").is_none());
     let page = discovery("apart");
-    assert!(error(&page).0 == 400 && scripted.cause(&page).contains(&apart));
+    assert_eq!(error(&page).0, 400);
+    scripted.assert_blocked(&page, SetupFault::TokenIssuer.saying(&apart));
 
     let theirs = other.sign(from(&wiki));
     let ours = body(&scripted.redeem(&json!({"id_token": theirs})))["id_token"].take();
@@ -136,7 +141,7 @@ fn an_access_token_may_have_the_issuer_that_discovery_states_for_it() {
     let access = scripted
         .sign(merged(from(trust), json!({"aud": "urn:microsoft:userinfo", "appid": CLIENT})));
     let theirs = json!({"id_token": scripted.sign(json!({})), "access_token": access});
-    assert!(scripted.cause(&scripted.redeem(&theirs)).contains(trust));
+    scripted.assert_blocked(&scripted.redeem(&theirs), SetupFault::TokenIssuer.saying(trust));
 
     scripted.describe(json!({"access_token_issuer": trust}));
     let scripted = scripted.restart(|_| ());

@@ -11,6 +11,7 @@ use super::cast::{self, CANARY, CLIENT, OPAQUE_SUB, decoded};
 use crate::command::Directory;
 use crate::support::browser::{Browser, Page};
 use crate::support::mock_idp::{ENTITY_ID, MockIdp};
+use crate::support::refusal::{Cause, assert_cause};
 use crate::support::sidecar::{Plan, Sidecar};
 
 pub const REALM: &str = "/realms/staff";
@@ -125,14 +126,14 @@ impl Scripted {
         self.reconfigure("[oidc]", &(saml + "[oidc]"))
     }
 
-    /// The cause in the record of a refusal, which the log must have too.
+    /// Asserts that the record that the page cites gives this cause, and that the log has its text too.
     #[track_caller]
-    pub fn cause(&self, page: &Page) -> String {
+    pub fn assert_blocked<'a>(&self, page: &Page, cause: impl Into<Cause<'a>>) {
         let record = self.sidecar.records().into_iter().find(|it| page.body.contains(&it.id));
-        let cause =
-            record.unwrap_or_else(|| panic!("no record: {page:?}")).cause().unwrap().to_owned();
-        assert!(self.sidecar.process.log().contains(&cause), "{cause}");
-        cause
+        let record = record.unwrap_or_else(|| panic!("no record: {page:?}"));
+        assert_cause(&record, cause);
+        let text = record.cause().unwrap();
+        assert!(self.sidecar.process.log().contains(text), "{text}");
     }
 
     /// What `doctor` finds, each as its detail and its fix. Tests write their keys for every user to read.

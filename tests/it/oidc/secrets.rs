@@ -4,12 +4,14 @@ use axum::Json;
 use axum::response::{Html, Redirect};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
 use pactgate::jose::base64url;
+use pactgate::refusal::{IdpFault, PartnerFault, SetupFault};
 use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::cast::{self, CANARY, CLIENT, decoded, payload, permitted, personal};
 use super::scripted::{DISCOVERY, Scripted, body, error, merged, path};
 use crate::support::browser::Browser;
+use crate::support::refusal::Saying;
 use crate::support::sidecar::Plan;
 
 const SECRET: &str = "what the wiki shares with the provider, and with nobody else at all";
@@ -74,16 +76,18 @@ fn in_monitor_it_goes_as_it_came_and_a_missing_or_wrong_secret_is_named() {
     let signed = |secret| json!({"id_token": mac(&scripted, Algorithm::HS512, secret, json!({}))});
     let (theirs, wrong) = (signed(SECRET), signed(OTHER));
     assert_eq!(body(&scripted.redeem(&theirs)), theirs);
-    assert!(
-        scripted
-            .cause(&scripted.redeem(&wrong))
-            .contains("HS512 signature does not match its client's secret")
+    scripted.assert_blocked(
+        &scripted.redeem(&wrong),
+        IdpFault::TokenSignature.saying("HS512 signature does not match its client's secret"),
     );
     let swept = |it: &Scripted| it.run("sweep").to_string().contains("login-fails");
     assert!(scripted.findings().is_empty() && !swept(&scripted));
 
     let scripted = scripted.restart(|plan| drop(plan.dir.write("wiki.secret", "\n")));
-    assert!(scripted.cause(&scripted.redeem(&theirs)).contains("the file is empty"));
+    scripted.assert_blocked(
+        &scripted.redeem(&theirs),
+        SetupFault::NoSigningKey.saying("the file is empty"),
+    );
     assert!(
         scripted.findings().concat().contains("secret of wiki cannot be used") && swept(&scripted)
     );
@@ -91,8 +95,10 @@ fn in_monitor_it_goes_as_it_came_and_a_missing_or_wrong_secret_is_named() {
     let scripted = scripted.reconfigure("wiki = 'wiki.secret', ", "");
     let page = scripted.redeem(&theirs);
     assert_eq!(error(&page), (400, "invalid_request".into()));
-    assert!(
-        scripted.cause(&page).contains("HS512, and its client is not in `client_secret_files`")
+    scripted.assert_blocked(
+        &page,
+        PartnerFault::TokenAlgorithm
+            .saying("HS512, and its client is not in `client_secret_files`"),
     );
     let [finding] = &scripted.findings()[..] else { panic!("not exactly one finding") };
     assert!(finding.contains("that of wiki is not given"), "{finding}");
@@ -118,15 +124,16 @@ fn a_token_that_its_client_could_have_planted_is_not_signed_anew() {
     assert_eq!(checked(location.rsplit_once('=').unwrap().1, Algorithm::HS256), permitted());
 
     for (path, cause) in [
-        (redirect(format!("?id_token={token}")), "could have made it"),
-        (format!("{in_fragment}?next={token}"), "could have made it"),
+        (redirect(format!("?id_token={token}")), PartnerFault::PlantedToken.into()),
+        (format!("{in_fragment}?next={token}"), PartnerFault::PlantedToken.into()),
         (
             redirect(format!("#id_token={}", sign(OTHER, json!({"client_id": "silent"})))),
-            "does not match",
+            IdpFault::TokenSignature.saying("does not match"),
         ),
     ] {
         let page = scripted.get(&path);
-        assert!(page.status == 502 && scripted.cause(&page).contains(cause), "{page:?}");
+        assert_eq!(page.status, 502, "{page:?}");
+        scripted.assert_blocked(&page, cause);
     }
     let events = json!({"events": {"http://schemas.openid.net/event/backchannel-logout": {}}});
     let (url, form) = (
@@ -157,7 +164,8 @@ fn an_encrypted_access_token_is_opaque_unless_its_header_speaks_of_the_user() {
             assert_eq!(personal(&body(&scripted.userinfo(&token))), expected);
         }
         let page = redeem(&encrypted(json!({"sub": cast::ADDRESS})));
-        assert!(error(&page).0 == 400 && scripted.cause(&page).contains("encrypted"));
+        assert_eq!(error(&page).0, 400);
+        scripted.assert_blocked(&page, PartnerFault::EncryptedToken);
     }
 }
 
@@ -166,8 +174,9 @@ fn an_access_token_that_only_the_provider_can_check_gets_a_stand_in() {
     let scripted = Scripted::start();
     let theirs =
         json!({"id_token": scripted.sign(json!({})), "access_token": scripted.mac(cast::claims())});
-    assert!(
-        scripted.cause(&scripted.redeem(&theirs)).contains("set `provider_only_access_tokens`")
+    scripted.assert_blocked(
+        &scripted.redeem(&theirs),
+        PartnerFault::TokenAlgorithm.saying("set `provider_only_access_tokens`"),
     );
 
     let scripted = scripted.reconfigure("[oidc]", "[oidc]\nprovider_only_access_tokens = true");

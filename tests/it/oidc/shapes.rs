@@ -1,6 +1,7 @@
 //! Claims in the shapes that real providers give them.
 
 use axum::Json;
+use pactgate::refusal::IdpFault;
 use serde_json::{Value, json};
 
 use super::cast::{self, ADDRESS, CANARY, CLIENT, decoded, payload, permitted, personal};
@@ -89,11 +90,11 @@ fn a_number_may_name_a_user_or_a_client_and_a_string_may_be_a_time_or_a_flag() {
     assert_eq!((personal(&token), merged(token.clone(), odd.clone())), (permitted(), token));
     assert_eq!(respond(json!({"exp": soon as f64 + 0.5})).status, 200);
     for (more, cause) in [
-        (json!({"exp": "1"}), "expired"),
-        (json!({"aud": 8}), "another client"),
-        (json!({"sub": 1.5}), "whole number"),
+        (json!({"exp": "1"}), IdpFault::ExpiredToken),
+        (json!({"aud": 8}), IdpFault::OtherClient),
+        (json!({"sub": 1.5}), IdpFault::SubjectType),
     ] {
-        assert!(scripted.cause(&respond(more)).contains(cause), "{cause}");
+        scripted.assert_blocked(&respond(more), cause);
     }
 
     for (sub, status) in [(json!(4711), 200), (json!("4711"), 200), (json!(4712), 502)] {

@@ -82,6 +82,19 @@ fn one_user_cannot_read_or_set_the_preferences_of_another() {
 }
 
 #[test]
+fn a_form_from_another_origin_is_refused_even_with_the_right_token() {
+    let rig = Rig::new();
+    let alice = rig.user("alice");
+    let form = alice.form("/refusals", &[("refuse", "mail")]);
+    for site in ["cross-site", "same-site"] {
+        assert_eq!(alice.post_from(site, &form).status, 403, "{site}");
+    }
+    assert_eq!(values(&alice.log_in(SHOP)), [SURNAME, MAIL]);
+    assert_eq!(alice.post_from("same-origin", &form).status, 303);
+    assert_eq!(values(&alice.log_in(SHOP)), [SURNAME]);
+}
+
+#[test]
 fn signing_out_ends_the_session_for_a_copy_of_its_cookie_too() {
     let rig = Rig::new();
     let alice = rig.user("alice");

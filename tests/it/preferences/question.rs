@@ -1,6 +1,7 @@
 //! The question during a SAML login.
 
 use jiff::SignedDuration;
+use pactgate::refusal::PolicyBlock;
 use pactgate::saml::binding::Redirect;
 use pactgate::xml::ns::SOAP;
 use pactgate::xml::{Document, Trust};
@@ -9,6 +10,7 @@ use reqwest::Method;
 use super::rig::{HOST, MAIL, Rig, SHOP, SURNAME, User, contract, values};
 use crate::support::browser::Page;
 use crate::support::mock_idp::{CONSUMER, message};
+use crate::support::refusal::assert_cause;
 
 fn cautious<'a>(rig: &'a Rig, uid: &'static str) -> User<'a> {
     let user = rig.user(uid);
@@ -121,6 +123,19 @@ fn a_question_is_answered_once_and_only_by_its_browser() {
 }
 
 #[test]
+fn an_answer_from_another_origin_is_refused_even_with_the_right_token() {
+    let rig = Rig::new();
+    let alice = cautious(&rig, "alice");
+    let mut form = alice.log_in(SHOP).form().unwrap();
+    form.set("answer", "share");
+    for site in ["cross-site", "same-site"] {
+        assert_eq!(alice.post_from(site, &form).status, 403, "{site}");
+    }
+    assert!(rig.sidecar.records().is_empty() && !alice.browser.saw(MAIL));
+    assert_eq!(values(&alice.post_from("same-origin", &form)), [SURNAME, MAIL]);
+}
+
+#[test]
 fn cancelling_sends_the_partner_a_signed_error() {
     let rig = Rig::new();
     let alice = cautious(&rig, "alice");
@@ -136,7 +151,7 @@ fn cancelling_sends_the_partner_a_signed_error() {
         Trust { certificates: vec![rig.sidecar.keys.credential().certificate], allow_sha1: false };
     let mut document = Document::parse(xml.as_bytes()).unwrap();
     assert!(document.verify(document.root().id, &trust).unwrap().is_some());
-    assert!(rig.sidecar.records()[0].blocked.as_ref().unwrap().contains("cancelled"));
+    assert_cause(&rig.sidecar.records()[0], PolicyBlock::Cancelled);
     assert!(is_question(&alice.log_in(SHOP)));
 }
 

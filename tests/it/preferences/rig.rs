@@ -193,6 +193,13 @@ impl User<'_> {
         form
     }
 
+    /// Posts a form as a browser does that says where it came from.
+    pub fn post_from(&self, site: &str, form: &Form) -> Page {
+        self.browser.send(Method::POST, form.action.as_str(), |it| {
+            it.header("sec-fetch-site", site).form(&form.fields)
+        })
+    }
+
     #[track_caller]
     pub fn save(&self, path: &str, fields: &[(&str, &str)]) {
         let page = self.browser.post(&self.form(path, fields));

@@ -1,5 +1,6 @@
 //! The portal of LemonLDAP::NG, which speaks OpenID Connect, CAS and SAML at one address.
 
+use pactgate::refusal::PartnerFault;
 use pactgate::store::Mode;
 use serde_json::json;
 
@@ -14,6 +15,7 @@ use crate::support::fill;
 use crate::support::keys::Keys;
 use crate::support::oidc_provider::{self, CLIENT_SECRET};
 use crate::support::process::{self, Port, Process, Scratch};
+use crate::support::refusal::Saying;
 use crate::support::shibboleth::{self, PROTECTED_PAGE, Sp};
 use crate::support::site::eventually;
 
@@ -84,8 +86,8 @@ fn observing_needs_no_secret_and_lets_cas_pass() {
     assert!(portal.log_in_by_cas().body.contains(MAIL));
     assert_eq!(body(&portal.log_in(&Browser::new()))["id"]["email"], MAIL);
     eventually("a record named the setting that the stricter modes need", || {
-        let mut causes = deployment.sidecar.records().into_iter().filter_map(|it| it.blocked);
-        causes.any(|it| it.contains("`client_secret_files`"))
+        let cause = PartnerFault::TokenAlgorithm.saying("`client_secret_files`");
+        deployment.sidecar.records().iter().any(|it| cause.is_in(it))
     });
 
     deployment.add_keys();

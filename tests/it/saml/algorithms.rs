@@ -2,6 +2,7 @@
 
 use axum::response::Redirect as Found;
 use pactgate::keys::base64;
+use pactgate::refusal::IdpFault;
 use pactgate::saml::binding::Redirect;
 use pactgate::xml::RSA_SHA256;
 use pactgate::xml::ns::DSIG;
@@ -12,6 +13,7 @@ use super::scripted::{RELEASED, Rig, Setup, assert_filtered, message_of, user};
 use crate::command::Directory;
 use crate::support::keys::Keys;
 use crate::support::mock_idp::{CONSUMER, MockIdp, sign};
+use crate::support::refusal::Saying;
 use crate::support::sidecar::Plan;
 use crate::support::{between, openssl, xmlsec};
 
@@ -54,7 +56,10 @@ fn assert_passes_unless_changed(rig: &Rig, xml: &str) {
     let sent = message_of(&rig.deliver(xml));
     assert_filtered(&sent);
     xmlsec::verify(&sent, "Assertion", &rig.sidecar.keys.certificate_pem).unwrap();
-    rig.assert_blocked(&rig.deliver(&xml.replace(RELEASED[1], "forged")), "changed after");
+    rig.assert_blocked(
+        &rig.deliver(&xml.replace(RELEASED[1], "forged")),
+        IdpFault::Signature.saying("changed after"),
+    );
 }
 
 #[test]
@@ -71,7 +76,10 @@ fn ecdsa_is_verified_on_each_curve_with_each_hash() {
         }
     }
     let forged = by_xmlsec("ecdsa-sha256", &generate("P-256"));
-    rig.assert_blocked(&rig.deliver(&forged), "not made by a trusted key");
+    rig.assert_blocked(
+        &rig.deliver(&forged),
+        IdpFault::Signature.saying("not made by a trusted key"),
+    );
 }
 
 #[test]
@@ -106,11 +114,26 @@ fn rsa_pss_is_verified_with_and_without_parameters() {
     }
     let (usual, salt) = (pss("sha256", "digest"), parameters("<p:SaltLength>20</p:SaltLength>"));
     for (xml, cause) in [
-        (by_openssl("rsa-pss", "", &Keys::generate("forger"), &usual), "not made by a trusted key"),
-        (by_openssl("rsa-pss", "", &plain, "-sha256"), "not made by a trusted key"),
-        (by_openssl("rsa-pss", &salt, &plain, &pss("sha256", "20")), "a salt that is not as long"),
-        (by_openssl("rsa-pss", &parameters(&mask), &plain, &usual), "a mask other than"),
-        (by_openssl("sha1-rsa-MGF1", "", &plain, &pss("sha1", "digest")), "#sha1-rsa-MGF1`"),
+        (
+            by_openssl("rsa-pss", "", &Keys::generate("forger"), &usual),
+            IdpFault::Signature.saying("not made by a trusted key"),
+        ),
+        (
+            by_openssl("rsa-pss", "", &plain, "-sha256"),
+            IdpFault::Signature.saying("not made by a trusted key"),
+        ),
+        (
+            by_openssl("rsa-pss", &salt, &plain, &pss("sha256", "20")),
+            IdpFault::Signature.saying("a salt that is not as long"),
+        ),
+        (
+            by_openssl("rsa-pss", &parameters(&mask), &plain, &usual),
+            IdpFault::Signature.saying("a mask other than"),
+        ),
+        (
+            by_openssl("sha1-rsa-MGF1", "", &plain, &pss("sha1", "digest")),
+            IdpFault::Algorithm.saying("#sha1-rsa-MGF1`"),
+        ),
     ] {
         rig.assert_blocked(&rig.deliver(&xml), cause);
     }
@@ -140,7 +163,7 @@ fn a_redirect_may_be_signed_with_pss_or_with_ecdsa_in_der() {
     assert_filtered(&message_of(&fetch(format!("{MORE}ecdsa-sha256"), &curve, "-sha256")));
     rig.assert_blocked(
         &fetch(format!("{MORE}ecdsa-sha256"), &forger, "-sha256"),
-        "not made by a trusted key",
+        IdpFault::Signature.saying("not made by a trusted key"),
     );
     assert_eq!(rig.sidecar.records()[0].partner, super::scripted::PARTNER);
 }
@@ -161,7 +184,10 @@ fn an_unfit_key_of_the_idp_is_named_by_init_by_doctor_and_in_the_record() {
         (&brainpool, "ecdsa-sha256", "a key on a Brainpool curve", 2),
     ] {
         let rig = trusting(&[keys], "");
-        rig.assert_blocked(&rig.deliver(&by_xmlsec(algorithm, keys)), cause);
+        rig.assert_blocked(
+            &rig.deliver(&by_xmlsec(algorithm, keys)),
+            IdpFault::Algorithm.saying(cause),
+        );
         assert!(rig.doctor_findings().contains(cause));
         let output = init(keys);
         assert!(

@@ -1,5 +1,6 @@
 //! Forged and malformed messages, each beside the untouched one.
 
+use pactgate::refusal::{IdpFault, PolicyBlock, SetupFault};
 use pactgate::store::Refusal;
 use pactgate::xml::ns::SAML;
 
@@ -8,6 +9,7 @@ use super::scripted::{
 };
 use crate::support::keys::Keys;
 use crate::support::mock_idp::{ENTITY_ID, Login, sign};
+use crate::support::refusal::Saying;
 use crate::support::{between, xmlsec};
 
 /// A rig, and a message that is known to pass through it.
@@ -30,17 +32,26 @@ fn a_tampered_unsigned_or_foreign_response_is_blocked() {
     let (rig, xml) = control(&["Assertion", "Response"]);
     let inner_only = sign(&user().xml(), &["Assertion"], &rig.idp.keys).replace(SURNAME, "Forged");
     for (forged, cause) in [
-        (xml.replace(SURNAME, "Forged"), "changed after it was signed"),
-        (xml.replace(PARTNER, OTHER), "changed after it was signed"),
-        (sign(&inner_only, &["Response"], &rig.idp.keys), "changed after it was signed"),
-        (user().xml(), "not covered by any signature"),
+        (xml.replace(SURNAME, "Forged"), IdpFault::Signature.saying("changed after it was signed")),
+        (xml.replace(PARTNER, OTHER), IdpFault::Signature.saying("changed after it was signed")),
+        (
+            sign(&inner_only, &["Response"], &rig.idp.keys),
+            IdpFault::Signature.saying("changed after it was signed"),
+        ),
+        (user().xml(), IdpFault::UnsignedAssertion.into()),
         // Its own certificate is in its KeyInfo.
         (
             sign(&user().xml(), &["Response"], &Keys::generate("forger")),
-            "not made by a trusted key",
+            IdpFault::Signature.saying("not made by a trusted key"),
         ),
-        (sign(&user().xml(), &["Response"], &rig.sidecar.keys), "not made by a trusted key"),
-        (rig.idp.sign(&user().xml().replace(ENTITY_ID, OTHER)), "Issuer is not"),
+        (
+            sign(&user().xml(), &["Response"], &rig.sidecar.keys),
+            IdpFault::Signature.saying("not made by a trusted key"),
+        ),
+        (
+            rig.idp.sign(&user().xml().replace(ENTITY_ID, OTHER)),
+            SetupFault::SamlIssuer.saying("Issuer is not"),
+        ),
     ] {
         rig.assert_blocked(&rig.deliver(&forged), cause);
     }
@@ -62,18 +73,24 @@ fn an_extra_wrapped_or_duplicated_assertion_is_blocked() {
         .replace("</ds:Signature>", &format!("<ds:Object>{signed}</ds:Object></ds:Signature>"));
     let hidden = |xml: &str| format!("<samlp:Extensions>{xml}</samlp:Extensions>");
     for (content, cause) in [
-        (format!("{extra}{signed}"), "not covered by any signature"),
-        (format!("{signed}{extra}"), "not covered by any signature"),
-        (format!("{twin}{signed}"), "the same ID"),
-        (hidden(&signed) + &twin, "the same ID"),
-        (hidden(&signed) + &with_signature(&signature), "not to the element that holds it"),
-        (with_signature(&in_object), "parts that SAML does not use"),
-        (hidden(&extra) + &signed, "where pactgate cannot filter it"),
+        (format!("{extra}{signed}"), IdpFault::UnsignedAssertion.into()),
+        (format!("{signed}{extra}"), IdpFault::UnsignedAssertion.into()),
+        (format!("{twin}{signed}"), IdpFault::Xml.saying("the same ID")),
+        (hidden(&signed) + &twin, IdpFault::Xml.saying("the same ID")),
+        (
+            hidden(&signed) + &with_signature(&signature),
+            IdpFault::Signature.saying("not to the element that holds it"),
+        ),
+        (with_signature(&in_object), IdpFault::Signature.saying("parts that SAML does not use")),
+        (
+            hidden(&extra) + &signed,
+            IdpFault::MisplacedData.saying("where pactgate cannot filter it"),
+        ),
         (
             signed
                 .replace("</ds:KeyInfo>", &format!("{extra}</ds:KeyInfo>"))
                 .replace(SURNAME, "Forged"),
-            "changed after",
+            IdpFault::Signature.saying("changed after"),
         ),
     ] {
         rig.assert_blocked(&rig.deliver(&xml.replace(&signed, &content)), cause);
@@ -92,7 +109,10 @@ fn data_that_the_idp_signs_in_an_odd_place_is_blocked() {
     for advice in [&nested, attribute, "<saml:NameID>canary</saml:NameID>"] {
         let advice = format!("</saml:Conditions><saml:Advice>{advice}</saml:Advice>");
         let xml = rig.idp.sign(&user().xml().replace("</saml:Conditions>", &advice));
-        rig.assert_blocked(&rig.deliver(&xml), "where pactgate cannot filter it");
+        rig.assert_blocked(
+            &rig.deliver(&xml),
+            IdpFault::MisplacedData.saying("where pactgate cannot filter it"),
+        );
     }
 }
 
@@ -114,7 +134,7 @@ fn a_value_cannot_be_disguised_to_dodge_a_rule() {
     assert_filtered(&message_of(&rig.deliver(&rig.idp.sign(&mislabelled))));
     rig.assert_blocked(
         &rig.deliver(&xml.replace("student@", "stu<?x?>dent@")),
-        "processing instruction",
+        IdpFault::Xml.saying("processing instruction"),
     );
 }
 
@@ -124,17 +144,23 @@ fn a_doctype_or_an_external_reference_is_blocked_and_never_fetched() {
     let bait = format!("{}/bait", rig.idp.url);
     let enveloped = "http://www.w3.org/2000/09/xmldsig#enveloped-signature";
     for (forged, cause) in [
-        (format!("<!DOCTYPE x>{xml}"), "a DOCTYPE"),
+        (format!("<!DOCTYPE x>{xml}"), IdpFault::Xml.saying("a DOCTYPE")),
         (
             format!("<!DOCTYPE x [<!ENTITY e SYSTEM '{bait}'>]>{}", xml.replace(SURNAME, "&e;")),
-            "a DOCTYPE",
+            IdpFault::Xml.saying("a DOCTYPE"),
         ),
-        (xml.replace("#_response", &bait), "not to the element that holds it"),
+        (
+            xml.replace("#_response", &bait),
+            IdpFault::Signature.saying("not to the element that holds it"),
+        ),
         (
             xml.replace(enveloped, "http://www.w3.org/TR/1999/REC-xslt-19991116"),
-            "transform that is not allowed",
+            IdpFault::Algorithm.saying("transform that is not allowed"),
         ),
-        (xml.replace("#rsa-sha256", "#hmac-sha256"), "algorithm is not allowed"),
+        (
+            xml.replace("#rsa-sha256", "#hmac-sha256"),
+            IdpFault::Algorithm.saying("algorithm is not allowed"),
+        ),
     ] {
         rig.assert_blocked(&rig.deliver(&forged), cause);
     }
@@ -150,7 +176,10 @@ fn the_limits_on_size_and_nesting_hold() {
         ((0..300).map(|n| format!("<a xmlns:p{n}='urn:x'/>")).collect(), "256 namespace prefixes"),
         ("<".to_owned(), "not well-formed"),
     ] {
-        rig.assert_blocked(&rig.deliver(&xml.replace(SURNAME, &value)), cause);
+        rig.assert_blocked(
+            &rig.deliver(&xml.replace(SURNAME, &value)),
+            IdpFault::Xml.saying(cause),
+        );
     }
 }
 
@@ -162,10 +191,10 @@ fn an_unknown_partner_gets_nothing_and_an_unmapped_attribute_stays() {
     assert_eq!(locker.refusal, Some(Refusal::Unmapped));
     let page = rig.login(&Login { audience: "https://stranger.example.org".into(), ..user() });
     assert_eq!(page.status, 403);
-    rig.assert_blocked(&page, "the partner is unknown");
+    rig.assert_blocked(&page, PolicyBlock::UnknownPartner);
     let unaddressed =
         user().xml().replace(&format!("<saml:Audience>{PARTNER}</saml:Audience>"), "");
-    rig.assert_blocked(&rig.deliver(&rig.idp.sign(&unaddressed)), "no Audience");
+    rig.assert_blocked(&rig.deliver(&rig.idp.sign(&unaddressed)), IdpFault::NoAudience);
 }
 
 #[test]
@@ -198,12 +227,18 @@ fn an_assertion_that_cannot_be_decrypted_is_blocked() {
     let readable = to(&rig.sidecar.keys);
     assert_filtered(&message_of(&rig.deliver(&readable)));
     for (forged, cause) in [
-        (to(&rig.partner_keys), "not encrypted to pactgate's key"),
-        (readable.replace("rsa-oaep-mgf1p", "rsa-1_5"), "not wrapped with RSA-OAEP"),
-        (readable.replace("CipherValue", "CipherReference"), "no CipherValue"),
+        (to(&rig.partner_keys), IdpFault::Decryption.saying("not encrypted to pactgate's key")),
+        (
+            readable.replace("rsa-oaep-mgf1p", "rsa-1_5"),
+            IdpFault::Algorithm.saying("not wrapped with RSA-OAEP"),
+        ),
+        (
+            readable.replace("CipherValue", "CipherReference"),
+            IdpFault::Decryption.saying("no CipherValue"),
+        ),
         (
             xml.replace(&assertion_of(&xml), &format!("<EncryptedAssertion xmlns='{SAML}'/>")),
-            "exactly one",
+            IdpFault::Decryption.saying("exactly one"),
         ),
     ] {
         rig.assert_blocked(&rig.deliver(&forged), cause);

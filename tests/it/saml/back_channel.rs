@@ -1,5 +1,7 @@
 //! Artifact resolution, ECP and attribute queries.
 
+use pactgate::refusal::PolicyBlock;
+
 use super::real::{Deployment, PERMITTED};
 use super::scripted::{EMAIL, MAIL, OTHER, PARTNER, Rig, assert_filtered, message_of, texts, user};
 use crate::support::browser::Browser;
@@ -52,7 +54,7 @@ fn a_query_by_pseudonym_is_translated_both_ways_and_filtered() {
     assert!(rig.sidecar.records().iter().any(|it| it.flow == "attribute-query"));
 
     let page = rig.soap(&query(&rig, "", &pseudonym), &answer(&rig, "someone-else@example.org"));
-    rig.assert_blocked(&page, "identifier is withheld");
+    rig.assert_blocked(&page, PolicyBlock::SubjectWithheld);
 }
 
 #[test]
@@ -62,7 +64,7 @@ fn a_query_by_a_guessed_address_does_not_reveal_the_pseudonym() {
     // An IdP's parser accepts the last two, which pactgate does not read.
     for request in [plain.clone(), format!("<?x?>{plain}"), plain + &" ".repeat(70_000)] {
         let page = rig.soap(&request, &answer(&rig, MAIL));
-        rig.assert_blocked(&page, "identifier is withheld");
+        rig.assert_blocked(&page, PolicyBlock::SubjectWithheld);
         assert_eq!(texts(&page.body, "faultcode"), ["S:Server"]);
     }
 }

@@ -5,6 +5,7 @@ use std::io::Read;
 use axum::response::{AppendHeaders, Html, Redirect as Found};
 use flate2::{Compression, read};
 use pactgate::keys::base64;
+use pactgate::refusal::{IdpFault, PartnerFault, RequestFault};
 use pactgate::saml::binding::Redirect;
 use pactgate::xml::Trust;
 
@@ -118,11 +119,11 @@ fn a_response_is_found_under_each_compression() {
     ] {
         assert_filtered(&message_of(&fetch(coding, body)));
     }
-    rig.assert_blocked(&fetch("compress", gzip.clone()), "cannot be decompressed");
-    rig.assert_blocked(&fetch("gzip", gzip[..200].to_vec()), "cannot be decompressed");
+    rig.assert_blocked(&fetch("compress", gzip.clone()), IdpFault::Compression);
+    rig.assert_blocked(&fetch("gzip", gzip[..200].to_vec()), IdpFault::Compression);
     rig.assert_blocked(
         &fetch("zstd", zstd::encode_all(&vec![b' '; 9 << 20][..], 1).unwrap()),
-        "larger than 8 MiB",
+        IdpFault::TooLarge,
     );
 }
 
@@ -139,7 +140,7 @@ fn a_response_in_a_redirect_is_filtered_and_signed_again() {
     assert_eq!(sent.verify(&trust), Ok(true));
     rig.assert_blocked(
         &rig.fetch(Found::to(&format!("{CONSUMER}?{}", query(None)))),
-        "not covered by any signature",
+        IdpFault::UnsignedAssertion,
     );
 }
 
@@ -162,13 +163,13 @@ fn a_response_that_cannot_be_rewritten_is_blocked() {
         "<cas:authenticationSuccess><cas:user>canary</cas:user></cas:authenticationSuccess>"
             .to_owned(),
     ] {
-        rig.assert_blocked(&rig.fetch(Html(html)), "cannot rewrite");
+        rig.assert_blocked(&rig.fetch(Html(html)), IdpFault::UnrewritableMessage);
     }
     let simple_sign = page.replace("</form>", "<input name=Signature value=AAAA></form>");
-    rig.assert_blocked(&rig.fetch(Html(simple_sign)), "POST-SimpleSign");
+    rig.assert_blocked(&rig.fetch(Html(simple_sign)), PartnerFault::SimpleSign);
     rig.assert_blocked(
         &rig.fetch((http::StatusCode::PARTIAL_CONTENT, Html(page))),
-        "part of a page",
+        RequestFault::PartialContent,
     );
 }
 

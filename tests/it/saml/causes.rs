@@ -1,5 +1,6 @@
 //! A refusal names its cause and its partner, and nothing of the user.
 
+use pactgate::refusal::{IdpFault, SetupFault};
 use pactgate::xml::ns::{METADATA, SAML};
 use pactgate::xml::{RSA_SHA256, SHA256};
 
@@ -8,6 +9,7 @@ use super::scripted::{PARTNER, Rig, assert_filtered, message_of, user};
 use crate::command::Directory;
 use crate::support::keys::Keys;
 use crate::support::mock_idp::{CONSUMER, ENTITY_ID, SUCCESS, message, sign, status};
+use crate::support::refusal::Saying;
 use crate::support::xmlsec;
 
 #[test]
@@ -30,27 +32,44 @@ fn the_record_and_the_log_name_the_algorithm_the_issuer_or_the_limit() {
     let parts = format!("<saml:AttributeStatement>{}", "<saml:EncryptedAttribute/>".repeat(65));
     let advice = "</saml:Conditions><saml:Advice><saml:NameID>canary</saml:NameID></saml:Advice>";
     for (xml, cause) in [
-        (xml.replace(RSA_SHA256, "urn:example:signature"), "`urn:example:signature`"),
-        (xml.replace(SHA256, "urn:example:digest"), "`urn:example:digest`"),
-        (xml.replacen("xml-exc-c14n#", "other-c14n", 1), "other-c14n`"),
-        (signed(&encrypted.replace("aes128-cbc", "tripledes-cbc")), "#tripledes-cbc`"),
-        (signed(&encrypted.replace("rsa-oaep-mgf1p", "rsa-1_5")), "#rsa-1_5`"),
-        (signed(&user().xml().replace(ENTITY_ID, "urn:example:issuer")), "`urn:example:issuer`"),
+        (
+            xml.replace(RSA_SHA256, "urn:example:signature"),
+            IdpFault::Algorithm.saying("`urn:example:signature`"),
+        ),
+        (
+            xml.replace(SHA256, "urn:example:digest"),
+            IdpFault::Algorithm.saying("`urn:example:digest`"),
+        ),
+        (xml.replacen("xml-exc-c14n#", "other-c14n", 1), IdpFault::Algorithm.saying("other-c14n`")),
+        (
+            signed(&encrypted.replace("aes128-cbc", "tripledes-cbc")),
+            IdpFault::Algorithm.saying("#tripledes-cbc`"),
+        ),
+        (
+            signed(&encrypted.replace("rsa-oaep-mgf1p", "rsa-1_5")),
+            IdpFault::Algorithm.saying("#rsa-1_5`"),
+        ),
+        (
+            signed(&user().xml().replace(ENTITY_ID, "urn:example:issuer")),
+            SetupFault::SamlIssuer.saying("`urn:example:issuer`"),
+        ),
         (
             signed(&message("Response", ENTITY_ID, &(status(SUCCESS, "") + &nine))),
-            "more than 8 assertions",
+            IdpFault::TooManyParts.saying("more than 8 assertions"),
         ),
         (
             signed(&user().xml().replace("<saml:AttributeStatement>", &parts)),
-            "more than 64 encrypted",
+            IdpFault::TooManyParts.saying("more than 64 encrypted"),
         ),
-        (signed(&user().xml().replace("</saml:Conditions>", advice)), "cannot filter it: `NameID`"),
+        (
+            signed(&user().xml().replace("</saml:Conditions>", advice)),
+            IdpFault::MisplacedData.saying("cannot filter it: `NameID`"),
+        ),
     ] {
         rig.assert_blocked(&rig.deliver(&xml), cause);
-        assert_eq!(rig.sidecar.records()[0].partner, PARTNER, "{cause}");
-        assert!(
-            rig.sidecar.process.log().lines().any(|it| it.contains(cause) && it.contains(PARTNER))
-        );
+        assert_eq!(rig.sidecar.records()[0].partner, PARTNER, "{cause:?}");
+        let log = rig.sidecar.process.log();
+        assert!(log.lines().any(|it| it.contains(cause.text) && it.contains(PARTNER)));
     }
 }
 
@@ -62,7 +81,7 @@ fn what_is_quoted_is_short_and_a_stranger_is_not_named() {
         [(format!("start\n{}canary", "x".repeat(5000)), true), (format!("start{value}"), false)]
     {
         let xml = user().xml().replace(ENTITY_ID, &issuer).replace(PARTNER, "urn:canary");
-        rig.assert_blocked(&rig.deliver(&xml), "Issuer is not");
+        rig.assert_blocked(&rig.deliver(&xml), SetupFault::SamlIssuer.saying("Issuer is not"));
         let record = rig.sidecar.records().remove(0);
         let cause = record.blocked.unwrap();
         assert!(

@@ -3,11 +3,13 @@
 use axum::Json;
 use axum::response::Html;
 use pactgate::keys::{base64, from_base64};
+use pactgate::refusal::{Code, IdpFault, PartnerFault};
 use pactgate::saml::binding::Redirect;
 use serde_json::{Value, json};
 
 use super::scripted::{PARTNER, Rig, SURNAME, assert_filtered, message_of, user};
 use crate::support::mock_idp::{CONSUMER, ENTITY_ID, SUCCESS, message, sign, status};
+use crate::support::refusal::Saying;
 use crate::support::{between, xmlsec};
 
 fn decoded(value: &str) -> String {
@@ -43,7 +45,10 @@ fn a_response_in_json_is_filtered_and_the_rest_stays_byte_for_byte() {
         xmlsec::verify(&sent, "Response", &rig.sidecar.keys.certificate_pem).unwrap();
         assert_eq!(page.headers["content-type"], "application/json");
         assert_eq!(rig.sidecar.records()[0].flow, "login");
-        rig.assert_blocked(&fetch(&xml.replace(SURNAME, "Forged")), "changed after");
+        rig.assert_blocked(
+            &fetch(&xml.replace(SURNAME, "Forged")),
+            IdpFault::Signature.saying("changed after"),
+        );
     }
 }
 
@@ -80,11 +85,15 @@ fn json_passes_as_it_is_without_a_message_and_is_blocked_with_one_elsewhere() {
         assert_eq!(rig.fetch(Json(harmless.clone())).body, harmless.to_string());
     }
     let value = base64(rig.idp.sign(&user().xml()));
+    let unrewritable = Code::from(IdpFault::UnrewritableMessage);
     for (body, cause) in [
-        (json!({"SAMLResponse": value, "copy": value}).to_string(), "cannot rewrite"),
-        (json!({"SAMLResponse": [value]}).to_string(), "cannot rewrite"),
-        (format!(r#"{{"SAMLResponse": "{value}""#), "cannot rewrite"),
-        (json!({"SAMLResponse": value, "Signature": "AAAA"}).to_string(), "POST-SimpleSign"),
+        (json!({"SAMLResponse": value, "copy": value}).to_string(), unrewritable),
+        (json!({"SAMLResponse": [value]}).to_string(), unrewritable),
+        (format!(r#"{{"SAMLResponse": "{value}""#), unrewritable),
+        (
+            json!({"SAMLResponse": value, "Signature": "AAAA"}).to_string(),
+            PartnerFault::SimpleSign.into(),
+        ),
     ] {
         rig.assert_blocked(&rig.fetch(([("content-type", "application/json")], body)), cause);
     }
@@ -120,7 +129,7 @@ fn a_response_in_sloppy_html_is_filtered() {
         }
     }
     for html in pages(&xml.replace(SURNAME, "Forged")) {
-        rig.assert_blocked(&rig.fetch(Html(html)), "changed after");
+        rig.assert_blocked(&rig.fetch(Html(html)), IdpFault::Signature.saying("changed after"));
     }
     let page = rig.fetch(Html(field(&base64(&xml)).replace("SAMLResponse", "samlresponse")));
     assert_filtered(&decoded(page.form().unwrap().get("samlresponse").unwrap()));

@@ -1,12 +1,14 @@
 //! One IdP under several entityIDs.
 
 use axum::response::Redirect as Found;
+use pactgate::refusal::{IdpFault, SetupFault};
 use pactgate::saml::binding::Redirect;
 
 use super::messages::idp_metadata;
 use super::scripted::{EMAIL, LOGOUT, MAIL, Rig, Setup, assert_filtered, message_of, texts, user};
 use crate::support::keys::Keys;
 use crate::support::mock_idp::{CONSUMER, ENTITY_ID, MockIdp, message, post_page, sign};
+use crate::support::refusal::Saying;
 use crate::support::sidecar::Plan;
 
 /// It signs with the IdP's key.
@@ -41,7 +43,10 @@ fn each_listed_issuer_is_served_and_only_its_own_keys_vouch_for_it() {
         assert_filtered(&xml);
         assert_eq!(texts(&xml, "Issuer"), [issuer; 2]);
         pseudonyms.extend(texts(&xml, "NameID"));
-        rig.assert_blocked(&deliver(&login(issuer), others), "not made by a trusted key");
+        rig.assert_blocked(
+            &deliver(&login(issuer), others),
+            IdpFault::Signature.saying("not made by a trusted key"),
+        );
 
         let only_inside =
             login(issuer).replacen(&format!("<saml:Issuer>{issuer}</saml:Issuer>"), "", 1);
@@ -51,9 +56,12 @@ fn each_listed_issuer_is_served_and_only_its_own_keys_vouch_for_it() {
         assert_filtered(&message_of(&rig.fetch(Found::to(&format!("{CONSUMER}?{query}")))));
     }
     assert_eq!(pseudonyms, [pseudonyms[0].as_str(); 3]);
-    rig.assert_blocked(&deliver(&login("forum"), &rig.idp.keys), "`forum`; a further one");
+    rig.assert_blocked(
+        &deliver(&login("forum"), &rig.idp.keys),
+        SetupFault::SamlIssuer.saying("`forum`; a further one"),
+    );
     let borrowed = login(ENTITY_ID).replacen(ENTITY_ID, SHOP, 1);
-    rig.assert_blocked(&deliver(&borrowed, &shop), "Issuer is not");
+    rig.assert_blocked(&deliver(&borrowed, &shop), SetupFault::SamlIssuer.saying("Issuer is not"));
 }
 
 #[test]
@@ -75,11 +83,14 @@ fn a_further_issuers_logout_names_the_user_by_the_pseudonym() {
     };
     assert_eq!(texts(&message_of(&send(&shop)), "NameID"), given);
     assert_ne!(given, [MAIL]);
-    rig.assert_blocked(&send(&rig.idp.keys), "not made by a trusted key");
+    rig.assert_blocked(
+        &send(&rig.idp.keys),
+        IdpFault::Signature.saying("not made by a trusted key"),
+    );
 
     let query = Redirect::build("SAMLRequest", &request, Some(&shop.credential())).unwrap();
     let script = axum::response::Html(format!("<script>location = '{LOGOUT}?{query}'</script>"));
-    rig.assert_blocked(&rig.fetch(script), "cannot rewrite");
+    rig.assert_blocked(&rig.fetch(script), IdpFault::UnrewritableMessage);
 }
 
 #[test]

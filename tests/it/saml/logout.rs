@@ -1,6 +1,7 @@
 //! Single logout, when the IdP's key is not the published one and the NameID may have been replaced.
 
 use axum::response::{Html, Redirect as Found};
+use pactgate::refusal::{IdpFault, SetupFault};
 use pactgate::saml::binding::Redirect;
 
 use super::real::Deployment;
@@ -112,7 +113,7 @@ fn only_a_request_that_the_idp_signed_gets_the_pseudonym() {
     let query = Redirect::build("SAMLRequest", &unsigned, None).unwrap();
     rig.assert_blocked(
         &rig.fetch(Found::to(&format!("{LOGOUT}?{query}"))),
-        "only if the IdP signs it",
+        SetupFault::UnsignedLogout,
     );
 }
 
@@ -138,7 +139,7 @@ fn an_answer_that_quotes_the_restored_name_is_blocked() {
         {
             let page = Browser::new().get(&rig.url(&format!("{path}?{asked}")));
             if name == MAIL {
-                rig.assert_blocked(&page, "repeats an identifier");
+                rig.assert_blocked(&page, IdpFault::RepeatedIdentifier);
             } else {
                 assert!(message_of(&page).contains(name));
             }
@@ -177,11 +178,14 @@ fn a_logout_that_cannot_be_rewritten_is_blocked_however_its_url_is_wrapped() {
             if issuer == PARTNER {
                 assert_eq!(page.body, html);
             } else {
-                rig.assert_blocked(&page, "cannot rewrite");
+                rig.assert_blocked(&page, IdpFault::UnrewritableMessage);
             }
         }
         let encoded = url.replace("%3D", "").replace("%2B", "+").replace("%2F", "/");
-        rig.assert_blocked(&rig.fetch(Found::to(&encoded[..encoded.len() - 8])), "cannot rewrite");
+        rig.assert_blocked(
+            &rig.fetch(Found::to(&encoded[..encoded.len() - 8])),
+            IdpFault::UnrewritableMessage,
+        );
     }
     assert_eq!(rig.fetch(Found::to(&format!("{LOGOUT}?SAMLRequest=nonsense"))).status, 303);
 }

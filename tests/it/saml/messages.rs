@@ -1,12 +1,14 @@
 //! Signatures, encryption and all else that must survive the filter, checked by xmlsec1.
 
 use pactgate::keys::Certificate;
+use pactgate::refusal::PartnerFault;
 use pactgate::xml::Cipher;
 use pactgate::xml::ns::{DSIG, METADATA, PROTOCOL};
 
 use super::scripted::{Rig, Setup, assert_filtered, message_of, texts, user};
 use crate::support::keys::Keys;
 use crate::support::mock_idp::{ENTITY_ID, MockIdp, message, sign, status};
+use crate::support::refusal::Saying;
 use crate::support::sidecar::Plan;
 use crate::support::{between, xmlsec};
 
@@ -86,7 +88,7 @@ fn a_partner_with_a_key_gets_plain_text_only_if_so_configured() {
         );
     }
     let rig = Setup { partner: "encrypt = true", ..Setup::default() }.start();
-    rig.assert_blocked(&rig.login(&user()), "no RSA key");
+    rig.assert_blocked(&rig.login(&user()), PartnerFault::EncryptionKey.saying("no RSA key"));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use pactgate::federation::Aggregate;
 use pactgate::keys::{Certificate, base64};
+use pactgate::refusal::PartnerFault;
 use pactgate::xml::Cipher;
 use serde_json::Value;
 
@@ -11,6 +12,7 @@ use super::scripted::{
 };
 use crate::command::Directory;
 use crate::support::keys::Keys;
+use crate::support::refusal::Saying;
 use crate::support::{openssl, xmlsec};
 
 const TRIPLE_DES: &str = "http://www.w3.org/2001/04/xmlenc#tripledes-cbc";
@@ -100,7 +102,7 @@ fn an_assertion_is_encrypted_to_the_partner_and_never_to_its_authority() {
         assert!(xmlsec::decrypt(&xml, &authority).is_err());
     }
     let rig = start(&(descriptor(&[&authority]) + &descriptor(&[&short])), "", "");
-    rig.assert_blocked(&rig.login(&user()), "1024 bits");
+    rig.assert_blocked(&rig.login(&user()), PartnerFault::EncryptionKey.saying("1024 bits"));
 }
 
 #[test]
@@ -158,7 +160,7 @@ fn a_key_that_blocks_logins_has_the_same_cause_in_sweep_doctor_record_and_log() 
             "{cause}: {:?}",
             findings(&rig)
         );
-        rig.assert_blocked(&rig.login(&user()), cause);
+        rig.assert_blocked(&rig.login(&user()), PartnerFault::EncryptionKey.saying(cause));
         assert_eq!(rig.sidecar.records()[0].partner, PARTNER);
         assert!(rig.sidecar.process.log().contains(cause));
     }

@@ -1,5 +1,6 @@
 //! What the configuration makes of a decision: pseudonyms, pages, monitor mode and preferences.
 
+use pactgate::refusal::PolicyBlock;
 use pactgate::server::Server;
 use pactgate::settings::Settings;
 use pactgate::store::{Mode, Release};
@@ -51,7 +52,7 @@ fn a_name_id_is_data_by_its_shape_its_twin_or_its_mapped_format() {
 fn a_withheld_name_id_can_block_the_login() {
     let rig = Setup { partner: "withheld_subject = 'block'", ..Setup::default() }.start();
     assert_filtered(&message_of(&rig.login(&user())));
-    rig.assert_blocked(&rig.login(&user().named(EMAIL, MAIL)), "identifier is withheld");
+    rig.assert_blocked(&rig.login(&user().named(EMAIL, MAIL)), PolicyBlock::SubjectWithheld);
 }
 
 #[test]
@@ -61,7 +62,7 @@ fn a_missing_required_attribute_goes_by_or_is_explained() {
     let top = "release = { missing_required = 'explain', help_desk = 'the service desk' }";
     let rig = Setup { top, partner, ..Setup::default() }.start();
     let page = rig.login(&user());
-    rig.assert_blocked(&page, "the partner requires");
+    rig.assert_blocked(&page, PolicyBlock::RequiredWithheld);
     for text in ["mail", "deleting it in time", "Journal", "the service desk"] {
         assert!(page.body.contains(text), "{text}: {}", page.body);
     }

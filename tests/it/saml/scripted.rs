@@ -10,6 +10,7 @@ use super::real::{CONTRACT, HOME};
 use crate::support::browser::{Browser, Page};
 use crate::support::keys::Keys;
 use crate::support::mock_idp::{CONSUMER, ENTITY_ID, Login, MockIdp, post_page};
+use crate::support::refusal::{Cause, assert_cause};
 use crate::support::sidecar::{Plan, Sidecar};
 
 /// It has the same contract as [`PARTNER`], and no keys.
@@ -101,12 +102,12 @@ impl Rig {
 
     /// Asserts that nothing left, and that the record that the page cites gives this cause.
     #[track_caller]
-    pub fn assert_blocked(&self, page: &Page, cause: &str) {
-        assert!(page.status.as_u16() >= 400 && page.saml().is_none(), "{cause}: {page:#?}");
+    pub fn assert_blocked<'a>(&self, page: &Page, cause: impl Into<Cause<'a>>) {
+        let cause: Cause<'a> = cause.into();
+        assert!(page.status.as_u16() >= 400 && page.saml().is_none(), "{cause:?}: {page:#?}");
         assert!(!page.body.to_lowercase().contains("canary"), "{page:#?}");
         let record = self.sidecar.records().into_iter().find(|it| page.body.contains(&it.id));
-        let recorded = record.and_then(|it| it.blocked).unwrap_or_default();
-        assert!(recorded.contains(cause), "expected `{cause}`, recorded `{recorded}`");
+        assert_cause(&record.unwrap_or_else(|| panic!("no record of {cause:?}: {page:#?}")), cause);
     }
 }
 

@@ -9,6 +9,7 @@ use axum::body::Body;
 use axum::response::{AppendHeaders, Html, Redirect};
 use futures_util::{StreamExt, stream};
 use http::{Method, Version};
+use pactgate::refusal::SetupFault;
 use reqwest::blocking::{Client, ClientBuilder};
 
 use super::scripted::{Rig, Setup, assert_filtered, message_of, user};
@@ -248,7 +249,7 @@ fn a_client_that_holds_its_body_back_keeps_nobody_out() {
 fn openid_connect_does_not_get_past_a_gate_for_saml_alone() {
     let rig = Rig::new();
     let tokens = axum::Json(serde_json::json!({"id_token": "canary"}));
-    rig.assert_blocked(&rig.fetch(tokens), "no [oidc] section");
+    rig.assert_blocked(&rig.fetch(tokens), SetupFault::NoOidcSection);
     for (path, status) in
         [("/oauth2/userinfo", 403), ("/application/o/token/", 403), ("/oauth2/callback", 404)]
     {

@@ -1,6 +1,7 @@
 //! Messages that a Shibboleth IdP 5.2.3 and a Shibboleth SP 3.4.1 have sent, for a sample user.
 
 use axum::response::Html;
+use pactgate::refusal::IdpFault;
 use pactgate::saml::binding::Redirect;
 use pactgate::xml::Trust;
 use reqwest::Method;
@@ -10,6 +11,7 @@ use crate::saml::real::{CONTRACT, HOME, PARTNER};
 use crate::saml::scripted::{message_of, texts};
 use crate::support::browser::{Browser, Page};
 use crate::support::mock_idp::{MockIdp, post_page};
+use crate::support::refusal::{Saying, assert_cause};
 use crate::support::shibboleth_idp::ENTITY_ID;
 use crate::support::sidecar::{Plan, Sidecar};
 
@@ -128,8 +130,8 @@ fn what_the_idp_has_encrypted_to_the_partner_is_blocked() {
     for xml in [saved!("stock-response.xml"), saved!("stock-response-persistent.xml")] {
         let page = rig.post(xml);
         assert!(page.status == 502 && page.form().is_none(), "{page:#?}");
-        let cause = rig.sidecar.records().remove(0).blocked.unwrap();
-        assert!(cause.contains("not encrypted to pactgate's key"), "{cause}");
+        let cause = IdpFault::Decryption.saying("not encrypted to pactgate's key");
+        assert_cause(&rig.sidecar.records()[0], cause);
     }
 }
 

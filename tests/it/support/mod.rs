@@ -17,6 +17,7 @@ pub mod oidc_provider;
 pub mod openssl;
 pub mod postgres;
 pub mod process;
+pub mod refusal;
 pub mod satosa;
 pub mod shibboleth;
 pub mod shibboleth_idp;

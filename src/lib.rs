@@ -1,6 +1,20 @@
 //! pactgate: a privacy sidecar for identity providers.
 //!
-//! Modules are listed in layers. Each imports only from those above it.
+//! | To | Begin with |
+//! |---|---|
+//! | Read and evaluate policies | [`policy`], and [`secpal`] for users' preferences |
+//! | Prove that one is as strict as another, or diff and lint them | [`analysis`] |
+//! | Decide a release, and record it | [`release::Gate`], with [`federation`] and [`store`] |
+//! | Check every partner | [`sweep`] |
+//! | Run the sidecar in a program of your own | [`server::Server`] and [`settings`] |
+//! | Tell why a message was refused | [`refusal`] |
+//!
+//! Messages are filtered only through [`proxy::Proxy`], for the reasons in [`guarantees`]. The other modules are public
+//! for the types that these take and give.
+//!
+//! The source lists the modules in layers. Each imports only from those above it.
+
+#![warn(missing_docs, unreachable_pub)]
 
 mod backoff;
 pub mod cpu;

@@ -21,7 +21,7 @@ const PAGE: u32 = 500;
 
 const CHANGED: Fields = &[("id!", "string", "The duty"), ("state!", "string", "Its state now")];
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Partner, list)
             .api("/api/v1/duties", "List the calling partner's duties")

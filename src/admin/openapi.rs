@@ -8,7 +8,7 @@ use super::Route;
 use super::route::Fields;
 use crate::settings::Role;
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, async || Json(describe(&super::routes())))
             .api("/api/v1/openapi.json", "This description"),

@@ -11,7 +11,7 @@ use super::{Reply, Route, Visit};
 use crate::metrics::{METRICS, register};
 use crate::settings::Role;
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, async || Json(json!({"live": true})))
             .api("/healthz", "Whether the process answers")

@@ -43,7 +43,7 @@ pub struct Route {
 }
 
 /// Each is a name, a JSON Schema type and a description. A `!` after the name marks it as required.
-pub type Fields = &'static [(&'static str, &'static str, &'static str)];
+pub(super) type Fields = &'static [(&'static str, &'static str, &'static str)];
 
 impl Route {
     /// A GET route that needs `role`. It has no path until [`Route::page`] or [`Route::api`] gives it one.

@@ -22,25 +22,25 @@ impl Budget {
     /// As many verdicts' worth of steps.
     const VERDICTS: usize = 10;
 
-    pub fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self(Cell::new(Self::VERDICTS * Solver::STEPS))
     }
 
-    pub fn spend(&self, steps: usize) -> Solved<()> {
+    pub(super) fn spend(&self, steps: usize) -> Solved<()> {
         let left = self.0.get().checked_sub(steps);
         self.0.set(left.unwrap_or(0));
         left.map(drop).ok_or(TooComplex)
     }
 
     /// Pays for the work done in a space so far, so that the next piece of work has a verdict's steps again.
-    pub fn refuel(&self, space: &Space<'_>) -> Solved<()> {
+    pub(super) fn refuel(&self, space: &Space<'_>) -> Solved<()> {
         self.spend(Solver::STEPS.saturating_sub(space.solver.fuel()))?;
         space.solver.refuel(Solver::STEPS);
         Ok(())
     }
 
     /// Works in a space for `rules` and the `extra` conditions, with every variable open.
-    pub fn in_space<T>(
+    pub(super) fn in_space<T>(
         &self,
         vocabulary: &Vocabulary,
         rules: &[&Rule],

@@ -21,7 +21,7 @@ pub(super) struct Pruner<'p> {
 }
 
 impl<'p> Pruner<'p> {
-    pub fn new(policy: &'p Policy, default: Ruling, budget: &'p Budget) -> Solved<Self> {
+    pub(super) fn new(policy: &'p Policy, default: Ruling, budget: &'p Budget) -> Solved<Self> {
         let classes = data_classes(&policy.vocabulary, [policy])?;
         let mut homes = HashMap::<_, Vec<_>>::new();
         for (index, class) in classes.iter().enumerate() {
@@ -50,7 +50,7 @@ impl<'p> Pruner<'p> {
     }
 
     /// Whether some use, in some context, gets another ruling or weaker obligations without the rule.
-    pub fn is_needed(&self, rule: &'p Rule) -> Solved<bool> {
+    pub(super) fn is_needed(&self, rule: &'p Rule) -> Solved<bool> {
         if rule.overrides {
             return Ok(true);
         }
@@ -74,14 +74,14 @@ impl<'p> Pruner<'p> {
         Ok(false)
     }
 
-    pub fn remove(&mut self, rule: &Rule) {
+    pub(super) fn remove(&mut self, rule: &Rule) {
         for index in self.homes.remove(&std::ptr::from_ref(rule)).unwrap_or_default() {
             self.classes[index].rules[0].retain(|it| !std::ptr::eq(*it, rule));
         }
     }
 
     /// The rules that decide wherever a needless rule matches, and one such use.
-    pub fn stand_ins(&self, rule: &'p Rule) -> Solved<(Vec<&'p Rule>, Option<Example>)> {
+    pub(super) fn stand_ins(&self, rule: &'p Rule) -> Solved<(Vec<&'p Rule>, Option<Example>)> {
         let (mut found, mut example) = (Vec::<&Rule>::new(), None);
         let mut named = HashSet::new();
         for neighbours in self.neighbours(rule) {

@@ -103,7 +103,7 @@ pub(super) type Sides = [Vec<usize>; 3];
 
 impl<'s> Cutter<'s> {
     /// `rules` are those that the space was built for.
-    pub fn new(space: &'s Space<'s>, rules: &[&Rule]) -> Solved<Self> {
+    pub(super) fn new(space: &'s Space<'s>, rules: &[&Rule]) -> Solved<Self> {
         let mut axes = Vec::new();
         for axis in space.axes.iter() {
             let Meaning::Terms(dimension, samples) = &axis.meaning else { break };
@@ -130,7 +130,7 @@ impl<'s> Cutter<'s> {
     }
 
     /// Disjoint parts of a region that lies within `rule`, each with where its variables must then lie.
-    pub fn cut(&self, region: &Bdd, rule: Option<&Rule>) -> Solved<Vec<(Sides, Bdd)>> {
+    pub(super) fn cut(&self, region: &Bdd, rule: Option<&Rule>) -> Solved<Vec<(Sides, Bdd)>> {
         let Space { solver, vocabulary, .. } = self.space;
         let mut parts = vec![(Sides::default(), region.clone())];
         for (index, (dimension, cells)) in self.axes.iter().enumerate() {
@@ -163,13 +163,13 @@ impl<'s> Cutter<'s> {
     }
 
     /// The terms in some cells of the purpose (0), recipient (1) or action (2).
-    pub fn members(&self, axis: usize, cells: &[usize]) -> Members {
+    pub(super) fn members(&self, axis: usize, cells: &[usize]) -> Members {
         let members = cells.iter().flat_map(|cell| &self.axes[axis].1[*cell].members);
         members.map(|it| it.map(str::to_owned)).collect()
     }
 
     /// A use of some data that lies in a part.
-    pub fn sample(&self, sides: &Sides, data: Option<&str>) -> Use {
+    pub(super) fn sample(&self, sides: &Sides, data: Option<&str>) -> Use {
         let term = |axis: usize| self.axes[axis].1[sides[axis][0]].sample.map(str::to_owned);
         Use { data: data.map(str::to_owned), purpose: term(0), recipient: term(1), action: term(2) }
     }

@@ -26,7 +26,7 @@ pub(super) struct Scene<'a> {
 
 impl Scene<'_> {
     /// `None` if the plain evaluator does not confirm the example.
-    pub fn witness(
+    pub(super) fn witness(
         &self,
         case: &Case<'_>,
         fault: Fault<'_>,

@@ -18,7 +18,7 @@ use crate::store::{
 };
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     #[command(subcommand)]
     command: Command,
     /// The configuration file
@@ -45,7 +45,7 @@ enum Command {
     },
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let settings = Settings::read(&arguments.config)?;
     let secret = Secret::read(&settings.path(&settings.keys.secret))?;
     let store = open(&settings).await?.keyed(&secret);

@@ -14,7 +14,7 @@ use crate::input::{InputError, Source, printable};
 use crate::policy::{Context, Dimension, Policy};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     #[command(flatten)]
     policies: Policies,
     /// The data terms to check [default: those that the partner's policy names]
@@ -24,7 +24,7 @@ pub struct Arguments {
 
 /// The two policies, and what is known of the user.
 #[derive(Args)]
-pub struct Policies {
+pub(super) struct Policies {
     /// The home organisation's policy
     #[arg(long, value_name = "FILE")]
     home: PathBuf,
@@ -36,7 +36,7 @@ pub struct Policies {
     context: Option<PathBuf>,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let (pair, context) = arguments.policies.load()?;
     let mut terms: BTreeSet<_> =
         arguments.data.iter().map(|term| term.trim()).filter(|term| !term.is_empty()).collect();
@@ -68,7 +68,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
 
 impl Policies {
     /// The pair, and the values that are fixed. `partner.id` is the partner's `party` unless the context says otherwise.
-    pub fn load(&self) -> Result<(Pair, Context), InputError> {
+    pub(super) fn load(&self) -> Result<(Pair, Context), InputError> {
         let home = Policy::parse(&Source::read(&self.home)?)?;
         let source = Source::read(&self.partner)?;
         let partner = Policy::parse_partner(&source, &home)?;

@@ -17,7 +17,7 @@ const DEFAULT_CONFIGURATION: &str = "pactgate.toml";
 
 #[derive(Args)]
 #[group(skip)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The partners' metadata: a file, a folder or a URL. May be repeated
     #[arg(long, value_name = "FILE|DIR|URL")]
     metadata: Vec<String>,
@@ -38,7 +38,7 @@ pub struct Arguments {
     policy: Option<Arc<Policy>>,
 }
 
-pub struct Circle {
+pub(super) struct Circle {
     pub federation: Arc<Federation>,
     /// The deployment's, if this is that deployment as it stands and not a variation of it.
     pub store: Option<Store>,
@@ -48,7 +48,7 @@ pub struct Circle {
 
 impl Arguments {
     /// The partners in this metadata, under this policy.
-    pub fn of(metadata: &[String], cert: Option<PathBuf>, policy: Arc<Policy>) -> Self {
+    pub(super) fn of(metadata: &[String], cert: Option<PathBuf>, policy: Arc<Policy>) -> Self {
         Self {
             metadata: metadata.to_vec(),
             cert,
@@ -60,17 +60,21 @@ impl Arguments {
     }
 
     /// A deployment as it stands.
-    pub fn of_deployment(config: &Path, offline: bool) -> Self {
+    pub(super) fn of_deployment(config: &Path, offline: bool) -> Self {
         let config = Some(config.to_owned());
         Self { metadata: Vec::new(), cert: None, home: None, config, offline, policy: None }
     }
 
-    pub fn names_partners(&self) -> bool {
+    pub(super) fn names_partners(&self) -> bool {
         let has_default = self.policy.is_none() && Path::new(DEFAULT_CONFIGURATION).exists();
         !self.metadata.is_empty() || self.config.is_some() || has_default
     }
 
-    pub async fn load(&self, global: &Global, progress: &Progress) -> Result<Circle, Failure> {
+    pub(super) async fn load(
+        &self,
+        global: &Global,
+        progress: &Progress,
+    ) -> Result<Circle, Failure> {
         if !self.names_partners() {
             let help = "give their metadata with --metadata, or a deployment with --config";
             return Err(InputError::new("there are no partners to look at")
@@ -81,7 +85,7 @@ impl Arguments {
     }
 
     /// The same, but a circle without partners is no error.
-    pub async fn load_or_empty(
+    pub(super) async fn load_or_empty(
         &self,
         global: &Global,
         progress: &Progress,
@@ -159,16 +163,16 @@ impl Arguments {
 }
 
 /// A bar on standard error, if that is a terminal. It leaves no trace.
-pub struct Progress(ProgressBar);
+pub(super) struct Progress(ProgressBar);
 
 impl Progress {
-    pub fn new() -> Self {
+    pub(super) fn new() -> Self {
         let style = ProgressStyle::with_template("{msg:18} {bar:40} {percent:>3}%")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         Self(ProgressBar::new(1).with_style(style).with_finish(indicatif::ProgressFinish::AndClear))
     }
 
-    pub fn show(&self, stage: &'static str, done: usize, total: usize) {
+    pub(super) fn show(&self, stage: &'static str, done: usize, total: usize) {
         if self.0.is_hidden() {
             return;
         }

@@ -9,7 +9,7 @@ use super::{Failure, Global, Status, serve};
 use crate::demo::{Arrival, Demo};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// Run every login, print the decisions and exit
     #[arg(long)]
     once: bool,
@@ -18,7 +18,7 @@ pub struct Arguments {
     port: Option<u16>,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     serve::start_logging(global.json, LevelFilter::WARN);
     let stop = serve::stop_signal()?;
     let demo = Demo::start(arguments.port.unwrap_or(0)).await?;

@@ -15,7 +15,7 @@ use crate::store::{Mode, Record, Refusal, Release};
 use crate::sweep::{Examiner, PartnerReport, Standing};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The partner's entityID or client_id
     #[arg(long, value_name = "ID")]
     partner: String,
@@ -26,7 +26,7 @@ pub struct Arguments {
     circle: circle::Arguments,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let (id, now) = (arguments.partner.trim(), global.now());
     let sample = arguments
         .attributes

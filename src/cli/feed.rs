@@ -14,7 +14,7 @@ use crate::policy::Policy;
 use crate::settings::Interval;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     #[command(subcommand)]
     action: Action,
     /// A home policy whose terms the policy uses
@@ -51,7 +51,7 @@ enum Action {
     },
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let home =
         arguments.home.as_deref().map(|path| Policy::parse(&Source::read(path)?)).transpose()?;
     let home =

@@ -11,7 +11,7 @@ use crate::store::Record;
 const WIDTH: usize = 110;
 
 /// Writes a command's result. A reader that has gone away, such as `head`, is no error.
-pub fn print(text: &str) -> io::Result<()> {
+pub(super) fn print(text: &str) -> io::Result<()> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
@@ -19,39 +19,39 @@ pub fn print(text: &str) -> io::Result<()> {
     }
 }
 
-pub fn print_json(value: &impl Serialize) -> io::Result<()> {
+pub(super) fn print_json(value: &impl Serialize) -> io::Result<()> {
     print(&(serde_json::to_string_pretty(value)? + "\n"))
 }
 
 /// Writes a remark to standard error.
-pub fn note(text: &str) {
+pub(super) fn note(text: &str) {
     // There is nowhere left to report a failure to.
     let _ = io::stderr().write_all(text.as_bytes());
 }
 
 /// "1 partner", "2 partners".
-pub fn count(number: impl ToString, noun: &str) -> String {
+pub(super) fn count(number: impl ToString, noun: &str) -> String {
     let number = number.to_string();
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }
 
 /// Aligned columns. Only the last may have several paragraphs, and on a terminal it is wrapped.
-pub struct Table {
+pub(super) struct Table {
     rows: Vec<Vec<String>>,
 }
 
 impl Table {
-    pub fn new(headings: &[&str]) -> Self {
+    pub(super) fn new(headings: &[&str]) -> Self {
         Self { rows: vec![headings.iter().map(|heading| heading.to_uppercase()).collect()] }
     }
 
     /// Adds a row of `cells` and then the `paragraphs` of its last column.
-    pub fn row(&mut self, cells: &[&str], paragraphs: &[String]) {
+    pub(super) fn row(&mut self, cells: &[&str], paragraphs: &[String]) {
         let last = paragraphs.iter().map(|it| printable(it)).collect::<Vec<_>>().join("\n");
         self.rows.push(cells.iter().map(|cell| printable(cell)).chain([last]).collect());
     }
 
-    pub fn render(&self) -> String {
+    pub(super) fn render(&self) -> String {
         let columns = self.rows.first().map_or(0, |headings| headings.len().saturating_sub(1));
         let width_of =
             |column| self.rows.iter().filter_map(move |row: &Vec<String>| row.get(column));
@@ -82,7 +82,7 @@ impl Table {
 }
 
 /// The lines that explain a verdict in a table.
-pub fn explanation(verdict: &Verdict) -> Vec<String> {
+pub(super) fn explanation(verdict: &Verdict) -> Vec<String> {
     let condition =
         verdict.condition.iter().map(|condition| format!("Released when `{condition}`."));
     let witness =
@@ -91,7 +91,7 @@ pub fn explanation(verdict: &Verdict) -> Vec<String> {
 }
 
 /// A verdict as a word in a sentence about data.
-pub fn participle(outcome: Outcome) -> &'static str {
+pub(super) fn participle(outcome: Outcome) -> &'static str {
     match outcome {
         Outcome::Release => "released",
         Outcome::Conditional => "conditional",
@@ -100,7 +100,7 @@ pub fn participle(outcome: Outcome) -> &'static str {
 }
 
 /// A table of what became of each attribute.
-pub fn decision_table(record: &Record) -> String {
+pub(super) fn decision_table(record: &Record) -> String {
     if record.attributes.is_empty() {
         return "The message holds no personal data.\n".to_owned();
     }

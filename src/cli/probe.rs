@@ -9,7 +9,7 @@ use super::{Failure, Global, Status};
 use crate::settings::HttpUrl;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The IdP's metadata, as partners get it: a file or a URL
     #[arg(value_name = "METADATA", required_unless_present = "print_metadata")]
     idp: Option<String>,
@@ -45,7 +45,7 @@ pub async fn run(_: &Arguments, _: &Global) -> Result<Status, Failure> {
 }
 
 #[cfg(feature = "probe")]
-pub use with_samael::run;
+pub(super) use with_samael::run;
 
 #[cfg(feature = "probe")]
 mod with_samael {
@@ -58,7 +58,7 @@ mod with_samael {
     use crate::input::printable;
     use crate::probe::{Identity, Login, Probe};
 
-    pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+    pub(crate) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
         let url = arguments.public_url.as_ref().map(|url| url.without_slash().to_owned());
         let url = url.unwrap_or_else(|| format!("http://{}", arguments.listen));
         let keys = arguments.key.as_deref().zip(arguments.cert.as_deref());

@@ -14,7 +14,7 @@ use crate::readiness::{Forecast, Impact, Readiness, Refused};
 use crate::store::traffic::{Period, Traffic};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The configuration file
     #[arg(long, value_name = "FILE", default_value = "pactgate.toml")]
     config: PathBuf,
@@ -26,7 +26,7 @@ pub struct Arguments {
     offline: bool,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let deployment = circle::Arguments::of_deployment(&arguments.config, arguments.offline);
     let snapshot = deployment.load(global, &Progress::new()).await?.federation.snapshot();
     let settings = &snapshot.home.settings;

@@ -21,7 +21,7 @@ use crate::store::Store;
 use crate::xml::{Cipher, Document, Trust};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// A SAML Response or Assertion: XML, base64, or the body of the form post
     file: PathBuf,
     /// The certificate of the key that the IdP signed it with
@@ -52,7 +52,7 @@ struct Tables {
     variables: BTreeMap<String, String>,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let xml = read_message(&arguments.file)?;
     let credential = Credential::read(&arguments.key, &arguments.cert)?;
     let certificates = arguments

@@ -14,7 +14,7 @@ use crate::secpal::{
 };
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The user's preference, in SecPAL4P
     #[arg(long, value_name = "FILE")]
     pub preference: PathBuf,
@@ -51,7 +51,7 @@ pub struct Arguments {
     pub context: Option<PathBuf>,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let (policy, user, service) = match arguments {
         Arguments { partner: Some(partner), .. } => {
             return satisfies_partner::run(arguments, partner, global);

@@ -20,7 +20,11 @@ struct Party {
     values: Context,
 }
 
-pub fn run(arguments: &Arguments, partner: &Path, global: &Global) -> Result<Status, Failure> {
+pub(super) fn run(
+    arguments: &Arguments,
+    partner: &Path,
+    global: &Global,
+) -> Result<Status, Failure> {
     let home = arguments.home.as_deref().map(|it| Policy::parse(&Source::read(it)?)).transpose()?;
     let vocabulary = home.as_ref().map_or(Vocabulary::built_in(), |home| &home.vocabulary);
     let preference = Preference::parse(&Source::read(&arguments.preference)?, vocabulary)?;

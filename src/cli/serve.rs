@@ -16,13 +16,13 @@ use crate::settings::Settings;
 const SIGXFSZ: i32 = 25;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The configuration file
     #[arg(long, value_name = "FILE", default_value = "pactgate.toml")]
     config: PathBuf,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     if global.at.is_some() {
         return Err("`serve` runs by the real clock, so it does not take --at".into());
     }
@@ -64,7 +64,7 @@ pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failu
 }
 
 /// Logs to standard error, at the level in `PACTGATE_LOG`. Libraries stay silent: their logs may quote a message.
-pub fn start_logging(json: bool, default: LevelFilter) {
+pub(super) fn start_logging(json: bool, default: LevelFilter) {
     let asked = std::env::var("PACTGATE_LOG").ok().map(|level| level.trim().parse().ok());
     let level = asked.flatten().unwrap_or(default);
     let registry =
@@ -85,7 +85,7 @@ pub fn start_logging(json: bool, default: LevelFilter) {
 }
 
 /// Resolves at SIGINT or SIGTERM. Both are caught from the moment of this call.
-pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     Ok(async move {

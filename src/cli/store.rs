@@ -12,7 +12,7 @@ use crate::settings::Settings;
 use crate::store::{Location, back_up, move_to_postgres};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     #[command(subcommand)]
     command: Command,
     /// The configuration file
@@ -35,7 +35,7 @@ enum Command {
     },
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let settings = Settings::read(&arguments.config)?;
     let store = settings.store_location()?;
     let (from, to, copied) = match (&arguments.command, &store) {

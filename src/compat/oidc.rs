@@ -19,7 +19,6 @@ use crate::release::{Attribute, Blocked, Gate, GateError, Permit};
 use crate::settings::HttpUrl;
 use crate::store::{Flow, StoreError};
 
-#[doc(hidden)]
 #[deprecated = "`proxy::Proxy` runs the gates"]
 #[derive(Debug, thiserror::Error)]
 pub enum OidcError {
@@ -45,14 +44,12 @@ pub enum OidcError {
     Blocked(Box<Blocked>),
 }
 
-#[doc(hidden)]
 #[deprecated = "`proxy::Proxy` runs the gates"]
 pub enum Answer {
     Json(Claims),
     Jwt(String),
 }
 
-#[doc(hidden)]
 #[deprecated = "`proxy::Proxy` runs the gates"]
 pub struct Issue<'a> {
     pub flow: &'static str,
@@ -61,11 +58,9 @@ pub struct Issue<'a> {
     pub is_interactive: bool,
 }
 
-#[doc(hidden)]
 #[deprecated = "use `ClaimIndex`"]
 pub type Pool = ClaimIndex;
 
-#[doc(hidden)]
 #[deprecated = "`Oidc` filters claims itself"]
 pub struct Sieve {
     pub pool: Pool,

@@ -1,6 +1,5 @@
 //! What `pages` had, with the fields that it had.
 
-use std::ops::Deref;
 use std::sync::Arc;
 
 use askama::Template;
@@ -8,7 +7,7 @@ use axum::body::Body;
 use http::{HeaderMap, Response, StatusCode};
 
 use crate::federation::Home;
-use crate::policy::Policy;
+use crate::policy::{Hierarchy, Policy, Value};
 use crate::portal::{self, Locale, Theme};
 use crate::release::{Blocked, Question};
 
@@ -39,16 +38,33 @@ pub struct QuestionPage<'a> {
 }
 
 impl Look {
+    #[deprecated = "use `locale`"]
     pub fn face(self: &Arc<Self>, headers: &HeaderMap) -> Face {
         Face { look: self.clone(), locale: self.locale(headers) }
     }
 }
 
-impl Deref for Face {
-    type Target = Locale;
+/// Declares methods of `Face` that are those of its locale.
+macro_rules! as_locale {
+    ($($name:ident$(<$life:lifetime>)?($($argument:ident: $kind:ty),*) -> $result:ty;)+) => {$(
+        pub fn $name$(<$life>)?(&$($life)? self, $($argument: $kind),*) -> $result {
+            self.locale.$name($($argument),*)
+        }
+    )+};
+}
 
-    fn deref(&self) -> &Locale {
-        &self.locale
+impl Face {
+    as_locale! {
+        render(status: StatusCode, page: &impl Template) -> Response<Body>;
+        notice(status: StatusCode, key: &str) -> Response<Body>;
+        unavailable(error: &dyn std::fmt::Display) -> Response<Body>;
+        tag() -> &str;
+        say<'a>(key: &'a str) -> &'a str;
+        find(table: &str, key: &str) -> Option<&str>;
+        fill(key: &str, blanks: &[(&str, &str)]) -> String;
+        term<'a>(terms: &'a Hierarchy, term: &'a str) -> &'a str;
+        preference<'a>(home: &'a Policy, name: &'a str) -> &'a str;
+        value(value: &Value) -> String;
     }
 }
 
@@ -66,13 +82,19 @@ impl<'a> BlockedPage<'a> {
     }
 
     fn current(&self) -> portal::BlockedPage<'a> {
-        portal::BlockedPage { blocked: self.blocked, home: self.home, locale: self.face }
+        portal::BlockedPage { blocked: self.blocked, home: self.home, locale: &self.face.locale }
     }
 }
 
 impl<'a> QuestionPage<'a> {
     fn current(&self) -> portal::QuestionPage<'a> {
-        let Self { face: locale, home, service, questions, .. } = *self;
-        portal::QuestionPage { locale, home, service, questions, csrf: self.csrf.clone() }
+        let Self { face, home, service, questions, .. } = *self;
+        portal::QuestionPage {
+            locale: &face.locale,
+            home,
+            service,
+            questions,
+            csrf: self.csrf.clone(),
+        }
     }
 }

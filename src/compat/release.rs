@@ -10,7 +10,6 @@ use crate::refusal::SetupFault;
 use crate::release::{Blocked, Decided, Gate, GateError, Occasion, Permit, Request};
 use crate::store::Statement;
 
-#[doc(hidden)]
 #[deprecated = "use `Consent`"]
 pub type Answer = crate::release::Consent;
 

@@ -13,7 +13,6 @@ use crate::saml::{Delivery, Inbound, OwnProvider, Prompt, Rewritten, Saml};
 use crate::store::{Record, StoreError};
 use crate::xml::{Document, XmlError};
 
-#[doc(hidden)]
 #[deprecated = "`proxy::Proxy` runs the gates"]
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Turn {
@@ -23,7 +22,6 @@ pub enum Turn {
     Cancelled,
 }
 
-#[doc(hidden)]
 #[deprecated = "`proxy::Proxy` runs the gates"]
 #[derive(Clone, Default)]
 pub struct Channel {
@@ -34,14 +32,12 @@ pub struct Channel {
     pub turn: Turn,
 }
 
-#[doc(hidden)]
 #[deprecated = "`proxy::Proxy` runs the gates"]
 pub struct Filtered {
     pub xml: Option<String>,
     pub record: Option<Record>,
 }
 
-#[doc(hidden)]
 #[deprecated = "`proxy::Proxy` runs the gates"]
 #[derive(Debug, thiserror::Error)]
 pub enum SamlError {

@@ -70,10 +70,12 @@ impl CookieKey {
 }
 
 impl Jar {
+    #[deprecated = "`proxy::Proxy` keeps the sessions"]
     pub fn new(settings: &Settings) -> Self {
         portal::jar(settings)
     }
 
+    #[deprecated = "`proxy::Proxy` keeps the sessions"]
     pub fn get(self, headers: &HeaderMap, name: &str) -> Option<CookieKey> {
         self.value(headers, name).map(CookieKey)
     }

@@ -2,17 +2,17 @@
 
 use crate::policy::Protocol;
 
-pub const IDP: &str = "https://idp.example.edu/idp";
-pub const HOME_POLICY: &str = include_str!("../../config/demo/home.yaml");
+pub(super) const IDP: &str = "https://idp.example.edu/idp";
+pub(super) const HOME_POLICY: &str = include_str!("../../config/demo/home.yaml");
 
-pub struct User {
+pub(super) struct User {
     pub login: &'static str,
     pub about: &'static str,
     /// Values by data term.
     pub attributes: &'static [(&'static str, &'static [&'static str])],
 }
 
-pub struct Partner {
+pub(super) struct Partner {
     /// Its name in URLs and file names.
     pub key: &'static str,
     pub id: &'static str,
@@ -29,7 +29,7 @@ pub struct Partner {
     pub wants_address_as_subject: bool,
 }
 
-pub const USERS: [User; 2] = [
+pub(super) const USERS: [User; 2] = [
     User {
         login: "lecturer",
         about: "A lecturer, born in 1985",
@@ -61,7 +61,7 @@ pub const USERS: [User; 2] = [
     },
 ];
 
-pub const PARTNERS: [Partner; 5] = [
+pub(super) const PARTNERS: [Partner; 5] = [
     Partner {
         key: "library",
         id: "https://library.example.org/sp",
@@ -125,7 +125,7 @@ pub const PARTNERS: [Partner; 5] = [
 ];
 
 /// The users' own page, which the IdP knows as one more service provider. Its ID follows from the proxy's address.
-pub const PREFERENCES: Partner = Partner {
+pub(super) const PREFERENCES: Partner = Partner {
     key: "me",
     id: "",
     name: "your privacy preferences",
@@ -139,22 +139,22 @@ pub const PREFERENCES: Partner = Partner {
 };
 
 impl User {
-    pub fn named(login: &str) -> Option<&'static Self> {
+    pub(super) fn named(login: &str) -> Option<&'static Self> {
         USERS.iter().find(|user| user.login == login)
     }
 
-    pub fn values(&self, term: &str) -> &'static [&'static str] {
+    pub(super) fn values(&self, term: &str) -> &'static [&'static str] {
         self.attributes.iter().find(|(name, _)| *name == term).map_or(&[], |(_, values)| values)
     }
 }
 
 impl Partner {
     /// What it asks for, and what pactgate needs in order to know the user and their age.
-    pub fn is_sent(&self) -> impl Iterator<Item = &'static str> {
+    pub(super) fn is_sent(&self) -> impl Iterator<Item = &'static str> {
         self.requests.iter().copied().chain(["uid", "schacYearOfBirth"])
     }
 
-    pub fn with_key(key: &str) -> Option<&'static Self> {
+    pub(super) fn with_key(key: &str) -> Option<&'static Self> {
         PARTNERS.iter().chain([&PREFERENCES]).find(|partner| partner.key == key)
     }
 }

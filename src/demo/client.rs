@@ -8,7 +8,7 @@ use super::{Addresses, Error};
 use crate::jose::{Claims, Jwt, KeySet, texts};
 use crate::keys::random;
 
-pub fn login_url(addresses: &Addresses, partner: &Partner) -> String {
+pub(super) fn login_url(addresses: &Addresses, partner: &Partner) -> String {
     let query = url::form_urlencoded::Serializer::new(String::new())
         .extend_pairs([("response_type", "code"), ("scope", "openid"), ("client_id", partner.id)])
         .append_pair("redirect_uri", &addresses.consumer(partner))
@@ -18,7 +18,11 @@ pub fn login_url(addresses: &Addresses, partner: &Partner) -> String {
 }
 
 /// The claims of the ID token.
-pub async fn redeem(addresses: &Addresses, partner: &Partner, code: &str) -> Result<Claims, Error> {
+pub(super) async fn redeem(
+    addresses: &Addresses,
+    partner: &Partner,
+    code: &str,
+) -> Result<Claims, Error> {
     let (client, issuer) = (super::visitor::http_client()?, &addresses.proxy);
     let form = [("grant_type", "authorization_code"), ("client_id", partner.id), ("code", code)];
     let tokens = client.post(format!("{issuer}/token")).form(&form).send().await?;

@@ -11,7 +11,7 @@ use crate::xml::ns::{DSIG, METADATA, PROTOCOL, SAML};
 use crate::xml::{Cipher, key_info};
 
 /// Returns the path of the configuration file.
-pub fn write(folder: &Path, addresses: &Addresses, keys: &Keys) -> Result<PathBuf, Error> {
+pub(super) fn write(folder: &Path, addresses: &Addresses, keys: &Keys) -> Result<PathBuf, Error> {
     std::fs::create_dir(folder.join("keys"))?;
     write_private(&folder.join("keys/pactgate.key"), &keys.pactgate.key)?;
     write_private(&folder.join("keys/secret.key"), &Secret::generate())?;

@@ -21,7 +21,7 @@ use crate::saml::binding::Redirect;
 use crate::xml::ns::{PROTOCOL, SAML};
 use crate::xml::{Document, XmlError, escape};
 
-pub struct Idp {
+pub(super) struct Idp {
     /// Only to look up the OIDs of attributes.
     pub gate: Arc<Gate>,
     pub addresses: Addresses,
@@ -30,7 +30,7 @@ pub struct Idp {
 
 #[derive(Template)]
 #[template(path = "demo/login.html")]
-pub struct LoginPage<'a> {
+pub(super) struct LoginPage<'a> {
     pub partner: &'a Partner,
     pub request: &'a str,
     pub users: &'a [User],
@@ -44,13 +44,13 @@ struct PostPage {
 }
 
 #[derive(Deserialize)]
-pub struct Login {
+pub(super) struct Login {
     pub partner: String,
     pub request: String,
     pub user: String,
 }
 
-pub fn routes(idp: Arc<Idp>) -> Router {
+pub(super) fn routes(idp: Arc<Idp>) -> Router {
     Router::new().route("/sso", get(ask).post(answer)).with_state(idp)
 }
 

@@ -23,7 +23,7 @@ use crate::store::{AttributeRecord, Record};
 use crate::xml::ns::{PROTOCOL, SAML};
 use crate::xml::{Document, Node, Trust};
 
-pub struct Site {
+pub(super) struct Site {
     /// A real partner could not see the records. The demonstration does, in order to say why.
     gate: Arc<Gate>,
     addresses: Addresses,
@@ -67,7 +67,7 @@ struct Posted {
     response: String,
 }
 
-pub fn routes(site: Arc<Site>) -> Router {
+pub(super) fn routes(site: Arc<Site>) -> Router {
     let start = async || {
         html::render(StatusCode::OK, &StartPage { partners: &PARTNERS, home: HOME_POLICY })
     };
@@ -124,7 +124,7 @@ async fn call_back(
 }
 
 impl Site {
-    pub fn new(gate: Arc<Gate>, addresses: Addresses, keys: &Keys) -> Result<Self, Error> {
+    pub(super) fn new(gate: Arc<Gate>, addresses: Addresses, keys: &Keys) -> Result<Self, Error> {
         let trust = Trust {
             certificates: vec![keys.pactgate.credential()?.certificate],
             allow_sha1: false,

@@ -36,11 +36,11 @@ struct Authorization {
 }
 
 #[derive(Deserialize)]
-pub struct Code {
+pub(super) struct Code {
     pub code: String,
 }
 
-pub fn routes(gate: Arc<Gate>, addresses: Addresses, credential: Credential) -> Router {
+pub(super) fn routes(gate: Arc<Gate>, addresses: Addresses, credential: Credential) -> Router {
     let (issuer, signer) = (&addresses.proxy, Signer::new([credential.into()]));
     let keys = Json(json!({"keys": signer.jwks()}));
     let discovery = Json(json!({

@@ -4,7 +4,7 @@ use super::cast::{Partner, User};
 use super::{Addresses, Arrival, Error};
 use crate::policy::Protocol;
 
-pub async fn log_in(
+pub(super) async fn log_in(
     addresses: &Addresses,
     partner: &Partner,
     user: &User,
@@ -30,7 +30,7 @@ pub async fn log_in(
     Ok(post.header("accept", "application/json").send().await?.error_for_status()?.json().await?)
 }
 
-pub fn http_client() -> Result<reqwest::Client, Error> {
+pub(super) fn http_client() -> Result<reqwest::Client, Error> {
     let tls = crate::http::client_tls(None, false)?;
     Ok(reqwest::Client::builder().no_proxy().tls_backend_preconfigured(tls).build()?)
 }

@@ -97,7 +97,7 @@ impl Aggregate {
 }
 
 impl Reading {
-    pub fn parse(
+    pub(super) fn parse(
         name: &str,
         bytes: &[u8],
         trust: Option<&Trust>,
@@ -146,11 +146,11 @@ impl Reading {
         Ok(Self { aggregate, expired, encrypting, fault })
     }
 
-    pub fn usable(mut self) -> Result<Self, InputError> {
+    pub(super) fn usable(mut self) -> Result<Self, InputError> {
         self.fault.take().map_or(Ok(self), Err)
     }
 
-    pub fn read(
+    pub(super) fn read(
         path: &Path,
         trust: Option<&Trust>,
         now: Timestamp,

@@ -9,13 +9,13 @@ use crate::policy::{Atom, Condition, Context, Policy, Version};
 
 /// By the hash of their text.
 #[derive(Clone, Default)]
-pub struct Policies {
+pub(super) struct Policies {
     current: HashMap<Version, Arc<Parsed>>,
     /// Those of the snapshot before, which are dropped unless this one asks for them again.
     earlier: HashMap<Version, Arc<Parsed>>,
 }
 
-pub struct Parsed {
+pub(super) struct Parsed {
     home: Arc<Policy>,
     pub pair: Result<Arc<Pair>, InputError>,
     /// The atoms, on either side, that ask about the partner as a whole.
@@ -23,7 +23,7 @@ pub struct Parsed {
 }
 
 impl Policies {
-    pub fn parse(&mut self, source: &Source, home: &Arc<Policy>) -> Arc<Parsed> {
+    pub(super) fn parse(&mut self, source: &Source, home: &Arc<Policy>) -> Arc<Parsed> {
         let key = Version::of_bytes(source.text.as_bytes());
         let known = self
             .current
@@ -36,14 +36,14 @@ impl Policies {
     }
 
     /// Forgets those that were not asked for since the last call.
-    pub fn age(&mut self) {
+    pub(super) fn age(&mut self) {
         self.earlier = std::mem::take(&mut self.current);
     }
 }
 
 impl Parsed {
     /// Facts reach a verdict only through the atoms that ask for them, so partners that agree on those share verdicts.
-    pub fn version(&self, facts: &Context) -> Version {
+    pub(super) fn version(&self, facts: &Context) -> Version {
         let Ok(pair) = &self.pair else { return Version::default() };
         let answers: Vec<_> = self.fact_atoms.iter().map(|atom| atom.given(facts)).collect();
         Version::of(&(pair.partner.version, answers))

@@ -34,7 +34,7 @@ pub struct Profile {
 }
 
 /// For each data term that a partner wants only some values of, those values.
-pub type WantedValues = BTreeMap<Arc<str>, BTreeSet<String>>;
+pub(super) type WantedValues = BTreeMap<Arc<str>, BTreeSet<String>>;
 
 impl Profiles {
     /// The built-in profiles, and the operator's.

@@ -9,14 +9,18 @@ use crate::policy::Protocol;
 use crate::settings::PartnerSettings;
 
 #[derive(Default)]
-pub struct Requests {
+pub(super) struct Requests {
     pub terms: BTreeMap<Arc<str>, bool>,
     pub unmapped: BTreeMap<String, bool>,
     pub wanted: WantedValues,
 }
 
 impl Requests {
-    pub fn of(home: &Home, entity: Option<&Entity>, settings: Option<&PartnerSettings>) -> Self {
+    pub(super) fn of(
+        home: &Home,
+        entity: Option<&Entity>,
+        settings: Option<&PartnerSettings>,
+    ) -> Self {
         let (mut requests, mut unrestricted) = (Self::default(), HashSet::new());
         for request in entity.iter().flat_map(|entity| &entity.requested) {
             let Some(term) = home.mappings.term(Protocol::Saml, &request.name) else {

@@ -12,9 +12,9 @@ use tokio::time::sleep;
 /// In periods of patience. A busy HTTP/2 connection is never idle, and could leave other streams unread for good.
 const HTTP_2_LIFETIME: u64 = 4;
 /// A head is charged to no budget until it is whole. So only this many connections may buffer a long one.
-pub const LONG_HEADS: usize = 512;
+pub(super) const LONG_HEADS: usize = 512;
 
-pub struct Activity {
+pub(super) struct Activity {
     started: AtomicUsize,
     finished: AtomicUsize,
     is_http_2: AtomicBool,
@@ -35,26 +35,26 @@ pub(crate) struct Progress(pub(super) Arc<Activity>);
 
 impl Progress {
     /// Says that a piece of a body has passed.
-    pub fn note(&self) {
+    pub(crate) fn note(&self) {
         self.0.streamed.fetch_add(1, Relaxed);
     }
 
     /// While this lives, the connection may be quiet for long.
-    pub fn streaming(&self) -> Arc<()> {
+    pub(crate) fn streaming(&self) -> Arc<()> {
         self.0.streams.clone()
     }
 
     /// While this lives, what the connection reads is not taken for the head of a request.
-    pub fn upgraded(&self) -> InProgress {
+    pub(crate) fn upgraded(&self) -> InProgress {
         self.0.begin(Version::HTTP_11)
     }
 }
 
 /// Counts a request as finished when it ends or is abandoned.
-pub struct InProgress(Arc<Activity>);
+pub(crate) struct InProgress(Arc<Activity>);
 
 impl Activity {
-    pub fn new(long_heads: Arc<Semaphore>, slot: OwnedSemaphorePermit) -> Arc<Self> {
+    pub(super) fn new(long_heads: Arc<Semaphore>, slot: OwnedSemaphorePermit) -> Arc<Self> {
         let (started, finished, is_http_2, long_head, streamed, streams) = Default::default();
         Arc::new(Self {
             started,
@@ -68,25 +68,25 @@ impl Activity {
         })
     }
 
-    pub fn is_streaming(&self) -> bool {
+    pub(super) fn is_streaming(&self) -> bool {
         Arc::strong_count(&self.streams) > 1
     }
 
-    pub fn streamed(&self) -> usize {
+    pub(super) fn streamed(&self) -> usize {
         self.streamed.load(Relaxed)
     }
 
-    pub fn begin(self: &Arc<Self>, version: Version) -> InProgress {
+    pub(super) fn begin(self: &Arc<Self>, version: Version) -> InProgress {
         self.is_http_2.store(version == Version::HTTP_2, Relaxed);
         self.started.fetch_add(1, Relaxed);
         InProgress(self.clone())
     }
 
-    pub fn has_begun(&self) -> bool {
+    pub(super) fn has_begun(&self) -> bool {
         self.counts().0 > 0
     }
 
-    pub fn may_hold_long_head(&self) -> bool {
+    pub(super) fn may_hold_long_head(&self) -> bool {
         let take_place = || self.long_heads.clone().try_acquire_owned();
         self.long_head.get().is_some()
             || take_place().is_ok_and(|place| self.long_head.set(place).is_ok())
@@ -94,7 +94,7 @@ impl Activity {
 
     /// Returns once a whole period has passed with no request begun, ended or in progress, at the end of a period in
     /// which it sent a long head, or at the end of an HTTP/2 connection's lifetime.
-    pub async fn due_to_close(&self, period: Duration) {
+    pub(super) async fn due_to_close(&self, period: Duration) {
         for age in 1.. {
             let before = self.counts();
             sleep(period).await;
@@ -107,7 +107,7 @@ impl Activity {
     }
 
     /// How many requests it has started, and how many of those have ended.
-    pub fn counts(&self) -> (usize, usize) {
+    pub(super) fn counts(&self) -> (usize, usize) {
         (self.started.load(Relaxed), self.finished.load(Relaxed))
     }
 }

@@ -8,7 +8,7 @@ const HEADERS: u8 = 1;
 const PUSH_PROMISE: u8 = 5;
 const END_HEADERS: u8 = 4;
 
-pub enum Heads {
+pub(super) enum Heads {
     /// With how much of the preface has come.
     Unknown(usize),
     /// With the bytes since a request was last in progress, and how many requests had ended by then.
@@ -21,7 +21,7 @@ pub enum Heads {
 
 /// Follows the frames of RFC 9113, section 4.1, by their lengths alone.
 #[derive(Default)]
-pub struct Frames {
+pub(super) struct Frames {
     header: Vec<u8>,
     payload_left: usize,
     /// Whether a head has gone on past its first frame. Its size says nothing then, because it is compressed.
@@ -30,7 +30,7 @@ pub struct Frames {
 
 impl Heads {
     /// `requests` is how many the connection has started, and how many of those have ended.
-    pub fn follow(&mut self, read: &[u8], requests: (usize, usize)) {
+    pub(super) fn follow(&mut self, read: &[u8], requests: (usize, usize)) {
         match self {
             Self::Unknown(seen) => {
                 let missing = &HTTP_2_PREFACE[*seen..];
@@ -53,7 +53,7 @@ impl Heads {
         }
     }
 
-    pub fn is_long(&self, (started, _): (usize, usize)) -> bool {
+    pub(super) fn is_long(&self, (started, _): (usize, usize)) -> bool {
         match self {
             Self::Unknown(_) => false,
             Self::Http1 { bytes, finished } => started == *finished && *bytes > SHORT_BYTES,

@@ -16,14 +16,14 @@ use super::heads::Heads;
 /// Just too little to fill a buffer of 16 KiB.
 const READ_BYTES: u64 = (16 << 10) - 1;
 
-pub struct SmallReads<S> {
+pub(super) struct SmallReads<S> {
     stream: Take<S>,
     heads: Heads,
     activity: Arc<Activity>,
 }
 
 impl<S: AsyncRead + Unpin> SmallReads<S> {
-    pub fn of(stream: S, activity: Arc<Activity>) -> Self {
+    pub(super) fn of(stream: S, activity: Arc<Activity>) -> Self {
         Self { stream: stream.take(READ_BYTES), heads: Heads::Unknown(0), activity }
     }
 

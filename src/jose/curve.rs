@@ -16,7 +16,7 @@ impl Curve {
     pub(super) const ALL: [Self; 4] = [Self::P256, Self::P384, Self::P521, Self::Secp256k1];
 
     /// As a JWK's `crv` has it.
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::P256 => "P-256",
             Self::P384 => "P-384",
@@ -26,7 +26,7 @@ impl Curve {
     }
 
     /// A new private key, in PEM.
-    pub fn generate(self) -> Option<String> {
+    pub(crate) fn generate(self) -> Option<String> {
         let der = EcdsaKeyPair::generate(self.signing()).ok()?.to_pkcs8v1().ok()?;
         let lines = textwrap::fill(&crate::keys::base64(der), 64);
         let label = "PRIVATE KEY";

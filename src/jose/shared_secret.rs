@@ -12,7 +12,7 @@ pub(crate) struct SharedSecret(String);
 
 impl SharedSecret {
     /// White space around it is no part of it.
-    pub fn read(path: &Path) -> Result<Self, InputError> {
+    pub(crate) fn read(path: &Path) -> Result<Self, InputError> {
         let source = Source::read(path)?;
         match source.text.trim() {
             "" => Err(InputError::new("the file is empty").in_file(&source.name)),
@@ -20,12 +20,12 @@ impl SharedSecret {
         }
     }
 
-    pub fn is(&self, text: &str) -> bool {
+    pub(crate) fn is(&self, text: &str) -> bool {
         constant_time::verify_slices_are_equal(self.0.as_bytes(), text.as_bytes()).is_ok()
     }
 
     /// Checks the signature alone.
-    pub fn verify(&self, jwt: Jwt<'_>) -> Result<Verified, JoseError> {
+    pub(crate) fn verify(&self, jwt: Jwt<'_>) -> Result<Verified, JoseError> {
         let algorithm =
             text(&jwt.header, "alg").and_then(Algorithm::hmac).ok_or(JoseError::Algorithm)?;
         hmac::verify(&self.key(algorithm)?, jwt.message, &jwt.signature)
@@ -34,7 +34,7 @@ impl SharedSecret {
     }
 
     /// Adds `alg` to the header.
-    pub fn sign(
+    pub(crate) fn sign(
         &self,
         algorithm: Algorithm,
         mut header: Claims,

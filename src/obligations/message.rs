@@ -10,12 +10,12 @@ use crate::store::{Cause, Duty};
 
 const MAX_NAME_CHARS: usize = 100;
 
-pub struct Letter {
+pub(super) struct Letter {
     pub subject: String,
     pub text: String,
 }
 
-pub fn for_user(snapshot: &Snapshot, duty: &Duty) -> Letter {
+pub(super) fn for_user(snapshot: &Snapshot, duty: &Duty) -> Letter {
     let (name, vocabulary) = (name(snapshot, duty), &snapshot.home.policy.vocabulary);
     let (subject, news) = match &duty.terms.cause {
         Cause::Release => (
@@ -50,7 +50,7 @@ pub fn for_user(snapshot: &Snapshot, duty: &Duty) -> Letter {
     Letter { subject, text }
 }
 
-pub fn for_admin(snapshot: &Snapshot, duty: &Duty) -> Letter {
+pub(super) fn for_admin(snapshot: &Snapshot, duty: &Duty) -> Letter {
     let name = name(snapshot, duty);
     let (subject, more) = match &duty.terms.cause {
         Cause::Release => (format!("Data was released to {name}"), ""),
@@ -70,7 +70,7 @@ pub fn for_admin(snapshot: &Snapshot, duty: &Duty) -> Letter {
     Letter { subject: format!("[pactgate] {subject}"), text }
 }
 
-pub fn for_hook(snapshot: &Snapshot, duty: &Duty, contact: &Contact) -> Value {
+pub(super) fn for_hook(snapshot: &Snapshot, duty: &Duty, contact: &Contact) -> Value {
     let partner = snapshot.known(&duty.partner);
     json!({
         "type": format!("duty.{}", duty.terms.action),
@@ -86,7 +86,7 @@ pub fn for_hook(snapshot: &Snapshot, duty: &Duty, contact: &Contact) -> Value {
 }
 
 /// Why a duty exists, for the operator.
-pub fn reason(duty: &Duty) -> String {
+pub(super) fn reason(duty: &Duty) -> String {
     match &duty.terms.cause {
         Cause::Release => "The home policy asks for this after a release.".to_owned(),
         Cause::Access { .. } => "The home policy asks for this after an access.".to_owned(),

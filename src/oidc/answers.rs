@@ -126,7 +126,7 @@ impl Oidc {
 }
 
 impl Opened<'_> {
-    pub fn claims(&self) -> &Claims {
+    pub(super) fn claims(&self) -> &Claims {
         match self {
             Self::Json(claims) => claims,
             Self::Jwt(_, verified) => &verified.claims,

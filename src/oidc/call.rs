@@ -18,6 +18,7 @@ use crate::release::GateError;
 const FORM: &str = "application/x-www-form-urlencoded";
 const REPEATABLE: [&str; 3] = ["resource", "audience", "permission"];
 
+/// A client's request to one of the provider's endpoints, as its parameters and its credentials.
 pub struct Call {
     /// Those of the query first.
     parameters: Vec<Parameter>,
@@ -91,10 +92,12 @@ impl Call {
         Ok(())
     }
 
+    /// Whether a token was put back or a hint dropped, so that the request must be written anew.
     pub fn is_changed(&self) -> bool {
         self.has_lost_hint || !self.restored.is_empty()
     }
 
+    /// A parameter of the query or of the form.
     pub fn get(&self, name: &str) -> Option<&str> {
         Some(&self.parameters[self.place(name)?].value)
     }

@@ -9,14 +9,14 @@ use crate::keys::base64;
 use crate::session::Attempt;
 
 /// One sign-in.
-pub struct CodeFlow<'a> {
+pub(crate) struct CodeFlow<'a> {
     pub client_id: &'a str,
     pub redirect_uri: &'a str,
     pub attempt: &'a Attempt,
 }
 
 impl CodeFlow<'_> {
-    pub fn authorization_url(&self, mut endpoint: Url, scopes: &[String]) -> Url {
+    pub(crate) fn authorization_url(&self, mut endpoint: Url, scopes: &[String]) -> Url {
         let scopes = scopes.iter().map(String::as_str).filter(|it| *it != "openid");
         endpoint.query_pairs_mut().extend_pairs([
             ("response_type", "code"),
@@ -32,7 +32,7 @@ impl CodeFlow<'_> {
     }
 
     /// The headers and the body of the token request (RFC 6749, sections 2.3.1 and 4.1.3).
-    pub fn token_request(
+    pub(crate) fn token_request(
         &self,
         code: &str,
         secret: &str,
@@ -54,7 +54,7 @@ impl CodeFlow<'_> {
 }
 
 /// Whether a verified ID token was made for this client and this sign-in (OpenID Connect Core, 3.1.3.7).
-pub fn answers(claims: &Claims, client_id: &str, nonce: &str) -> bool {
+pub(crate) fn answers(claims: &Claims, client_id: &str, nonce: &str) -> bool {
     texts(claims, "aud").contains(&client_id)
         && text(claims, "azp").is_none_or(|it| it == client_id)
         && text(claims, "nonce") == Some(nonce)

@@ -20,13 +20,20 @@ pub(crate) const ID_TOKEN_ALGORITHMS: &str = "id_token_signing_alg_values_suppor
 /// The ways of answering a login in which pactgate finds the tokens.
 pub(crate) const RESPONSE_MODES: [&str; 3] = ["query", "fragment", "form_post"];
 
+/// What one of the provider's paths is for, and so how its answer is filtered.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Endpoint {
+    /// The discovery document, which loses what cannot be filtered.
     Discovery,
+    /// The JWK Set, which gains pactgate's keys.
     Keys,
+    /// Where every grant is exchanged for tokens.
     Token,
+    /// Where an access token buys claims (OpenID Connect Core, 5.3).
     Userinfo,
+    /// Where a client asks about a token (RFC 7662).
     Introspection,
+    /// Where a client gives up a token (RFC 7009).
     Revocation,
     /// One at which a login begins: directly, pushed, from a device or by the back channel.
     Authorization,

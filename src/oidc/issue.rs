@@ -11,6 +11,7 @@ use crate::jose::{Claims, Jwt, name, seconds};
 use crate::release::{Attribute, GateError, Given, Occasion};
 use crate::store::{Flow, Statement};
 
+/// The members of a response that hold a token.
 pub const TOKEN_FIELDS: [&str; 3] = ["id_token", "access_token", "refresh_token"];
 
 /// Clocks differ, and the provider has the last word on expiry. So a token is remembered this much longer.

@@ -58,7 +58,9 @@ use crate::policy::{Dimension, Protocol};
 use crate::release::{Blocked, Gate, GateError};
 use crate::settings::{HttpUrl, OidcSettings, RealmUrl, Settings};
 
+/// The gate for one issuer. [`Proxy`](crate::proxy::Proxy) runs it.
 pub struct Oidc {
+    /// Its section of the configuration. In observe mode `ask_userinfo` is off, whatever that says.
     pub settings: OidcSettings,
     /// Present if the provider is Keycloak.
     pub(crate) realm: Option<RealmUrl>,

@@ -32,6 +32,7 @@ const LOGOUT_WARNING: &str = "the provider supports back-channel logout, so its 
     accept a token that went around pactgate, and a logout token that is not relayed carries the provider's `sub`. \
     Set `logout_relays` and `publish_provider_keys = false` under [oidc], or accept this with `true`";
 
+/// What the provider last published of itself: its endpoints and its keys.
 pub struct Provider {
     /// Each endpoint, with its path.
     pub endpoints: Vec<(Endpoint, String)>,
@@ -115,7 +116,7 @@ impl Provider {
 }
 
 impl MetadataCache {
-    pub fn new(
+    pub(super) fn new(
         settings: &OidcSettings,
         url: HttpUrl,
         fetch: Box<dyn Fetch>,
@@ -135,12 +136,12 @@ impl MetadataCache {
         }
     }
 
-    pub fn known(&self) -> Option<Arc<Provider>> {
+    pub(super) fn known(&self) -> Option<Arc<Provider>> {
         self.current.load_full()
     }
 
     /// An issuer's keys, if its discovery document shows that it is a sibling.
-    pub async fn read_sibling(&self, issuer: &str, first: &Provider) -> Option<Arc<KeySet>> {
+    pub(super) async fn read_sibling(&self, issuer: &str, first: &Provider) -> Option<Arc<KeySet>> {
         let documents = Documents::read(&*self.fetch, issuer, &self.url).await.ok();
         let documents = documents.filter(|it| first.is_shared_by(&it.discovery, &self.url))?;
         let keys = Arc::new(KeySet::new(members(&documents.keys)?));
@@ -149,7 +150,7 @@ impl MetadataCache {
     }
 
     /// Returns after an attempt that began after this call. Callers that wait together share one.
-    pub async fn renew(&self) {
+    pub(super) async fn renew(&self) {
         let asked = Instant::now();
         let mut attempts = self.attempts.lock().await;
         match attempts.began {

@@ -18,7 +18,7 @@ pub(super) struct Secrets {
 }
 
 impl Secrets {
-    pub fn read(all: &Settings, settings: &OidcSettings, gate: &Arc<Gate>) -> Self {
+    pub(super) fn read(all: &Settings, settings: &OidcSettings, gate: &Arc<Gate>) -> Self {
         let read = |(id, path): (&String, &PathBuf)| {
             let secret = SharedSecret::read(&all.path(path)).map_err(|error| error.one_line());
             if let Some(cause) = secret.as_ref().err().filter(|_| !gate.is_for_further_realm()) {
@@ -34,7 +34,11 @@ impl Secrets {
     }
 
     /// The secret with which a client's tokens are signed.
-    pub fn of(&self, client: &str, algorithm: Algorithm) -> Result<&SharedSecret, GateError> {
+    pub(super) fn of(
+        &self,
+        client: &str,
+        algorithm: Algorithm,
+    ) -> Result<&SharedSecret, GateError> {
         let name = algorithm.name;
         match self.clients.get(&*self.gate.qualified(client)) {
             Some(Ok(secret)) => Ok(secret),
@@ -54,7 +58,7 @@ impl Secrets {
     }
 
     /// The client, in this realm, whose fixed Bearer token this is.
-    pub fn bearer(&self, token: &str) -> Option<&str> {
+    pub(super) fn bearer(&self, token: &str) -> Option<&str> {
         let owners = self.bearers.iter().filter(|(_, it)| it.as_ref().is_ok_and(|it| it.is(token)));
         owners.into_iter().find_map(|(id, _)| {
             let without_realm = id.split_once('/').map(|it| it.1);

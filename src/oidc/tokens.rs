@@ -100,13 +100,13 @@ impl Oidc {
 
 impl Tokens<'_> {
     /// The claims of the ID token, then of the access token.
-    pub fn claims(&self) -> impl Iterator<Item = &Claims> {
+    pub(super) fn claims(&self) -> impl Iterator<Item = &Claims> {
         let id = self.id.iter().map(|(_, verified)| &verified.claims);
         id.chain(self.access_claims())
     }
 
     /// Each token whose signature was checked.
-    pub fn signed(&self) -> impl Iterator<Item = (&str, &Verified)> {
+    pub(super) fn signed(&self) -> impl Iterator<Item = (&str, &Verified)> {
         let access = self.access.iter().filter_map(|(token, access)| match access {
             Access::Signed(verified) => Some((*token, verified)),
             _ => None,
@@ -114,18 +114,18 @@ impl Tokens<'_> {
         self.id.iter().map(|(token, verified)| (*token, verified)).chain(access)
     }
 
-    pub fn access_claims(&self) -> Option<&Claims> {
+    pub(super) fn access_claims(&self) -> Option<&Claims> {
         match &self.access.as_ref()?.1 {
             Access::Opaque => None,
             Access::Signed(Verified { claims, .. }) | Access::ProviderOnly(claims) => Some(claims),
         }
     }
 
-    pub fn is_dpop(&self) -> bool {
+    pub(super) fn is_dpop(&self) -> bool {
         text(&self.rest, "token_type").is_some_and(|kind| kind.eq_ignore_ascii_case("dpop"))
     }
 
-    pub fn check_binding(&self, is_front_channel: bool) -> Result<(), GateError> {
+    pub(super) fn check_binding(&self, is_front_channel: bool) -> Result<(), GateError> {
         if self.is_dpop() && self.access_claims().is_some() {
             return Err(PartnerFault::Dpop.into());
         }
@@ -145,7 +145,7 @@ impl Tokens<'_> {
     }
 
     /// The one client that the request, the tokens and the store all name.
-    pub fn client(&self, issue: &Issuance<'_>, oidc: &Oidc) -> Result<String, GateError> {
+    pub(super) fn client(&self, issue: &Issuance<'_>, oidc: &Oidc) -> Result<String, GateError> {
         let mut all = Vec::from_iter(issue.client.map(Cow::from));
         all.extend(issue.refreshed.as_ref().map(|(_, grant)| Cow::from(&grant.client)));
         all.extend(self.access_claims().and_then(|it| name(it, "client_id").or(name(it, "azp"))));

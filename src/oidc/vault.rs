@@ -31,6 +31,7 @@ pub(super) struct Vault {
 #[derive(Serialize, Deserialize)]
 pub struct Grant {
     pub(super) kind: Kind,
+    /// The id of the client that it was issued to.
     pub client: String,
     /// As the provider knows it.
     pub(super) sub: Option<String>,
@@ -52,14 +53,14 @@ pub(super) enum Kind {
 }
 
 impl Vault {
-    pub fn new(gate: Arc<Gate>, keys: KeySet, secrets: Arc<Secrets>) -> Self {
+    pub(super) fn new(gate: Arc<Gate>, keys: KeySet, secrets: Arc<Secrets>) -> Self {
         let material = gate.secret.mac("refresh token key", &[]);
         let refresh_key = hmac::Key::new(hmac::HMAC_SHA256, material.as_ref());
         Self { gate, keys, refresh_key, secrets }
     }
 
     /// The statement that remembers one of the provider's tokens.
-    pub fn keep(
+    pub(super) fn keep(
         &self,
         token: &str,
         grant: &Grant,
@@ -69,7 +70,11 @@ impl Vault {
     }
 
     /// What is known of a token that a client presents.
-    pub async fn find(&self, token: &str, now: Timestamp) -> Result<Option<Grant>, GateError> {
+    pub(super) async fn find(
+        &self,
+        token: &str,
+        now: Timestamp,
+    ) -> Result<Option<Grant>, GateError> {
         let Some(jwt) = marked(token) else {
             return self.read(&self.row(&self.reference(token)), now).await;
         };
@@ -79,19 +84,19 @@ impl Vault {
     }
 
     /// The header of the token that stands in for `original`.
-    pub fn header(&self, original: &str, theirs: &Claims) -> Claims {
+    pub(super) fn header(&self, original: &str, theirs: &Claims) -> Claims {
         let kind = text(theirs, "typ").map(|kind| ("typ".to_owned(), kind.into()));
         kind.into_iter().chain([(REFERENCE.to_owned(), self.reference(original).into())]).collect()
     }
 
     /// A token that only pactgate can check, in place of one that only the provider can.
-    pub fn stand_in(&self, original: &str, claims: &Claims) -> Result<String, JoseError> {
+    pub(super) fn stand_in(&self, original: &str, claims: &Claims) -> Result<String, JoseError> {
         let mut header = self.header(original, &Claims::new());
         header.insert("alg".into(), "HS256".into());
         jose::encode(&header, claims, |it| Ok(hmac::sign(&self.refresh_key, it).as_ref().to_vec()))
     }
 
-    pub fn save(
+    pub(super) fn save(
         &self,
         hash: String,
         value: &impl Serialize,
@@ -102,7 +107,7 @@ impl Vault {
         Ok(Statement::save_token(hash, sealed, expires))
     }
 
-    pub async fn read<T: DeserializeOwned>(
+    pub(super) async fn read<T: DeserializeOwned>(
         &self,
         hash: &str,
         now: Timestamp,

@@ -33,11 +33,11 @@ pub(super) enum Channel {
 }
 
 impl<'a> Expected<'a> {
-    pub fn by(channel: Channel, client: Option<&'a str>) -> Self {
+    pub(super) fn by(channel: Channel, client: Option<&'a str>) -> Self {
         Self { channel, client: client.filter(|it| !it.is_empty()), is_access_token: false }
     }
 
-    pub fn access_token(self) -> Self {
+    pub(super) fn access_token(self) -> Self {
         Self { is_access_token: true, ..self }
     }
 }

@@ -16,7 +16,7 @@ struct Change {
     partner: String,
 }
 
-pub fn routes(federation: Arc<Federation>) -> Router {
+pub(crate) fn routes(federation: Arc<Federation>) -> Router {
     Router::new().route("/pactgate/feeds/changed", post(announce)).with_state(federation)
 }
 

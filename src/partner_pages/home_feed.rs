@@ -44,7 +44,10 @@ struct PolicyPage<'a> {
     rules: Vec<&'a Rule>,
 }
 
-pub fn routes(settings: &Settings, federation: Arc<Federation>) -> Result<Router, InputError> {
+pub(crate) fn routes(
+    settings: &Settings,
+    federation: Arc<Federation>,
+) -> Result<Router, InputError> {
     if !settings.policy.publish {
         return Ok(Router::new());
     }

@@ -11,13 +11,13 @@ const MAX_VARIABLES: usize = 256;
 
 /// A partner may do less with the vocabulary than home may.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Author {
+pub(super) enum Author {
     Home,
     Partner,
 }
 
 /// Adds a `vocabulary` block to `vocabulary`, and returns the terms that are new.
-pub fn extend(
+pub(super) fn extend(
     vocabulary: &mut Vocabulary,
     block: &Node,
     author: Author,
@@ -42,7 +42,7 @@ pub fn extend(
 }
 
 /// Reads a `preferences` block. A partner's preference must have the type that home gives it.
-pub fn preferences(
+pub(super) fn preferences(
     block: &Node,
     home: Option<&Policy>,
 ) -> Result<BTreeMap<String, Preference>, InputError> {
@@ -81,7 +81,7 @@ pub fn preferences(
 }
 
 /// Names end up in conditions, tables and generated files, so they are kept plain.
-pub fn check_name(name: &str) -> Result<(), InputError> {
+pub(super) fn check_name(name: &str) -> Result<(), InputError> {
     let plain = |c: char| c.is_alphanumeric() || matches!(c, '-' | '_' | '.' | ':');
     if name.starts_with(char::is_alphanumeric) && name.len() <= 128 && name.chars().all(plain) {
         return Ok(());

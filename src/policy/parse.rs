@@ -16,7 +16,7 @@ const MAX_RULES: usize = 5000;
 const MAX_OBLIGATIONS: usize = 32;
 const MAX_CORRECTIONS: usize = 16;
 
-pub fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputError> {
+pub(super) fn policy(source: &Source, home: Option<&Policy>) -> Result<Policy, InputError> {
     let root = yaml::parse(&source.text)?;
     let fields = root.fields(&[
         "pactgate",

@@ -11,18 +11,18 @@ use crate::release::{BlockKind, Blocked};
 /// It never shows [`Blocked::cause`], which is for the operator.
 #[derive(Template)]
 #[template(path = "blocked.html")]
-pub struct BlockedPage<'a> {
+pub(crate) struct BlockedPage<'a> {
     pub blocked: &'a Blocked,
     pub home: &'a Home,
     pub locale: &'a Locale,
 }
 
 impl<'a> BlockedPage<'a> {
-    pub fn respond(&self) -> Response<Body> {
+    pub(crate) fn respond(&self) -> Response<Body> {
         self.locale.render(self.status(), self)
     }
 
-    pub fn status(&self) -> StatusCode {
+    pub(crate) fn status(&self) -> StatusCode {
         match self.blocked.kind {
             BlockKind::UnknownPartner
             | BlockKind::RequiredWithheld
@@ -32,7 +32,7 @@ impl<'a> BlockedPage<'a> {
         }
     }
 
-    pub fn heading(&self) -> &'a str {
+    pub(crate) fn heading(&self) -> &'a str {
         self.locale.say(match self.blocked.kind {
             BlockKind::UnknownPartner => "blocked.unknown-partner",
             BlockKind::RequiredWithheld | BlockKind::SubjectWithheld => "blocked.withheld",

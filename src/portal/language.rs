@@ -12,7 +12,7 @@ const SHIPPED: [(&str, &str); 2] = [
 const OPEN: [&str; 3] = ["terms", "preferences", "presets"];
 
 #[derive(Clone, Default)]
-pub struct Language {
+pub(super) struct Language {
     pub tag: String,
     /// By `table.key`.
     texts: HashMap<String, String>,
@@ -20,7 +20,7 @@ pub struct Language {
 
 impl Language {
     /// English first. A file adds to the shipped language of its tag, or else of its first subtag, or else to English.
-    pub fn all(files: &[(&str, Source)]) -> Result<Vec<Self>, InputError> {
+    pub(super) fn all(files: &[(&str, Source)]) -> Result<Vec<Self>, InputError> {
         let shipped = SHIPPED.map(|(tag, text)| (tag, Source::new(tag, text)));
         let mut all: Vec<Self> = Vec::new();
         for (tag, source) in shipped.iter().chain(files) {
@@ -42,13 +42,13 @@ impl Language {
     }
 
     /// The place of the language with this tag, or else with its first subtag.
-    pub fn find(all: &[Self], tag: &str) -> Option<usize> {
+    pub(super) fn find(all: &[Self], tag: &str) -> Option<usize> {
         let place = |tag: &str| all.iter().position(|it| it.tag.eq_ignore_ascii_case(tag));
         place(tag).or_else(|| place(tag.split_once('-')?.0))
     }
 
     /// The place of the language that an `Accept-Language` header likes best.
-    pub fn accepted(all: &[Self], header: &str) -> Option<usize> {
+    pub(super) fn accepted(all: &[Self], header: &str) -> Option<usize> {
         let offer = |item: &str| {
             let (tag, weight) = item.split_once(';').unwrap_or((item, "q=1"));
             let weight: f32 = weight.trim().strip_prefix("q=")?.parse().ok()?;
@@ -62,7 +62,7 @@ impl Language {
             .map(|it| it.0)
     }
 
-    pub fn get(&self, key: &str) -> Option<&str> {
+    pub(super) fn get(&self, key: &str) -> Option<&str> {
         self.texts.get(key).map(String::as_str)
     }
 
@@ -103,7 +103,7 @@ impl Language {
 }
 
 /// Fills each `{name}` in one pass, so that braces in a partner's name stay as they are.
-pub fn fill(text: &str, blanks: &[(&str, &str)]) -> String {
+pub(super) fn fill(text: &str, blanks: &[(&str, &str)]) -> String {
     let mut pieces = text.split('{');
     let first = pieces.next().unwrap_or_default().to_owned();
     pieces.fold(first, |done, piece| {

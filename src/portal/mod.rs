@@ -13,15 +13,15 @@ use std::sync::Arc;
 
 use axum::body::Body;
 use axum::response::IntoResponse;
-pub use blocked::BlockedPage;
+pub(crate) use blocked::BlockedPage;
 use bytes::Bytes;
 pub(crate) use held_login::Answered;
 use http::{Method, Request, Response, header};
 use jiff::Timestamp;
-pub use question::QuestionPage;
+pub(crate) use question::QuestionPage;
 use sign_in::SignIn;
 pub(crate) use sign_in::User;
-pub use theme::{Locale, Theme};
+pub(crate) use theme::{Locale, Theme};
 use url::form_urlencoded;
 
 use crate::input::InputError;

@@ -8,7 +8,7 @@ use crate::release::{Conflict, Question, Stated};
 
 #[derive(Template)]
 #[template(path = "me/question.html")]
-pub struct QuestionPage<'a> {
+pub(crate) struct QuestionPage<'a> {
     pub locale: &'a Locale,
     pub home: &'a Policy,
     pub service: &'a str,

@@ -37,7 +37,7 @@ impl Holder for User {
     const COOKIE: &str = "session";
 }
 
-pub struct SignIn {
+pub(super) struct SignIn {
     /// With its secret. Without one, users enter by SAML.
     client: Option<(OwnClient, String)>,
     session: Duration,
@@ -51,7 +51,7 @@ impl Ticket for Used {
 }
 
 impl SignIn {
-    pub fn load(all: &Settings) -> Result<Option<Self>, InputError> {
+    pub(super) fn load(all: &Settings) -> Result<Option<Self>, InputError> {
         let Some(settings) = &all.preferences else { return Ok(None) };
         let origin = all.proxy()?.public_url.origin();
         let fault = |message: &str| Err(InputError::new(message).in_file("[preferences]"));

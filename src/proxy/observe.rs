@@ -48,7 +48,7 @@ impl Stopped {
         marks.get().cloned().or_else(|| marks.get().copied().map(Self::Http))
     }
 
-    pub fn mark(self, mut response: Response<Body>) -> Response<Body> {
+    pub(super) fn mark(self, mut response: Response<Body>) -> Response<Body> {
         response.extensions_mut().insert(self);
         response
     }

@@ -66,12 +66,12 @@ pub(super) struct Forecaster<'a> {
 }
 
 impl<'a> Forecaster<'a> {
-    pub fn new(snapshot: &'a Snapshot, now: Timestamp) -> Self {
+    pub(super) fn new(snapshot: &'a Snapshot, now: Timestamp) -> Self {
         let (verdicts, partners, refusals) = Default::default();
         Self { snapshot, verdicts, now, partners, refusals }
     }
 
-    pub fn add_record(&mut self, record: &Record, count: u64) {
+    pub(super) fn add_record(&mut self, record: &Record, count: u64) {
         match record.cause() {
             // Observe mode has counted it too, and with its path.
             Some(_) if record.mode == Mode::Observe => {}
@@ -84,7 +84,7 @@ impl<'a> Forecaster<'a> {
     }
 
     /// Returns how many of them still matter.
-    pub fn add_unreadable(&mut self, id: &str, count: u64) -> u64 {
+    pub(super) fn add_unreadable(&mut self, id: &str, count: u64) -> u64 {
         if id.is_empty() {
             return count;
         }
@@ -95,7 +95,7 @@ impl<'a> Forecaster<'a> {
         count
     }
 
-    pub fn add_refusal(&mut self, id: &str, refused: Refused) {
+    pub(super) fn add_refusal(&mut self, id: &str, refused: Refused) {
         if refused.is_mended(id, &self.snapshot.home.settings) {
             return;
         }
@@ -109,7 +109,7 @@ impl<'a> Forecaster<'a> {
     }
 
     /// The partners, the worst first, and the refusals that concern none.
-    pub fn finish(mut self, changes: &[IdentifierChange]) -> (Vec<Forecast>, Vec<Refused>) {
+    pub(super) fn finish(mut self, changes: &[IdentifierChange]) -> (Vec<Forecast>, Vec<Refused>) {
         for change in changes {
             let Some(partner) = self.partners.get_mut(&change.partner) else { continue };
             partner.impact = partner.impact.max(Impact::LosesIdentifier);
@@ -257,11 +257,11 @@ impl Forecast {
 }
 
 impl Impact {
-    pub fn breaks(self) -> bool {
+    pub(crate) fn breaks(self) -> bool {
         self > Self::LosesOptional
     }
 
-    pub fn label(self) -> &'static str {
+    pub(crate) fn label(self) -> &'static str {
         match self {
             Self::Unaffected => "unaffected",
             Self::Unknown => "could not be seen",

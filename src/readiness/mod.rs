@@ -47,7 +47,7 @@ pub(crate) struct Unseen {
 }
 
 impl Readiness {
-    pub async fn of(
+    pub(crate) async fn of(
         store: &Store,
         traffic: &Traffic,
         snapshot: Arc<Snapshot>,
@@ -97,7 +97,7 @@ impl Readiness {
     }
 
     /// Whether enforcing would stop something that works, or take what a partner cannot do without.
-    pub fn breaks_something(&self) -> bool {
+    pub(crate) fn breaks_something(&self) -> bool {
         // The stricter modes cannot read an assertion that is encrypted to its partner either.
         self.unseen.unreadable > 0
             || !self.refusals.is_empty()
@@ -105,17 +105,17 @@ impl Readiness {
     }
 
     /// Whether there was traffic, and none of it could be judged.
-    pub fn is_blind(&self) -> bool {
+    pub(crate) fn is_blind(&self) -> bool {
         self.logins == 0 && self.unseen.total() > 0
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.partners.is_empty() && self.refusals.is_empty() && self.unseen.total() == 0
     }
 }
 
 impl Unseen {
-    pub fn total(&self) -> u64 {
+    pub(crate) fn total(&self) -> u64 {
         self.unreadable + self.dropped.values().sum::<u64>()
     }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Refused {
 
 impl Refused {
     /// The cause, as a sentence.
-    pub fn why(&self) -> String {
+    pub(crate) fn why(&self) -> String {
         let mut letters = self.cause.trim_end_matches('.').chars();
         letters
             .next()

@@ -24,13 +24,13 @@ const OPAQUE: [&str; 8] = [
 const IDENTIFYING: [&str; 4] = ["name", "email-contact", "phone-contact", "identifier"];
 
 /// The values that a login has of its user.
-pub struct Evidence<'a> {
+pub(super) struct Evidence<'a> {
     home: &'a Home,
     request: &'a Request,
     pub values: Vec<Known<'a>>,
 }
 
-pub struct Known<'a> {
+pub(super) struct Known<'a> {
     attribute: &'a Attribute,
     pub term: Option<&'a Arc<str>>,
     pub text: &'a str,
@@ -38,7 +38,7 @@ pub struct Known<'a> {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new<F: Fn(usize) -> bool>(
+    pub(super) fn new<F: Fn(usize) -> bool>(
         home: &'a Home,
         request: &'a Request,
         attributes: impl Iterator<Item = (&'a Attribute, F)>,
@@ -58,7 +58,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// What is known but not in the message has no outcome there, and counts as withheld.
-    pub fn decided(home: &'a Home, request: &'a Request, decision: &Decision) -> Self {
+    pub(super) fn decided(home: &'a Home, request: &'a Request, decision: &Decision) -> Self {
         let each = request.evidence().enumerate();
         Self::new(
             home,
@@ -68,7 +68,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// A withheld value that can be read from a text, and that the partner does not learn anyway.
-    pub fn withheld_in(
+    pub(super) fn withheld_in(
         &self,
         text: &str,
         counts: impl Fn(&Known<'_>) -> bool,
@@ -112,7 +112,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// Whether a copy of an identifier under this name proves nothing about what the identifier is.
-    pub fn is_opaque(&self, known: &Known<'_>) -> bool {
+    pub(super) fn is_opaque(&self, known: &Known<'_>) -> bool {
         let (name, text) = (&known.attribute.name, known.text.trim());
         // No standard defines a claim `uid`. Okta has its own id there, which is not the user's name.
         let is_other_than_name = || {
@@ -134,7 +134,7 @@ impl<'a> Evidence<'a> {
                 && is_other_than_name())
     }
 
-    pub fn is_identifying(&self, known: &Known<'_>) -> bool {
+    pub(super) fn is_identifying(&self, known: &Known<'_>) -> bool {
         self.is_under(known, &IDENTIFYING)
     }
 
@@ -146,7 +146,7 @@ impl<'a> Evidence<'a> {
 
 impl Known<'_> {
     /// The outcome for something that holds this value.
-    pub fn blame(&self, title: &str) -> Judged {
+    pub(super) fn blame(&self, title: &str) -> Judged {
         let attribute = self.term.map_or(&*self.attribute.name, |it| it).to_owned();
         Judged::withheld(title, self.term, Refusal::SameAsWithheld { attribute })
     }

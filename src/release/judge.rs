@@ -43,7 +43,7 @@ pub(super) struct Judge<'a> {
 }
 
 impl Judged {
-    pub fn withheld(name: &str, term: Option<&Arc<str>>, refusal: Refusal) -> Self {
+    pub(super) fn withheld(name: &str, term: Option<&Arc<str>>, refusal: Refusal) -> Self {
         let record = AttributeRecord {
             name: name[..name.floor_char_boundary(300)].to_owned(),
             term: term.cloned(),
@@ -57,14 +57,14 @@ impl Judged {
         Self { record, passing: Vec::new(), verdict: None, question: None, owed: Vec::new() }
     }
 
-    pub fn passes(&self, value: usize) -> bool {
+    pub(super) fn passes(&self, value: usize) -> bool {
         self.record.release == Release::Released || self.passing.get(value) == Some(&true)
     }
 }
 
 impl Judge<'_> {
     /// Each step overrides the one before. Whatever a user refuses must therefore be applied last.
-    pub fn judge(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
+    pub(super) fn judge(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
         if self.snapshot.exceptions.suspension(&self.request.partner).is_some() {
             let mut judged = Judged::withheld(name, term, Refusal::Suspended);
             judged.record.required = term.is_some_and(|it| self.is_required(it));
@@ -79,7 +79,7 @@ impl Judge<'_> {
     }
 
     /// Lets a feed's conditions see each variable whose data this message releases without them seeing it.
-    pub fn show_received(&mut self) {
+    pub(super) fn show_received(&mut self) {
         let Some(screened) = self.partner.and_then(|it| it.screened.as_ref()) else { return };
         let mut hidden: Vec<_> = screened.variables.iter().collect();
         while let Some(place) = hidden.iter().position(|(_, term)| self.is_received(term)) {
@@ -139,7 +139,12 @@ impl Judge<'_> {
             record.refusal.take().map(|despite| Excepted { id: exception.id.clone(), despite });
     }
 
-    pub fn by_policy(&self, name: &str, term: Option<&Arc<str>>, values: &[String]) -> Judged {
+    pub(super) fn by_policy(
+        &self,
+        name: &str,
+        term: Option<&Arc<str>>,
+        values: &[String],
+    ) -> Judged {
         let mut judged = Judged::withheld(name, term, Refusal::Unmapped);
         let Some(term) = term else { return judged };
         judged.record.required = self.is_required(term);
@@ -196,7 +201,7 @@ impl Judge<'_> {
     }
 
     /// `None` if it may not be worked out now. An inexact one is analysed again with each user's values.
-    pub fn verdict(&self, term: &Arc<str>) -> Option<Arc<Verdict>> {
+    pub(super) fn verdict(&self, term: &Arc<str>) -> Option<Arc<Verdict>> {
         let verdicts = self.verdicts?;
         match verdicts.known(term) {
             Some(verdict) => (verdict.is_exact() || self.may_analyse()).then_some(verdict),
@@ -204,7 +209,7 @@ impl Judge<'_> {
         }
     }
 
-    pub fn may_analyse(&self) -> bool {
+    pub(super) fn may_analyse(&self) -> bool {
         self.needs_analysis.inspect(|it| it.set(true)).is_none()
     }
 
@@ -212,7 +217,7 @@ impl Judge<'_> {
         self.partner.is_some_and(|partner| partner.requests.get(term) == Some(&true))
     }
 
-    pub fn travelling<'j>(&self, judged: impl Iterator<Item = &'j Judged>) -> Context {
+    pub(super) fn travelling<'j>(&self, judged: impl Iterator<Item = &'j Judged>) -> Context {
         let Ok(pair) = &self.pair else { return Context::default() };
         let released = judged
             .filter(|it| it.record.release != Release::Withheld)

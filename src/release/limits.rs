@@ -22,7 +22,7 @@ pub(super) struct Limits {
 
 impl Limits {
     /// Anyone can send a message that is refused, and each record is a durable write that is kept for long.
-    pub fn may_record_refusal(&self, now: Timestamp) -> bool {
+    pub(super) fn may_record_refusal(&self, now: Timestamp) -> bool {
         let now = now.as_second();
         let spend = |refilled: i64| {
             // So far ahead, it was set before the clock was put back.
@@ -35,7 +35,10 @@ impl Limits {
     }
 
     /// A feed's author chooses how long a decision takes. So its logins queue here, and not on everyone's threads.
-    pub async fn slot(&self, partner: Option<&Arc<Partner>>) -> Option<OwnedSemaphorePermit> {
+    pub(super) async fn slot(
+        &self,
+        partner: Option<&Arc<Partner>>,
+    ) -> Option<OwnedSemaphorePermit> {
         let partner = partner.filter(|it| it.source == PolicySource::Feed)?;
         self.slot_of(&partner.id).await
     }

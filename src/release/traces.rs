@@ -13,7 +13,7 @@ const MAX_DECODED_BYTES: usize = 4096;
 const MAX_LAYERS: usize = 3;
 
 /// All that can be read from a text.
-pub struct Readings(Vec<Reading>);
+pub(crate) struct Readings(Vec<Reading>);
 
 struct Reading {
     folded: String,
@@ -26,7 +26,7 @@ fn pattern(text: &str) -> Option<Regex> {
 }
 
 impl Readings {
-    pub fn of(text: &str) -> Self {
+    pub(crate) fn of(text: &str) -> Self {
         let mut texts = vec![text.trim().to_owned()];
         let (mut done, layers) = (0, if text.len() > MAX_DECODED_BYTES { 1 } else { MAX_LAYERS });
         for _ in 0..layers {
@@ -47,7 +47,7 @@ impl Readings {
     }
 
     /// The shorter a value is, the more its surroundings must show that it was put there.
-    pub fn hold(&self, value: &str) -> bool {
+    pub(crate) fn hold(&self, value: &str) -> bool {
         let value = fold(value);
         let (length, is_hex) =
             (value.chars().count(), value.bytes().all(|it| it.is_ascii_hexdigit()));
@@ -64,7 +64,7 @@ impl Readings {
 }
 
 /// Letter case and accents do not hide a value, and nor does what stands between its words.
-pub fn fold(text: &str) -> String {
+pub(super) fn fold(text: &str) -> String {
     let lower = text.trim().to_lowercase();
     let bare = if lower.is_ascii() {
         lower
@@ -128,7 +128,7 @@ pub(super) fn is_jumbled(text: &str) -> bool {
     text.split(|it: char| !it.is_ascii_digit()).filter(|it| !it.is_empty()).count() >= 3
 }
 
-pub fn is_uuid(text: &str) -> bool {
+pub(super) fn is_uuid(text: &str) -> bool {
     let fits = |(place, byte): (usize, u8)| match place {
         8 | 13 | 18 | 23 => byte == b'-',
         _ => byte.is_ascii_hexdigit(),

@@ -22,7 +22,7 @@ const PASSIVE_LIFETIME: Duration = Duration::from_secs(300);
 
 /// The user's part in a message's way out.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Prompt {
+pub(crate) enum Prompt {
     /// Their saved choices decide.
     #[default]
     Silent,
@@ -54,6 +54,7 @@ impl Saml {
         }
     }
 
+    /// Whether the AuthnRequest with this ID had `IsPassive`, so that its user must not be asked.
     pub async fn was_passive(&self, request: &str, now: Timestamp) -> Result<bool, StoreError> {
         Ok(self.gate.store.ticket::<Passive>(request.trim(), now).await?.is_some())
     }

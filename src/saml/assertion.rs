@@ -8,7 +8,7 @@ use crate::xml::ns::SAML;
 use crate::xml::{Document, Node, NodeId, XmlError, escape};
 
 /// Where the personal data lies. Attributes are in the order of the request that was made from them.
-pub struct Contents {
+pub(super) struct Contents {
     assertions: Vec<NodeId>,
     attributes: Vec<NodeId>,
     name_ids: Vec<NodeId>,
@@ -21,7 +21,7 @@ pub struct Contents {
 }
 
 impl Contents {
-    pub fn read(document: &Document, assertions: &[NodeId]) -> Result<Self, GateError> {
+    pub(super) fn read(document: &Document, assertions: &[NodeId]) -> Result<Self, GateError> {
         let nodes = || assertions.iter().map(|id| document.node(*id));
         let subjects = || nodes().flat_map(|it| it.children(SUBJECT));
         let confirmations = || subjects().flat_map(|it| it.children((SAML, "SubjectConfirmation")));
@@ -56,7 +56,7 @@ impl Contents {
     }
 
     /// An attribute is known by its Name alone: a FriendlyName is only a hint.
-    pub fn attributes(&self, document: &Document) -> Vec<Attribute> {
+    pub(super) fn attributes(&self, document: &Document) -> Vec<Attribute> {
         let read = |node: Node<'_>| Attribute {
             name: node.attribute("Name").unwrap_or_default().trim().to_owned(),
             values: node.children(ATTRIBUTE_VALUE).flat_map(parts).collect(),
@@ -64,7 +64,7 @@ impl Contents {
         self.attributes.iter().map(|id| read(document.node(*id))).collect()
     }
 
-    pub fn session(&self, document: &Document) -> Option<String> {
+    pub(super) fn session(&self, document: &Document) -> Option<String> {
         let statements = self
             .assertions
             .iter()
@@ -73,7 +73,7 @@ impl Contents {
     }
 
     /// What the IdP has written around the attributes and the NameID, without what it repeats from the request.
-    pub fn fields(&self, document: &Document) -> Vec<Attribute> {
+    pub(super) fn fields(&self, document: &Document) -> Vec<Attribute> {
         const ATTRIBUTES: [&str; 4] = ["ID", "SessionIndex", "SPProvidedID", "DNSName"];
         const ELEMENTS: [&str; 6] = [
             "Extensions",
@@ -104,7 +104,7 @@ impl Contents {
         fields
     }
 
-    pub fn apply(&self, document: &mut Document, permit: &Permit) -> Result<(), XmlError> {
+    pub(super) fn apply(&self, document: &mut Document, permit: &Permit) -> Result<(), XmlError> {
         for (index, attribute) in self.attributes.iter().enumerate() {
             let mut next = 0;
             let judge = |value: Node<'_>| {

@@ -56,10 +56,12 @@ impl Redirect {
         Self { field, parameters: Vec::new() }.with_message(xml, signer)
     }
 
+    /// Whether its parameter is `SAMLRequest`, and not `SAMLResponse`.
     pub fn is_request(&self) -> bool {
         self.field == FIELDS[0]
     }
 
+    /// The XML. `None` if it is not base64, is not deflated, or inflates to more than 256 KiB.
     pub fn message(&self) -> Option<Vec<u8>> {
         inflate(&from_base64(decode(self.raw(self.field)?))?)
     }
@@ -247,7 +249,7 @@ pub(crate) enum Inflated {
 }
 
 impl Inflated {
-    pub fn of(deflated: &[u8]) -> Self {
+    pub(crate) fn of(deflated: &[u8]) -> Self {
         let (decoder, mut xml) = (flate2::read::DeflateDecoder::new(deflated), Vec::new());
         match decoder.take(MAX_INFLATED + 1).read_to_end(&mut xml) {
             Ok(length) if length as u64 > MAX_INFLATED => Self::TooLarge,

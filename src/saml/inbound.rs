@@ -22,13 +22,19 @@ const MAX_REQUEST_BYTES: usize = 64 << 10;
 /// What a partner asked. `restored` is the user's real identifier, which the answer must not give away.
 #[derive(Clone, Default)]
 pub enum Inbound {
+    /// A login request, or anything else that names no user.
     #[default]
     Other,
+    /// A request for the message behind an artifact.
     ArtifactResolve,
+    /// A query by the back channel.
     AttributeQuery {
+        /// Present if the partner named the user by a pseudonym.
         restored: Option<String>,
     },
+    /// A LogoutRequest, if `logout_name_id` is `restore`.
     Logout {
+        /// Present if the partner named the user by a pseudonym.
         restored: Option<String>,
     },
 }
@@ -143,6 +149,7 @@ impl Saml {
 }
 
 impl Inbound {
+    /// The real identifier that pactgate put into the request, if it did.
     pub fn restored(&self) -> Option<&str> {
         match self {
             Self::AttributeQuery { restored } | Self::Logout { restored } => restored.as_deref(),

@@ -23,7 +23,7 @@ pub(crate) struct Issuers {
 }
 
 impl Issuers {
-    pub fn load(settings: &Settings, first: Arc<Saml>) -> Result<Self, InputError> {
+    pub(crate) fn load(settings: &Settings, first: Arc<Saml>) -> Result<Self, InputError> {
         let mut further = Vec::new();
         if let Some(section) = &settings.saml {
             for listed in &section.issuers {
@@ -37,7 +37,7 @@ impl Issuers {
     }
 
     /// The gate of the issuer that a message claims. That only chooses the keys which it is checked against.
-    pub fn of(&self, xml: &[u8]) -> &Arc<Saml> {
+    pub(crate) fn of(&self, xml: &[u8]) -> &Arc<Saml> {
         if self.further.is_empty() {
             return &self.first;
         }
@@ -74,7 +74,7 @@ impl Issuers {
     }
 
     /// The metadata of any of them, as partners get it. One document may describe several.
-    pub async fn publish_metadata(&self, xml: &[u8]) -> Result<Option<String>, GateError> {
+    pub(crate) async fn publish_metadata(&self, xml: &[u8]) -> Result<Option<String>, GateError> {
         let all: Vec<_> = [&self.first].into_iter().chain(&self.further).cloned().collect();
         let xml = xml.to_vec();
         let publish = move || {

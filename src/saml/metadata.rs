@@ -18,9 +18,11 @@ const BROKER: &str = "SPSSODescriptor";
 const DESCRIPTIONS: [&str; 4] =
     ["Extensions", "Organization", "ContactPerson", "AdditionalMetadataLocation"];
 
+/// The IdP's own metadata, which can be published with pactgate's keys in place of its own.
 pub struct IdpMetadata {
     document: Document,
     entity: NodeId,
+    /// Of the entity that was found, where the document describes several.
     pub entity_id: String,
 }
 
@@ -46,6 +48,7 @@ impl IdpMetadata {
         Some(Self { document, entity, entity_id })
     }
 
+    /// The keys that it says the IdP signs with.
     pub fn signing_certificates(&self) -> Vec<Certificate> {
         let keys = self
             .roles()
@@ -69,6 +72,7 @@ impl IdpMetadata {
         self.parts().any(|it| it.is((METADATA, BROKER)))
     }
 
+    /// Where a partner sends a browser to log in, if it names such a place.
     pub fn login_url(&self) -> Option<&str> {
         self.roles()
             .flat_map(|role| role.children((METADATA, "SingleSignOnService")))

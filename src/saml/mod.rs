@@ -41,7 +41,9 @@ use crate::settings::{LogoutNameId, SamlSettings, Settings};
 use crate::store::Record;
 use crate::xml::{Cipher, Trust, XmlError};
 
+/// The gate for one entityID of the IdP. [`Proxy`](crate::proxy::Proxy) runs it.
 pub struct Saml {
+    /// What decides and records each release.
     pub gate: Arc<Gate>,
     /// The IdP's entityID. Without one, any issuer that signs with a trusted key will do.
     pub issuer: Option<String>,
@@ -49,8 +51,11 @@ pub struct Saml {
     pub trust: Trust,
     /// The first signs. All are published, and all can decrypt.
     pub credentials: Vec<Credential>,
+    /// Whether assertions are encrypted to a partner that has a key, unless its own setting says otherwise.
     pub encrypt: bool,
+    /// For a partner whose metadata names none.
     pub default_cipher: Cipher,
+    /// Whether the IdP gets its own NameID back in a partner's LogoutRequest.
     pub logout_name_id: LogoutNameId,
     /// Present if users enter their page by SAML.
     pub own: Option<OwnProvider>,
@@ -80,6 +85,7 @@ pub(crate) struct Rewritten {
 }
 
 impl Saml {
+    /// Reads the keys of both sides. It fails if there is none to verify the IdP with.
     pub fn load(
         settings: &Settings,
         saml: &SamlSettings,

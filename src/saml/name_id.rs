@@ -11,7 +11,7 @@ const ENTITY: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:entity";
 
 /// It is serialised only to be sealed in the store.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct NameId {
+pub(super) struct NameId {
     pub value: String,
     pub format: Option<String>,
     name_qualifier: Option<String>,
@@ -20,7 +20,7 @@ pub struct NameId {
 }
 
 impl NameId {
-    pub fn read(node: Node<'_>) -> Self {
+    pub(super) fn read(node: Node<'_>) -> Self {
         let attribute = |name| node.attribute(name).map(|value| value.trim().to_owned());
         Self {
             value: node.trimmed_text(),
@@ -31,7 +31,7 @@ impl NameId {
         }
     }
 
-    pub fn pseudonym(value: &str, issuer: Option<String>, partner: &str) -> Self {
+    pub(super) fn pseudonym(value: &str, issuer: Option<String>, partner: &str) -> Self {
         Self {
             value: value.to_owned(),
             format: Some(PERSISTENT.to_owned()),
@@ -41,16 +41,16 @@ impl NameId {
         }
     }
 
-    pub fn is_transient(&self) -> bool {
+    pub(super) fn is_transient(&self) -> bool {
         self.format.as_deref() == Some(TRANSIENT)
     }
 
     /// Whether it names a system, such as a delegate, and not a person.
-    pub fn is_entity(&self) -> bool {
+    pub(super) fn is_entity(&self) -> bool {
         self.format.as_deref() == Some(ENTITY)
     }
 
-    pub fn write(&self, document: &mut Document, element: NodeId) {
+    pub(super) fn write(&self, document: &mut Document, element: NodeId) {
         document.set_text(element, &self.value);
         for (name, value) in [
             ("Format", &self.format),

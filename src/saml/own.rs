@@ -28,6 +28,7 @@ const SEALED_VOUCHER: &str = "voucher";
 const SKEW: SignedDuration = SignedDuration::from_mins(3);
 const VOUCHER_LIFETIME: SignedDuration = SignedDuration::from_mins(2);
 
+/// The addresses of the portal as a service provider.
 pub struct OwnProvider {
     /// Where its metadata is served, too.
     pub entity_id: String,
@@ -47,6 +48,7 @@ pub struct Voucher {
 }
 
 impl OwnProvider {
+    /// `None` unless `saml_login` is set under `[preferences]`, and there is a proxy.
     pub fn new(settings: &Settings) -> Option<Self> {
         let preferences = settings.preferences.as_ref()?;
         let login = preferences.saml_login.as_ref()?.to_string();
@@ -164,6 +166,7 @@ impl Saml {
         Ok(Some(with_query(&own.logout[1], &query)))
     }
 
+    /// What the browser posted in place of the Response. `None` if it is forged or has expired.
     pub fn open_voucher(&self, sealed: &[u8], now: Timestamp) -> Option<Voucher> {
         let json = self.gate.secret.open(SEALED_VOUCHER, str::from_utf8(sealed).ok()?).ok()?;
         serde_json::from_slice::<Voucher>(&json).ok().filter(|it| now < it.expires)

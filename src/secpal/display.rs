@@ -42,7 +42,7 @@ impl Encounter {
     }
 }
 
-pub fn phrase(words: &[impl Display]) -> String {
+pub(super) fn phrase(words: &[impl Display]) -> String {
     words.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
 }
 

@@ -14,7 +14,7 @@ const DAY: i64 = 86_400;
 ///
 /// Constraints only compare, so these stand in for all other values. Those of queries come first, which makes
 /// a suggested promise carry the deadline that was asked for.
-pub fn values(
+pub(super) fn values(
     documents: &[&Document],
     encounter: &Encounter,
     order: Order<'_>,

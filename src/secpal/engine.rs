@@ -16,16 +16,16 @@ use super::syntax::{
 pub const MAX_STEPS: usize = 1_000_000;
 
 #[derive(Debug)]
-pub struct OutOfSteps;
-pub type Bounded<T> = Result<T, OutOfSteps>;
+pub(super) struct OutOfSteps;
+pub(super) type Bounded<T> = Result<T, OutOfSteps>;
 
 /// A fact with gaps. Its issuer and its ordered words are never gaps.
-pub type Goal = Fact<Option<Constant>>;
+pub(super) type Goal = Fact<Option<Constant>>;
 
 /// An assertion, and the name of the document that it is in.
-pub type Cited<'a> = (&'a str, &'a Assertion);
+pub(super) type Cited<'a> = (&'a str, &'a Assertion);
 
-pub struct Engine<'a> {
+pub(super) struct Engine<'a> {
     pub encounter: &'a Encounter,
     pub order: Order<'a>,
     pub steps_left: usize,
@@ -41,7 +41,7 @@ pub struct Engine<'a> {
     queue: VecDeque<usize>,
 }
 
-pub struct Solution<'a> {
+pub(super) struct Solution<'a> {
     pub fact: Ground,
     /// `None` is the rule for `can say`.
     pub by: Option<Cited<'a>>,
@@ -57,7 +57,11 @@ struct Table {
 }
 
 impl<'a> Engine<'a> {
-    pub fn new(documents: &[&'a Document], encounter: &'a Encounter, order: Order<'a>) -> Self {
+    pub(super) fn new(
+        documents: &[&'a Document],
+        encounter: &'a Encounter,
+        order: Order<'a>,
+    ) -> Self {
         let mut by_issuer = BTreeMap::<_, Rc<Vec<_>>>::new();
         for document in documents {
             for assertion in &document.assertions {
@@ -82,12 +86,12 @@ impl<'a> Engine<'a> {
         }
     }
 
-    pub fn proves(&mut self, fact: &Ground) -> Bounded<bool> {
+    pub(super) fn proves(&mut self, fact: &Ground) -> Bounded<bool> {
         Ok(!self.lookup(fact.map(|it| Some(it.clone())), None)?.is_empty())
     }
 
     /// The answers to a goal: all of them, or for a table that is being filled, those so far.
-    pub fn lookup(&mut self, goal: Goal, reader: Option<usize>) -> Bounded<Vec<usize>> {
+    pub(super) fn lookup(&mut self, goal: Goal, reader: Option<usize>) -> Bounded<Vec<usize>> {
         let table = *self.table_of.entry(goal).or_insert_with_key(|goal| {
             self.queue.push_back(self.tables.len());
             self.tables.push(Table {
@@ -111,23 +115,23 @@ impl<'a> Engine<'a> {
     }
 
     /// Once this fails the tables are incomplete, so it fails from then on.
-    pub fn spend(&mut self, steps: usize) -> Bounded<()> {
+    pub(super) fn spend(&mut self, steps: usize) -> Bounded<()> {
         self.steps_left = self.steps_left.saturating_sub(steps);
         if self.steps_left == 0 { Err(OutOfSteps) } else { Ok(()) }
     }
 
-    pub fn domain(&mut self) -> Rc<[Constant]> {
+    pub(super) fn domain(&mut self) -> Rc<[Constant]> {
         let values = || domain::values(&self.documents, self.encounter, self.order, &self.reported);
         self.domain.get_or_insert_with(|| values().into()).clone()
     }
 
-    pub fn assertions_for(&self, goal: &Goal) -> Rc<Vec<Cited<'a>>> {
+    pub(super) fn assertions_for(&self, goal: &Goal) -> Rc<Vec<Cited<'a>>> {
         let own = goal.terms[0].as_ref().and_then(|issuer| self.by_issuer.get(issuer));
         own.cloned().unwrap_or_default()
     }
 
     /// The ways in which the head of an assertion covers a goal.
-    pub fn match_head(&mut self, assertion: &Assertion, goal: &Goal) -> Bounded<Vec<Row>> {
+    pub(super) fn match_head(&mut self, assertion: &Assertion, goal: &Goal) -> Bounded<Vec<Row>> {
         self.spend(1)?;
         let head = &assertion.head;
         if (head.delegates, head.modal, head.terms.len())
@@ -160,7 +164,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Those whom the issuer of a goal might let say it. All that an issuer says is the tail of one of its heads.
-    pub fn delegates(&mut self, goal: &Goal) -> Bounded<BTreeSet<Constant>> {
+    pub(super) fn delegates(&mut self, goal: &Goal) -> Bounded<BTreeSet<Constant>> {
         let mut delegates = BTreeSet::new();
         for (_, Assertion { head, .. }) in self.assertions_for(goal).iter() {
             if head.delegates <= goal.delegates

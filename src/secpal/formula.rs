@@ -8,7 +8,7 @@ use super::syntax::{Constant, Fact, Formula, Ground, Modal, Part, Term};
 
 /// One way for a formula to hold.
 #[derive(Clone)]
-pub struct Row {
+pub(super) struct Row {
     pub values: Vec<Option<Constant>>,
     /// The answers that it rests on.
     pub premises: Vec<usize>,
@@ -18,7 +18,7 @@ pub struct Row {
 
 /// What makes a fact hold.
 #[derive(Clone, Copy)]
-pub enum Mode<'t> {
+pub(super) enum Mode<'t> {
     Proving,
     /// The answers so far, for this table, which is filled again when there are more.
     Filling(usize),
@@ -29,7 +29,7 @@ pub enum Mode<'t> {
 }
 
 impl Row {
-    pub fn new(variables: usize) -> Self {
+    pub(super) fn new(variables: usize) -> Self {
         Self { values: vec![None; variables], premises: Vec::new(), assumed: Vec::new() }
     }
 
@@ -41,13 +41,18 @@ impl Row {
 
 impl Engine<'_> {
     /// The way with the fewest assumptions for a part of a query to hold.
-    pub fn answer(&mut self, part: &Part, mode: Mode<'_>) -> Bounded<Option<Row>> {
+    pub(super) fn answer(&mut self, part: &Part, mode: Mode<'_>) -> Bounded<Option<Row>> {
         let rows = self.rows(&part.formula, vec![Row::new(part.variables)], mode)?;
         Ok(rows.into_iter().min_by_key(|row| row.assumed.len()))
     }
 
     /// Extends each row in every way that makes the formula hold.
-    pub fn rows(&mut self, formula: &Formula, rows: Vec<Row>, mode: Mode<'_>) -> Bounded<Vec<Row>> {
+    pub(super) fn rows(
+        &mut self,
+        formula: &Formula,
+        rows: Vec<Row>,
+        mode: Mode<'_>,
+    ) -> Bounded<Vec<Row>> {
         if rows.is_empty() {
             return Ok(rows);
         }
@@ -105,7 +110,7 @@ impl Engine<'_> {
     }
 
     /// Gives every possible value to each of these terms that is an open variable.
-    pub fn close<'t>(
+    pub(super) fn close<'t>(
         &mut self,
         mut rows: Vec<Row>,
         terms: impl IntoIterator<Item = &'t Term>,
@@ -122,7 +127,7 @@ impl Engine<'_> {
     }
 
     /// Replaces each row that leaves the variable open by one for each value.
-    pub fn branch(
+    pub(super) fn branch(
         &mut self,
         rows: Vec<Row>,
         index: usize,

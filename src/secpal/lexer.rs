@@ -22,7 +22,7 @@ const SYMBOLS: [(&str, &str); 29] = [
 ];
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Token<'a> {
+pub(super) enum Token<'a> {
     /// A keyword or a punctuation mark.
     Mark(&'static str),
     Word(&'a str),
@@ -31,7 +31,7 @@ pub enum Token<'a> {
 }
 
 /// Each token with its line.
-pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, usize)>, InputError> {
+pub(super) fn tokens(text: &str) -> Result<Vec<(Token<'_>, usize)>, InputError> {
     let mut tokens = Vec::new();
     for (line, mut rest) in (1..).zip(text.lines()) {
         loop {
@@ -52,7 +52,7 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, usize)>, InputError> {
 }
 
 /// The constant that a file would mean by this text, or else a name.
-pub fn constant(text: &str) -> Constant {
+pub(super) fn constant(text: &str) -> Constant {
     match token(text) {
         Ok((Token::Term(Term::Constant(constant)), length)) if length == text.len() => constant,
         _ => Constant::name(text),
@@ -60,7 +60,7 @@ pub fn constant(text: &str) -> Constant {
 }
 
 /// Whether a name can be written without quotes.
-pub fn is_bare(name: &str) -> bool {
+pub(super) fn is_bare(name: &str) -> bool {
     token(name).is_ok_and(|(token, _)| token == Token::Word(name))
 }
 

@@ -8,7 +8,7 @@ use super::syntax::{Assertion, Document, Ground, Part};
 const MAX_DEPTH: usize = 4;
 
 /// Alternative sets of assertions, each tried and found to be enough. The first asks least of the issuer.
-pub fn mends(
+pub(super) fn mends(
     engine: &mut Engine<'_>,
     documents: [&Document; 2],
     part: &Part,

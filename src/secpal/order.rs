@@ -4,22 +4,26 @@ use super::syntax::{Constant, Fact, Ground, Modal, Relation};
 use crate::policy::{Comparison, Dimension, Hierarchy, Vocabulary};
 
 /// The verb that covers every action of a vocabulary.
-pub const ANY_ACTION: &str = "use";
+pub(super) const ANY_ACTION: &str = "use";
 /// The verb for handing data to another party.
-pub const SEND: &str = "send";
+pub(super) const SEND: &str = "send";
 
 #[derive(Clone, Copy)]
-pub struct Order<'a>(pub Option<&'a Vocabulary>);
+pub(super) struct Order<'a>(pub Option<&'a Vocabulary>);
 
 /// Whether the word at this position also stands for all that lies within it.
-pub fn is_ordered<T>(fact: &Fact<T>, position: usize, name: impl Fn(&T) -> Option<&str>) -> bool {
+pub(super) fn is_ordered<T>(
+    fact: &Fact<T>,
+    position: usize,
+    name: impl Fn(&T) -> Option<&str>,
+) -> bool {
     fact.modal.is_some()
         && position >= fact.verb()
         && name(&fact.terms[position - 1]) != Some("within")
 }
 
 /// The hierarchy that a word of a behaviour belongs to: `ACTION DATA for PURPOSE to RECIPIENT`.
-pub fn dimension<T>(
+pub(super) fn dimension<T>(
     fact: &Fact<T>,
     position: usize,
     name: impl Fn(&T) -> Option<&str>,
@@ -35,7 +39,12 @@ pub fn dimension<T>(
 }
 
 impl<'a> Order<'a> {
-    pub fn is_within(self, inner: &Constant, outer: &Constant, among: Option<Dimension>) -> bool {
+    pub(super) fn is_within(
+        self,
+        inner: &Constant,
+        outer: &Constant,
+        among: Option<Dimension>,
+    ) -> bool {
         match (inner, outer, self.terms(among)) {
             (_, Constant::Everything, _) => true,
             (Constant::Path(inner), Constant::Path(outer), _) => inner
@@ -51,7 +60,7 @@ impl<'a> Order<'a> {
     }
 
     /// The constant, then everything that it lies within.
-    pub fn lineage(self, constant: &Constant, among: Option<Dimension>) -> Vec<Constant> {
+    pub(super) fn lineage(self, constant: &Constant, among: Option<Dimension>) -> Vec<Constant> {
         let mut lineage = vec![constant.clone()];
         match (constant, self.terms(among)) {
             (Constant::Path(path), _) => {
@@ -70,7 +79,7 @@ impl<'a> Order<'a> {
     }
 
     /// Whether one behaviour includes the other. Both have the same issuer and subject.
-    pub fn covers(self, outer: &Ground, inner: &Ground) -> bool {
+    pub(super) fn covers(self, outer: &Ground, inner: &Ground) -> bool {
         let fits = |at: usize| {
             let among = dimension(inner, at, Constant::as_name);
             inner.terms[at] == outer.terms[at]
@@ -81,7 +90,7 @@ impl<'a> Order<'a> {
     }
 
     /// `!=` and `not in` ask for no overlap: `/Addr` must not pass a test that excludes `/Addr/Email`.
-    pub fn relates(
+    pub(super) fn relates(
         self,
         left: &Constant,
         relation: Relation,

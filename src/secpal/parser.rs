@@ -44,7 +44,7 @@ impl Document {
 }
 
 /// Verb phrases without variables, each ended by a full stop.
-pub fn behaviours(text: &str) -> Parsed<Vec<Vec<Constant>>> {
+pub(super) fn behaviours(text: &str) -> Parsed<Vec<Vec<Constant>>> {
     let mut parser = Parser::new(text)?;
     let mut behaviours = Vec::new();
     while parser.peek().is_some() {

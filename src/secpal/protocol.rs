@@ -9,7 +9,7 @@ use super::syntax::{Constant, Document, Encounter, Formula, Ground, Modal};
 use crate::input::InputError;
 
 /// The most services that one chain of disclosures may reach.
-pub const MAX_SERVICES: usize = 64;
+pub(super) const MAX_SERVICES: usize = 64;
 
 /// The verbs that hand data to whoever follows `to` or `with`.
 const DISCLOSING: [&str; 6] = ["send", "forward", "disclose", "share", "transfer", "sell"];

@@ -23,7 +23,7 @@ pub struct Encounter {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Constant {
+pub(super) enum Constant {
     Name(Arc<str>),
     /// A hierarchical name, such as `/Addr/Email`.
     Path(Arc<str>),
@@ -39,7 +39,7 @@ pub enum Constant {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Term {
+pub(super) enum Term {
     Constant(Constant),
     /// Its place among the variables of its statement, and its name.
     Variable(usize, Arc<str>),
@@ -52,23 +52,23 @@ pub enum Term {
 ///
 /// A verb phrase is a row of words that are matched by position, so any phrase works without being declared.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Fact<T> {
+pub(super) struct Fact<T> {
     pub delegates: usize,
     pub modal: Option<Modal>,
     /// The issuer, the delegates, the subject, then the words.
     pub terms: Vec<T>,
 }
 
-pub type Ground = Fact<Constant>;
+pub(super) type Ground = Fact<Constant>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Modal {
+pub(super) enum Modal {
     May,
     Will,
 }
 
 #[derive(Debug, Clone)]
-pub struct Assertion {
+pub(super) struct Assertion {
     pub head: Fact<Term>,
     /// Its conditions and constraints. It has no `Not` and no `Exists`.
     pub body: Formula,
@@ -78,14 +78,14 @@ pub struct Assertion {
 
 /// One conjunct of a query.
 #[derive(Debug, Clone)]
-pub struct Part {
+pub(super) struct Part {
     pub formula: Formula,
     pub variables: usize,
     pub line: usize,
 }
 
 #[derive(Debug, Clone)]
-pub enum Formula {
+pub(super) enum Formula {
     Says(Fact<Term>),
     Test(Test),
     Not(Box<Formula>),
@@ -95,7 +95,7 @@ pub enum Formula {
 }
 
 #[derive(Debug, Clone)]
-pub struct Test {
+pub(super) struct Test {
     pub left: Term,
     pub relation: Relation,
     pub right: Vec<Term>,
@@ -104,7 +104,7 @@ pub struct Test {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Relation {
+pub(super) enum Relation {
     Compare(Comparison),
     In,
     NotIn,
@@ -161,11 +161,11 @@ impl Encounter {
 }
 
 impl Constant {
-    pub fn name(text: &str) -> Self {
+    pub(super) fn name(text: &str) -> Self {
         Self::Name(text.into())
     }
 
-    pub fn as_name(&self) -> Option<&str> {
+    pub(super) fn as_name(&self) -> Option<&str> {
         match self {
             Self::Name(name) => Some(name),
             _ => None,
@@ -174,7 +174,7 @@ impl Constant {
 }
 
 impl Term {
-    pub fn as_name(&self) -> Option<&str> {
+    pub(super) fn as_name(&self) -> Option<&str> {
         match self {
             Self::Constant(constant) => constant.as_name(),
             _ => None,
@@ -184,33 +184,33 @@ impl Term {
 
 impl<T> Fact<T> {
     /// The position of the first word of the verb phrase.
-    pub fn verb(&self) -> usize {
+    pub(super) fn verb(&self) -> usize {
         self.delegates + 2
     }
 
-    pub fn words(&self) -> &[T] {
+    pub(super) fn words(&self) -> &[T] {
         &self.terms[self.verb()..]
     }
 
-    pub fn with_terms<U>(&self, terms: Vec<U>) -> Fact<U> {
+    pub(super) fn with_terms<U>(&self, terms: Vec<U>) -> Fact<U> {
         Fact { delegates: self.delegates, modal: self.modal, terms }
     }
 
-    pub fn map<U>(&self, change: impl FnMut(&T) -> U) -> Fact<U> {
+    pub(super) fn map<U>(&self, change: impl FnMut(&T) -> U) -> Fact<U> {
         self.with_terms(self.terms.iter().map(change).collect())
     }
 }
 
 impl<T: Clone> Fact<T> {
     /// The same fact from another issuer.
-    pub fn said_by(&self, issuer: T) -> Self {
+    pub(super) fn said_by(&self, issuer: T) -> Self {
         let mut fact = self.clone();
         fact.terms[0] = issuer;
         fact
     }
 
     /// From `B says f`, `A says B can say f`.
-    pub fn delegated_by(&self, issuer: T) -> Self {
+    pub(super) fn delegated_by(&self, issuer: T) -> Self {
         let terms = std::iter::once(issuer).chain(self.terms.iter().cloned()).collect();
         Self { delegates: self.delegates + 1, modal: self.modal, terms }
     }
@@ -225,7 +225,7 @@ impl From<&Ground> for Assertion {
 
 impl Formula {
     /// Calls `visit` on every fact and test.
-    pub fn leaves<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+    pub(super) fn leaves<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         match self {
             Self::Says(_) | Self::Test(_) => visit(self),
             Self::Not(inner) | Self::Exists(_, inner) => inner.leaves(visit),
@@ -233,7 +233,7 @@ impl Formula {
         }
     }
 
-    pub fn terms(&self) -> Vec<&Term> {
+    pub(super) fn terms(&self) -> Vec<&Term> {
         let mut terms = Vec::new();
         self.leaves(&mut |leaf| match leaf {
             Self::Says(fact) => terms.extend(&fact.terms),
@@ -244,7 +244,7 @@ impl Formula {
     }
 
     /// Its terms, but for the variables that it quantifies itself.
-    pub fn free_terms(&self) -> Vec<&Term> {
+    pub(super) fn free_terms(&self) -> Vec<&Term> {
         match self {
             Self::Says(_) | Self::Test(_) => self.terms(),
             Self::Not(inner) => inner.free_terms(),
@@ -259,7 +259,7 @@ impl Formula {
 
     /// Constraints are negated test by test, because a term that overlaps a set is neither in it nor outside it.
     #[must_use]
-    pub fn negated(self) -> Self {
+    pub(super) fn negated(self) -> Self {
         let each = |parts: Vec<Self>| parts.into_iter().map(Self::negated).collect();
         let mut is_constraint = true;
         self.leaves(&mut |leaf| is_constraint &= matches!(leaf, Self::Test(_)));

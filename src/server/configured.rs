@@ -16,7 +16,7 @@ use crate::store::Mode;
 use crate::{cpu, obligations, sweep};
 
 /// Read and checked in full, and not yet in force.
-pub struct Configured {
+pub(super) struct Configured {
     /// A sidecar that only serves the decision API has none.
     pub proxy: Option<Arc<Proxy>>,
     pub tls: Option<Arc<ServerConfig>>,
@@ -26,7 +26,7 @@ pub struct Configured {
 }
 
 impl Configured {
-    pub async fn prepare(home: Arc<Home>, gate: Arc<Gate>) -> Result<Self, StartError> {
+    pub(super) async fn prepare(home: Arc<Home>, gate: Arc<Gate>) -> Result<Self, StartError> {
         Ok(cpu::blocking(move || Self::read(home, &gate)).await??)
     }
 

@@ -8,7 +8,7 @@ use crate::store::Store;
 
 const EVERY: Duration = Duration::from_secs(60);
 
-pub async fn keep_discarding(store: Store) {
+pub(super) async fn keep_discarding(store: Store) {
     loop {
         if let Err(error) = store.discard_expired_tickets(Timestamp::now()).await {
             tracing::error!(%error, "could not discard expired tickets");

@@ -18,7 +18,7 @@ const RETRY: Duration = Duration::from_secs(10);
 /// Few enough that logins do not wait long behind them.
 const CHANGES_AT_ONCE: usize = 200;
 
-pub async fn start(
+pub(super) async fn start(
     gate: &Arc<Gate>,
     tasks: &TaskTracker,
     stop: &CancellationToken,

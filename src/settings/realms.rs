@@ -11,7 +11,7 @@ use super::{OidcSettings, SamlSettings, Settings};
 use crate::input::InputError;
 
 /// The realm of Keycloak's administrators, which the admin console needs whether or not it is listed.
-pub const MASTER: &str = "master";
+pub(crate) const MASTER: &str = "master";
 
 /// One `[[realms]]` entry: a realm of the provider besides the one under `[oidc]`.
 #[derive(Debug, Clone, Deserialize)]
@@ -29,7 +29,7 @@ pub struct RealmSettings {
 
 /// The address of one Keycloak realm.
 #[derive(Debug, Clone)]
-pub struct RealmUrl {
+pub(crate) struct RealmUrl {
     origin: String,
     /// The path under which Keycloak is served, such as `/auth`. It is empty for the root.
     pub base: String,
@@ -39,7 +39,7 @@ pub struct RealmUrl {
 
 impl RealmUrl {
     /// `None` unless the issuer ends in `/realms/NAME`.
-    pub fn of(issuer: &str) -> Option<Self> {
+    pub(crate) fn of(issuer: &str) -> Option<Self> {
         let url = Url::parse(issuer).ok()?;
         let (rest, segment) = url.path().rsplit_once('/').filter(|it| !it.1.is_empty())?;
         Some(Self {
@@ -49,27 +49,27 @@ impl RealmUrl {
         })
     }
 
-    pub fn name(&self) -> Cow<'_, str> {
+    pub(crate) fn name(&self) -> Cow<'_, str> {
         percent_encoding::percent_decode_str(&self.segment).decode_utf8_lossy()
     }
 
     /// Another realm of the same server.
-    pub fn sibling(&self, name: &str) -> Option<Self> {
+    pub(crate) fn sibling(&self, name: &str) -> Option<Self> {
         let mut url = Url::parse(&self.issuer()).ok()?;
         url.path_segments_mut().ok()?.pop().push(name);
         Self::of(url.as_str()).filter(|it| it.name() == name && !name.contains('/'))
     }
 
-    pub fn path(&self) -> String {
+    pub(crate) fn path(&self) -> String {
         format!("{}/realms/{}", self.base, self.segment)
     }
 
     /// It is the SAML entityID too.
-    pub fn issuer(&self) -> String {
+    pub(crate) fn issuer(&self) -> String {
         format!("{}{}", self.origin, self.path())
     }
 
-    pub fn descriptor_path(&self) -> String {
+    pub(crate) fn descriptor_path(&self) -> String {
         format!("{}/protocol/saml/descriptor", self.path())
     }
 }

@@ -64,6 +64,6 @@ impl std::ops::Deref for HttpUrl {
 }
 
 /// For an identifier, which with a stray space would silently match nothing.
-pub fn trimmed<'de, D: serde::Deserializer<'de>>(text: D) -> Result<String, D::Error> {
+pub(super) fn trimmed<'de, D: serde::Deserializer<'de>>(text: D) -> Result<String, D::Error> {
     Ok(String::deserialize(text)?.trim().to_owned())
 }

@@ -174,25 +174,25 @@ impl<'d> Reader<'d> {
         reader
     }
 
-    pub fn place(&self, node: Node<'_>) -> Note {
+    pub(super) fn place(&self, node: Node<'_>) -> Note {
         let line = 1 + self.line_ends.partition_point(|end| *end <= node.offset());
         Note { file: self.name.to_owned(), line, message: String::new() }
     }
 
-    pub fn error(&self, node: Node<'_>, message: String) -> InputError {
+    pub(super) fn error(&self, node: Node<'_>, message: String) -> InputError {
         InputError::new(message).at(self.place(node).line)
     }
 
-    pub fn note(&mut self, node: Node<'_>, message: String) {
+    pub(super) fn note(&mut self, node: Node<'_>, message: String) {
         self.notes.insert(self.place(node).saying(message));
     }
 
-    pub fn require(&self, node: Node<'d>, name: &str) -> Result<&'d str, InputError> {
+    pub(super) fn require(&self, node: Node<'d>, name: &str) -> Result<&'d str, InputError> {
         let value = node.attribute(name).map(str::trim).filter(|it| !it.is_empty());
         value.ok_or_else(|| self.error(node, format!("this {} has no `{name}`", node.local_name())))
     }
 
-    pub fn attribute_id(&mut self, node: Node<'d>) -> Result<String, InputError> {
+    pub(super) fn attribute_id(&mut self, node: Node<'d>) -> Result<String, InputError> {
         let id = self.require(node, "attributeID")?.to_owned();
         self.attributes.insert(id.clone());
         Ok(id)

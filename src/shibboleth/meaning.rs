@@ -11,13 +11,13 @@ use crate::policy::{Atom, Comparison, Condition, Mappings, Operand, Type, Value,
 
 /// Where a test holds. The two are equal if it was translated exactly.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Bounds {
+pub(super) struct Bounds {
     pub surely: Condition,
     pub possibly: Condition,
 }
 
 /// Translates tests as they bear on the values of one data term.
-pub struct Meaning<'a> {
+pub(super) struct Meaning<'a> {
     pub names: &'a Names,
     pub term: &'a str,
     /// The only values that the partner requests, where one partner is meant and it names any.
@@ -25,7 +25,7 @@ pub struct Meaning<'a> {
 }
 
 impl Meaning<'_> {
-    pub fn of(&self, test: &Test, is_requirement: bool) -> Bounds {
+    pub(super) fn of(&self, test: &Test, is_requirement: bool) -> Bounds {
         let each =
             |parts: &[Test]| parts.iter().map(|it| self.of(it, is_requirement)).collect::<Vec<_>>();
         let bounds = match test {
@@ -102,20 +102,20 @@ impl Meaning<'_> {
 }
 
 impl Bounds {
-    pub const UNKNOWN: Self =
+    pub(super) const UNKNOWN: Self =
         Self { surely: Condition::Constant(false), possibly: Condition::ALWAYS };
 
-    pub fn all(parts: impl IntoIterator<Item = Self>) -> Self {
+    pub(super) fn all(parts: impl IntoIterator<Item = Self>) -> Self {
         let (surely, possibly) = Self::split(parts);
         Self { surely: Condition::all(surely), possibly: Condition::all(possibly) }
     }
 
-    pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
+    pub(super) fn any(parts: impl IntoIterator<Item = Self>) -> Self {
         let (surely, possibly) = Self::split(parts);
         Self { surely: Condition::any(surely), possibly: Condition::any(possibly) }
     }
 
-    pub fn negated(self) -> Self {
+    pub(super) fn negated(self) -> Self {
         Self { surely: self.possibly.negated(), possibly: self.surely.negated() }
     }
 

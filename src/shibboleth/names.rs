@@ -23,7 +23,7 @@ const SCOPED: [&str; 6] = [
 /// Old filters permit these so that a NameID can be made. They are no attributes, and pactgate passes an opaque NameID.
 const NAME_ID_SOURCES: [&str; 2] = ["transientId", "persistentId"];
 
-pub struct Names {
+pub(super) struct Names {
     mappings: Mappings,
     terms: BTreeMap<String, String>,
     /// The part of `terms` that had to be made up.
@@ -33,7 +33,7 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn new(ids: &BTreeSet<String>, mappings: &Mappings) -> Self {
+    pub(super) fn new(ids: &BTreeSet<String>, mappings: &Mappings) -> Self {
         let (mut terms, mut own) = (BTreeMap::new(), BTreeMap::<String, String>::new());
         for id in ids {
             // Beside `uid`, an id such as `UserId` is another attribute, and a permit for it must not release `uid`.
@@ -57,36 +57,39 @@ impl Names {
         Self { mappings: mappings.clone(), terms, own, scoped: BTreeSet::new() }
     }
 
-    pub fn term<'a>(&'a self, id: &'a str) -> &'a str {
+    pub(super) fn term<'a>(&'a self, id: &'a str) -> &'a str {
         self.terms.get(id).map_or(id, String::as_str)
     }
 
-    pub fn is_scoped(&self, term: &str) -> bool {
+    pub(super) fn is_scoped(&self, term: &str) -> bool {
         is_scoped(term) || self.scoped.contains(term)
     }
 
-    pub fn is_wire_name(&self, name: &str, term: &str) -> bool {
+    pub(super) fn is_wire_name(&self, name: &str, term: &str) -> bool {
         self.mappings.term(Protocol::Saml, name).is_some_and(|it| **it == *term)
     }
 }
 
-pub fn is_scoped(term: &str) -> bool {
+pub(super) fn is_scoped(term: &str) -> bool {
     SCOPED.contains(&term) || term.contains("Scoped")
 }
 
-pub fn is_name_id_source(term: &str) -> bool {
+pub(super) fn is_name_id_source(term: &str) -> bool {
     NAME_ID_SOURCES.iter().any(|it| it.eq_ignore_ascii_case(term))
 }
 
 /// The stock id of a term, and those that the operator mapped to it.
-pub fn ids<'a>(term: &'a str, attributes: &'a BTreeMap<String, String>) -> BTreeSet<&'a str> {
+pub(super) fn ids<'a>(
+    term: &'a str,
+    attributes: &'a BTreeMap<String, String>,
+) -> BTreeSet<&'a str> {
     let stock = STOCK.iter().find(|(_, it)| *it == term).map_or(term, |(id, _)| id);
     let mapped = attributes.iter().filter(|(name, it)| *it == term && !name.contains(':'));
     mapped.map(|(name, _)| name.as_str()).chain([stock]).collect()
 }
 
 /// A name that a policy or a file system accepts.
-pub fn plain(text: &str) -> String {
+pub(super) fn plain(text: &str) -> String {
     let keep = |c: char| if c.is_ascii_alphanumeric() || matches!(c, '_' | '.') { c } else { '-' };
     let name: String = text.chars().take(100).map(keep).collect();
     if name.starts_with(char::is_alphanumeric) { name } else { format!("local{name}") }

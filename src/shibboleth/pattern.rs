@@ -20,7 +20,7 @@ struct Rewrite {
 }
 
 /// A pattern for the whole text, without anchors, to which more can be joined.
-pub fn from_java(java: &str, ignore_case: bool) -> Option<String> {
+pub(super) fn from_java(java: &str, ignore_case: bool) -> Option<String> {
     let (tree, mut rewrite) = (parse(java)?, Rewrite::default());
     rewrite.walk(&tree, [true, true])?;
     let body = rewrite.apply(java);
@@ -33,7 +33,7 @@ pub fn from_java(java: &str, ignore_case: bool) -> Option<String> {
 }
 
 /// A pattern for the whole text that matches where `matches` would find this one.
-pub fn to_java(pattern: &str) -> Option<String> {
+pub(super) fn to_java(pattern: &str) -> Option<String> {
     let (tree, mut rewrite) = (parse(pattern)?, Rewrite { for_java: true, ..Rewrite::default() });
     rewrite.walk(&tree, [true, true])?;
     let [before, after] = rewrite.anchors.map(|count| if count == 0 { "(?s:.*)" } else { "" });
@@ -41,7 +41,7 @@ pub fn to_java(pattern: &str) -> Option<String> {
 }
 
 /// A text as a pattern that means the same in both.
-pub fn escape(text: &str) -> String {
+pub(super) fn escape(text: &str) -> String {
     let escaped = |c| r"\.+*?()|[]{}^$".contains(c).then_some('\\').into_iter().chain([c]);
     text.chars().flat_map(escaped).collect()
 }

@@ -52,7 +52,7 @@ pub(super) enum Text {
 }
 
 impl Test {
-    pub fn leaves(&self) -> Vec<&Self> {
+    pub(super) fn leaves(&self) -> Vec<&Self> {
         match self {
             Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::leaves).collect(),
             Self::Not(inner) => inner.leaves(),
@@ -61,7 +61,7 @@ impl Test {
     }
 
     /// Whether it is what Shibboleth calls a matcher: it picks values, and is no yes or no about the login.
-    pub fn picks_values(&self) -> bool {
+    pub(super) fn picks_values(&self) -> bool {
         matches!(
             self,
             Self::InMetadata { .. }
@@ -83,7 +83,7 @@ impl Test {
 }
 
 impl Text {
-    pub fn literals(&self) -> &[String] {
+    pub(super) fn literals(&self) -> &[String] {
         match self {
             Self::OneOf { literals, .. } => literals,
             Self::Pattern(_) => &[],
@@ -91,7 +91,7 @@ impl Text {
     }
 
     /// Whether it seems to be written for a value together with its scope.
-    pub fn has_scope(&self) -> bool {
+    pub(super) fn has_scope(&self) -> bool {
         match self {
             Self::OneOf { literals, .. } => literals.iter().any(|it| it.contains('@')),
             Self::Pattern(pattern) => pattern.replace("[^@]", "").contains('@'),
@@ -99,7 +99,7 @@ impl Text {
     }
 
     /// As a pattern without anchors, to which more can be joined.
-    pub fn pattern(&self) -> String {
+    pub(super) fn pattern(&self) -> String {
         match self {
             Self::Pattern(pattern) => pattern.clone(),
             Self::OneOf { literals, ignore_case } => {
@@ -128,7 +128,11 @@ impl Text {
 }
 
 impl<'d> Reader<'d> {
-    pub fn test(&mut self, node: Node<'d>, is_requirement: bool) -> Result<Test, InputError> {
+    pub(super) fn test(
+        &mut self,
+        node: Node<'d>,
+        is_requirement: bool,
+    ) -> Result<Test, InputError> {
         let kind = node.attribute_in(XSI, "type").map(str::trim);
         let kind = kind.ok_or_else(|| {
             self.error(node, format!("this {} has no `xsi:type`", node.local_name()))
@@ -200,7 +204,7 @@ impl<'d> Reader<'d> {
         Ok(test)
     }
 
-    pub fn flag(&self, node: Node<'d>, name: &str) -> Result<Option<bool>, InputError> {
+    pub(super) fn flag(&self, node: Node<'d>, name: &str) -> Result<Option<bool>, InputError> {
         match node.attribute(name).map(str::trim) {
             None => Ok(None),
             Some("true" | "1") => Ok(Some(true)),

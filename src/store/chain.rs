@@ -14,12 +14,12 @@ use super::{Record, Statement, StoreError};
 use crate::keys::Secret;
 use crate::policy::{Policy, Version};
 
-pub const DECISION: &str = "decision";
+pub(super) const DECISION: &str = "decision";
 const DAY_MS: i64 = 86_400_000;
 
 /// A row of the log, without its place in the chain.
 #[derive(Debug, Clone, Default)]
-pub struct Entry {
+pub(super) struct Entry {
     pub at: i64,
     pub kind: String,
     pub user: Option<String>,
@@ -31,30 +31,30 @@ pub struct Entry {
 
 /// An entry's place in the chain. The default comes before the first entry.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Link {
+pub(super) struct Link {
     pub seq: i64,
     pub hash: String,
 }
 
 /// The shapes and policies that this process has seen committed, and need not write again.
-pub type Known = HashSet<Stored>;
+pub(super) type Known = HashSet<Stored>;
 
 #[derive(PartialEq, Eq, Hash)]
-pub enum Stored {
+pub(super) enum Stored {
     /// With the day of its record: retention, which is at least a day, cannot remove it before that day ends.
     Shape(Version, i64),
     Policy(Version),
 }
 
 /// Extends the chain during one transaction, which excludes every other writer.
-pub struct Appender<'a> {
+pub(super) struct Appender<'a> {
     known: &'a Known,
     written: Known,
     head: Option<Link>,
 }
 
 impl Entry {
-    pub fn decision(record: &Record, shape: &Shape) -> Self {
+    pub(super) fn decision(record: &Record, shape: &Shape) -> Self {
         Self {
             at: record.at.as_millisecond(),
             kind: DECISION.to_owned(),
@@ -65,7 +65,7 @@ impl Entry {
         }
     }
 
-    pub fn event<E: Event>(event: &E, at: Timestamp) -> Result<Self, StoreError> {
+    pub(super) fn event<E: Event>(event: &E, at: Timestamp) -> Result<Self, StoreError> {
         Ok(Self {
             at: at.as_millisecond(),
             kind: E::KIND.to_owned(),
@@ -77,7 +77,7 @@ impl Entry {
     }
 
     /// Reads `seq, hash, at, kind, user_hash, id, shape, about, body`.
-    pub fn read(row: &AnyRow) -> Result<(Link, Self), StoreError> {
+    pub(super) fn read(row: &AnyRow) -> Result<(Link, Self), StoreError> {
         let text = |index: usize| row.try_get::<Option<String>, _>(index);
         let entry = Self {
             at: row.try_get(2)?,
@@ -92,7 +92,7 @@ impl Entry {
     }
 
     /// Its hash, at position `seq` and after the hash `previous`.
-    pub fn hash(&self, secret: &Secret, seq: i64, previous: &str) -> String {
+    pub(super) fn hash(&self, secret: &Secret, seq: i64, previous: &str) -> String {
         let texts = [&self.user, &self.id, &self.shape, &self.about, &self.body];
         let (seq, at, present) =
             (seq.to_be_bytes(), self.at.to_be_bytes(), texts.map(|it| u8::from(it.is_some())));
@@ -103,19 +103,19 @@ impl Entry {
 }
 
 impl Link {
-    pub const HEAD: &str = "SELECT seq, hash FROM log ORDER BY seq DESC LIMIT 1";
+    pub(super) const HEAD: &str = "SELECT seq, hash FROM log ORDER BY seq DESC LIMIT 1";
 
-    pub fn read(row: &AnyRow) -> Result<Self, StoreError> {
+    pub(super) fn read(row: &AnyRow) -> Result<Self, StoreError> {
         Ok(Self { seq: row.try_get(0)?, hash: row.try_get(1)? })
     }
 }
 
 impl<'a> Appender<'a> {
-    pub fn new(known: &'a Known) -> Self {
+    pub(super) fn new(known: &'a Known) -> Self {
         Self { known, written: Known::new(), head: None }
     }
 
-    pub async fn append(
+    pub(super) async fn append(
         &mut self,
         session: &mut Session<'_>,
         work: &Work,
@@ -139,7 +139,7 @@ impl<'a> Appender<'a> {
     }
 
     /// What will be known too, once the transaction is committed.
-    pub fn written(self) -> Known {
+    pub(super) fn written(self) -> Known {
         self.written
     }
 

@@ -15,7 +15,7 @@ use super::{PATIENCE, PostgresUrl, Statement, StoreError};
 const CONNECTIONS: u32 = 8;
 
 /// FULL makes a commit wait for the disk. WAL lets readers go on meanwhile.
-pub const SQLITE_SETUP: &str =
+pub(super) const SQLITE_SETUP: &str =
     "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 3000";
 
 /// Whatever the server's defaults, a statement must see all that is committed, and a commit must wait for the disk.
@@ -37,7 +37,7 @@ pub enum Location {
 }
 
 #[derive(Clone)]
-pub struct Database {
+pub(super) struct Database {
     pub pool: AnyPool,
     pub is_sqlite: bool,
     /// If there is one, it has the pool that is in use.
@@ -52,7 +52,7 @@ impl Location {
 
 impl Database {
     /// A SQLite file and its folder are created if need be.
-    pub async fn open(location: &Location) -> Result<Self, StoreError> {
+    pub(super) async fn open(location: &Location) -> Result<Self, StoreError> {
         match location {
             Location::File(path) => {
                 let database = Self::open_unwatched(path).await?;
@@ -63,16 +63,16 @@ impl Database {
         }
     }
 
-    pub async fn open_unwatched(path: &Path) -> Result<Self, StoreError> {
+    pub(super) async fn open_unwatched(path: &Path) -> Result<Self, StoreError> {
         Self::sqlite(&create(path)?, CONNECTIONS).await
     }
 
-    pub async fn in_memory() -> Result<Self, StoreError> {
+    pub(super) async fn in_memory() -> Result<Self, StoreError> {
         Self::sqlite("sqlite::memory:", 1).await
     }
 
     /// Opens a SQLite file that no other process has open, and keeps them out.
-    pub async fn open_alone(path: &Path) -> Result<Self, StoreError> {
+    pub(super) async fn open_alone(path: &Path) -> Result<Self, StoreError> {
         let database = Self::sqlite(&create(path)?, 1).await?;
         let lock = sqlx::raw_sql("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT");
         lock.execute(&database.pool).await.map_err(|error| {
@@ -81,7 +81,7 @@ impl Database {
         Ok(database)
     }
 
-    pub async fn close(&self) {
+    pub(super) async fn close(&self) {
         match &self.file {
             Some(file) => file.close().await,
             None => self.pool.close().await,
@@ -89,13 +89,13 @@ impl Database {
     }
 
     /// Starts a transaction that excludes every other writer, in this process or another.
-    pub async fn begin(&self) -> Result<Transaction<'static, Any>, StoreError> {
+    pub(super) async fn begin(&self) -> Result<Transaction<'static, Any>, StoreError> {
         let start = if self.is_sqlite { "BEGIN IMMEDIATE" } else { POSTGRES_BEGIN };
         Ok(self.pool.begin_with(start).await?)
     }
 
     /// Starts a transaction that sees one moment, and holds up no writer.
-    pub async fn snapshot(&self) -> Result<Transaction<'static, Any>, StoreError> {
+    pub(super) async fn snapshot(&self) -> Result<Transaction<'static, Any>, StoreError> {
         let start = match self.is_sqlite {
             true => "BEGIN",
             false => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
@@ -103,7 +103,7 @@ impl Database {
         Ok(self.pool.begin_with(start).await?)
     }
 
-    pub async fn read(&self, statement: Statement) -> Result<Vec<AnyRow>, StoreError> {
+    pub(super) async fn read(&self, statement: Statement) -> Result<Vec<AnyRow>, StoreError> {
         let mut connection = match &self.file {
             Some(file) => file.current().await?.pool.acquire().await?,
             None => self.pool.acquire().await?,

@@ -16,16 +16,16 @@ use super::{Argument, Statement, StoreError};
 const PREPARED: usize = 64;
 
 /// `None` once it is closed.
-pub struct Direct(Mutex<Option<Connection>>);
+pub(super) struct Direct(Mutex<Option<Connection>>);
 
 impl Direct {
     /// Its calls block, for the disk and for other writers.
-    pub fn writer(path: &Path) -> Result<Self, StoreError> {
+    pub(super) fn writer(path: &Path) -> Result<Self, StoreError> {
         Ok(Self(Mutex::new(Some(connect(path)?))))
     }
 
     /// It never waits for a lock.
-    pub fn reader(path: &Path) -> Result<Self, StoreError> {
+    pub(super) fn reader(path: &Path) -> Result<Self, StoreError> {
         let connection = connect(path)?;
         connection.busy_timeout(Duration::ZERO)?;
         connection.pragma_update(None, "query_only", true)?;
@@ -33,12 +33,12 @@ impl Direct {
     }
 
     /// `None` if the connection is busy or fails. So a stalled disk can hold up only one caller.
-    pub fn try_fetch(&self, statement: &Statement) -> Option<Vec<Cells>> {
+    pub(super) fn try_fetch(&self, statement: &Statement) -> Option<Vec<Cells>> {
         fetch(self.0.try_lock().ok()?.as_ref()?, statement).ok()
     }
 
     /// Whatever transaction `work` leaves open is rolled back.
-    pub fn with<T, E: From<StoreError>>(
+    pub(super) fn with<T, E: From<StoreError>>(
         &self,
         work: impl FnOnce(&mut Connection) -> Result<T, E>,
     ) -> Result<T, E> {
@@ -52,17 +52,20 @@ impl Direct {
     }
 
     /// Waits for a call that is in progress.
-    pub fn close(&self) {
+    pub(super) fn close(&self) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 }
 
 /// Returns the number of rows that it changed.
-pub fn execute(connection: &Connection, statement: &Statement) -> Result<u64, StoreError> {
+pub(super) fn execute(connection: &Connection, statement: &Statement) -> Result<u64, StoreError> {
     fetch(connection, statement).map(|_| connection.changes())
 }
 
-pub fn fetch(connection: &Connection, statement: &Statement) -> Result<Vec<Cells>, StoreError> {
+pub(super) fn fetch(
+    connection: &Connection,
+    statement: &Statement,
+) -> Result<Vec<Cells>, StoreError> {
     let mut prepared = connection.prepare_cached(statement.sql)?;
     // To SQLite, `$2` is a name, and its place is that of its first use.
     for place in 1..=prepared.parameter_count() {

@@ -15,7 +15,7 @@ use super::direct::{self, Direct};
 use super::{Statement, StoreError, schema};
 use crate::cpu;
 
-pub struct WatchedFile {
+pub(super) struct WatchedFile {
     /// The database, its write-ahead log and that log's index.
     paths: [PathBuf; 3],
     /// `None` while there is no usable database at the path.
@@ -26,7 +26,7 @@ pub struct WatchedFile {
 }
 
 /// The connections to one file.
-pub struct Open {
+pub(super) struct Open {
     pub pool: AnyPool,
     pub reader: Direct,
     pub writer: Direct,
@@ -36,7 +36,7 @@ pub struct Open {
 
 impl WatchedFile {
     /// Watches the file that `pool` has just opened.
-    pub async fn new(path: &Path, pool: AnyPool) -> Result<Self, StoreError> {
+    pub(super) async fn new(path: &Path, pool: AnyPool) -> Result<Self, StoreError> {
         let path = path.canonicalize()?;
         let paths = ["", "-wal", "-shm"].map(|suffix| {
             let mut name = path.clone().into_os_string();
@@ -50,7 +50,7 @@ impl WatchedFile {
     }
 
     /// The connections to the file that is at the path now. Those to an earlier one are closed.
-    pub async fn current(&self) -> Result<Arc<Open>, StoreError> {
+    pub(super) async fn current(&self) -> Result<Arc<Open>, StoreError> {
         match self.unmoved() {
             Some(open) => Ok(open),
             None if self.is_closed.load(Ordering::Relaxed) => Err(sqlx::Error::PoolClosed.into()),
@@ -61,7 +61,7 @@ impl WatchedFile {
     }
 
     /// The same for a read. It skips the log's index, which holds no data.
-    pub async fn for_reading(&self) -> Result<Arc<Open>, StoreError> {
+    pub(super) async fn for_reading(&self) -> Result<Arc<Open>, StoreError> {
         let is_unmoved = |open: &Arc<Open>| {
             self.paths[..2].iter().zip(open.identity).all(|(path, it)| identity(path) == it)
         };
@@ -71,7 +71,7 @@ impl WatchedFile {
         }
     }
 
-    pub async fn close(&self) {
+    pub(super) async fn close(&self) {
         self.is_closed.store(true, Ordering::Relaxed);
         if let Some(open) = self.open.lock().await.take() {
             open.close().await;

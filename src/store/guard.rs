@@ -9,13 +9,13 @@ use super::writer::Work;
 use super::{Statement, Store, StoreError};
 
 /// A statement that runs first. Unless it changes a row, the rest of its caller's work is skipped.
-pub struct Guard {
+pub(super) struct Guard {
     statement: Statement,
     held: Arc<AtomicBool>,
 }
 
 impl Guard {
-    pub async fn holds(&self, session: &mut Session<'_>) -> Result<bool, StoreError> {
+    pub(super) async fn holds(&self, session: &mut Session<'_>) -> Result<bool, StoreError> {
         let held = session.execute(&self.statement).await? > 0;
         self.held.store(held, Ordering::Release);
         Ok(held)

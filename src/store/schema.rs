@@ -12,11 +12,11 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/005_duties.sql"),
 ];
 
-pub async fn migrate(database: &Database) -> Result<(), StoreError> {
+pub(super) async fn migrate(database: &Database) -> Result<(), StoreError> {
     migrate_to(database, MIGRATIONS.len() as i64).await
 }
 
-pub async fn migrate_to(database: &Database, wanted: i64) -> Result<(), StoreError> {
+pub(super) async fn migrate_to(database: &Database, wanted: i64) -> Result<(), StoreError> {
     let mut transaction = database.begin().await?;
     let create =
         "CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY, at BIGINT NOT NULL)";
@@ -34,7 +34,7 @@ pub async fn migrate_to(database: &Database, wanted: i64) -> Result<(), StoreErr
 }
 
 /// Fails unless this is a store whose schema is known.
-pub async fn version(connection: &mut AnyConnection) -> Result<i64, StoreError> {
+pub(super) async fn version(connection: &mut AnyConnection) -> Result<i64, StoreError> {
     let rows = Statement::new("SELECT version FROM migrations ORDER BY version DESC LIMIT 1", []);
     let current: i64 = rows.fetch(connection).await?.first().map_or(Ok(0), |row| row.try_get(0))?;
     let known = MIGRATIONS.len() as i64;

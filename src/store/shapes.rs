@@ -7,25 +7,25 @@ use jiff::Timestamp;
 use super::{Record, Statement, StoreError};
 use crate::policy::Version;
 
-pub struct Shape {
+pub(super) struct Shape {
     /// The hash of `body`. The chain covers it, and through it the whole record.
     pub id: Version,
     pub body: String,
 }
 
 impl Shape {
-    pub fn of(record: &Record) -> Result<Self, StoreError> {
+    pub(super) fn of(record: &Record) -> Result<Self, StoreError> {
         let bare =
             Record { id: String::new(), at: Timestamp::UNIX_EPOCH, user: None, ..record.clone() };
         Ok(Self::new(serde_json::to_string(&bare)?))
     }
 
-    pub fn new(body: String) -> Self {
+    pub(super) fn new(body: String) -> Self {
         Self { id: Version::of_bytes(body.as_bytes()), body }
     }
 
     /// The `partner` and `facets` columns. Facets read ` saml/partial mail=withheld sn=released `.
-    pub fn columns(&self) -> Result<[String; 2], StoreError> {
+    pub(super) fn columns(&self) -> Result<[String; 2], StoreError> {
         let record: Record = serde_json::from_str(&self.body)?;
         let attributes: BTreeSet<_> = record
             .attributes
@@ -36,7 +36,7 @@ impl Shape {
         Ok([record.partner.replace('\0', "\u{fffd}"), lead + &String::from_iter(attributes)])
     }
 
-    pub fn insert(&self) -> Result<Statement, StoreError> {
+    pub(super) fn insert(&self) -> Result<Statement, StoreError> {
         let [partner, facets] = self.columns()?;
         let sql = "INSERT INTO shapes (id, partner, facets, body) VALUES ($1, $2, $3, $4) ON CONFLICT (id) DO NOTHING";
         Ok(Statement::new(
@@ -47,7 +47,7 @@ impl Shape {
 }
 
 /// A name in lower case, with nothing left in it that `LIKE` or the facets give a meaning to.
-pub fn token(name: &str) -> String {
+pub(super) fn token(name: &str) -> String {
     let plain = |byte: u8| match byte {
         b'a'..=b'z' | b'0'..=b'9' | b'-' | b'.' | b':' => char::from(byte).to_string(),
         _ => format!("~{byte:02x}"),

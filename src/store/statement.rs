@@ -22,7 +22,7 @@ pub enum Argument {
 }
 
 /// A row, from either kind of connection.
-pub struct Cells(Vec<Argument>);
+pub(super) struct Cells(Vec<Argument>);
 
 impl Statement {
     pub(super) fn new(sql: &'static str, arguments: impl IntoIterator<Item = Argument>) -> Self {
@@ -53,7 +53,7 @@ impl Statement {
 }
 
 impl Cells {
-    pub fn of(rows: &[AnyRow]) -> Result<Vec<Self>, StoreError> {
+    pub(super) fn of(rows: &[AnyRow]) -> Result<Vec<Self>, StoreError> {
         let cell = |row: &AnyRow, index: usize| {
             let text = row.try_get(index).map(Argument::Text);
             text.or_else(|_| row.try_get(index).map(Argument::Integer))
@@ -62,18 +62,18 @@ impl Cells {
         Ok(rows.iter().map(cells).collect::<Result<_, _>>()?)
     }
 
-    pub fn integer(&self, index: usize) -> Result<i64, StoreError> {
+    pub(super) fn integer(&self, index: usize) -> Result<i64, StoreError> {
         match self.0.get(index) {
             Some(Argument::Integer(Some(number))) => Ok(*number),
             _ => Err(mistyped()),
         }
     }
 
-    pub fn text(&self, index: usize) -> Result<&str, StoreError> {
+    pub(super) fn text(&self, index: usize) -> Result<&str, StoreError> {
         self.optional_text(index)?.ok_or_else(mistyped)
     }
 
-    pub fn optional_text(&self, index: usize) -> Result<Option<&str>, StoreError> {
+    pub(super) fn optional_text(&self, index: usize) -> Result<Option<&str>, StoreError> {
         match self.0.get(index) {
             Some(Argument::Text(text)) => Ok(text.as_deref()),
             _ => Err(mistyped()),

@@ -12,11 +12,11 @@ use super::{Record, Refusal, Store, StoreError};
 const ENTRIES_AT_ONCE: i64 = 20_000;
 
 #[derive(Default)]
-pub struct Traffic(Mutex<Counts>);
+pub(crate) struct Traffic(Mutex<Counts>);
 
 /// How far back a report looks.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Period {
+pub(crate) enum Period {
     #[default]
     #[serde(rename = "24h")]
     Day,
@@ -27,7 +27,7 @@ pub enum Period {
 }
 
 #[derive(Default)]
-pub struct Counts {
+pub(crate) struct Counts {
     /// The place in the log up to which they are complete.
     through: Option<i64>,
     /// By shape: what its records have in common, and how many there were in each hour since 1970.
@@ -36,7 +36,7 @@ pub struct Counts {
 
 impl Traffic {
     /// Brings the counts up to date, and gives them to `read`.
-    pub async fn read<T>(
+    pub(crate) async fn read<T>(
         &self,
         store: &Store,
         now: Timestamp,
@@ -50,7 +50,7 @@ impl Traffic {
 
 impl Counts {
     /// Each shape that occurred in the period, with its count in each hour.
-    pub fn within(
+    pub(crate) fn within(
         &self,
         period: Period,
         now: Timestamp,
@@ -105,35 +105,35 @@ impl Counts {
 
 impl Period {
     /// Each with its name in a query, and its label.
-    pub const ALL: [(Self, &str, &str); 3] = [
+    pub(crate) const ALL: [(Self, &str, &str); 3] = [
         (Self::Day, "24h", "24 hours"),
         (Self::Week, "7d", "7 days"),
         (Self::Month, "30d", "30 days"),
     ];
 
-    pub fn label(self) -> &'static str {
+    pub(crate) fn label(self) -> &'static str {
         Self::ALL[self as usize].2
     }
 
     /// How many hours one bar of a chart covers.
-    pub fn step(self) -> i64 {
+    pub(crate) fn step(self) -> i64 {
         [1, 6, 24][self as usize]
     }
 
-    pub fn hours(self) -> i64 {
+    pub(crate) fn hours(self) -> i64 {
         24 * [1, 7, 30][self as usize]
     }
 
     /// It ends with the step that `now` lies in.
-    pub fn first_hour(self, now: Timestamp) -> i64 {
+    pub(crate) fn first_hour(self, now: Timestamp) -> i64 {
         (now.as_second() / 3600 / self.step() + 1) * self.step() - self.hours()
     }
 
-    pub fn start(self, now: Timestamp) -> Timestamp {
+    pub(crate) fn start(self, now: Timestamp) -> Timestamp {
         start_of(self.first_hour(now))
     }
 }
 
-pub fn start_of(hour: i64) -> Timestamp {
+pub(crate) fn start_of(hour: i64) -> Timestamp {
     Timestamp::from_second(hour * 3600).unwrap_or_default()
 }

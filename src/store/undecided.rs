@@ -26,11 +26,11 @@ pub(crate) enum Undecided {
 }
 
 impl Undecided {
-    pub fn dropped(cause: &str) -> Self {
+    pub(crate) fn dropped(cause: &str) -> Self {
         Self::Dropped { cause: cause.to_owned() }
     }
 
-    pub fn name(&self) -> &'static str {
+    pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::Dropped { .. } => "dropped",
             Self::Unreadable { .. } => "unreadable",

@@ -21,11 +21,11 @@ const MAX_BATCH: usize = 256;
 const MAX_KNOWN: usize = 100_000;
 
 #[derive(Clone)]
-pub struct Writer(mpsc::Sender<Job>);
+pub(super) struct Writer(mpsc::Sender<Job>);
 
 /// What one caller needs to be stored together.
 #[derive(Default)]
-pub struct Work {
+pub(super) struct Work {
     /// Present if anything is to be logged.
     pub secret: Option<Arc<Secret>>,
     pub guard: Option<Guard>,
@@ -55,7 +55,7 @@ struct Failure {
 }
 
 impl Writer {
-    pub fn start(database: Database) -> Result<Self, StoreError> {
+    pub(super) fn start(database: Database) -> Result<Self, StoreError> {
         let (sender, receiver) = mpsc::channel(QUEUE);
         match database.file.clone() {
             Some(file) => {
@@ -68,7 +68,7 @@ impl Writer {
         Ok(Self(sender))
     }
 
-    pub async fn submit(&self, work: Work) -> Result<(), StoreError> {
+    pub(super) async fn submit(&self, work: Work) -> Result<(), StoreError> {
         let _timer = METRICS.store_seconds.start_timer();
         self.wait_for(work).await.inspect_err(|_| METRICS.store_failures.inc())
     }

@@ -35,8 +35,6 @@ pub enum FindingKind {
     Suspended,
     /// It has no usable policy, or its metadata cannot be used, so everything is withheld from it.
     NoPolicy,
-    /// Its logins cannot get through the proxy, or a secret that it shares with the OpenID provider cannot be used.
-    LoginFails,
     /// Some data is withheld until an operator approves its new or looser feed.
     FeedHeld,
     /// Its feed could not be refreshed, so the last good copy is in use.
@@ -55,6 +53,8 @@ pub enum FindingKind {
     PartnerTerms,
     /// `lint` found a fault in its policy, or its feed uses variables that may be hidden from it.
     Lint,
+    /// Its logins cannot get through the proxy, or a secret that it shares with the OpenID provider cannot be used.
+    LoginFails,
 }
 
 impl FindingKind {

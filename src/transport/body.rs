@@ -16,9 +16,9 @@ use super::headers;
 use crate::cpu;
 use crate::refusal::IdpFault;
 
-pub const MAX_REQUEST_BYTES: usize = 1 << 20;
+pub(crate) const MAX_REQUEST_BYTES: usize = 1 << 20;
 /// For a response that must be inspected, both as sent and once decompressed.
-pub const MAX_RESPONSE_BYTES: usize = 8 << 20;
+pub(crate) const MAX_RESPONSE_BYTES: usize = 8 << 20;
 /// What a request or a response holds besides its headers and its body.
 const OVERHEAD: usize = 4 << 10;
 /// What the buffers on both sides hold of a response that streams through.
@@ -29,14 +29,14 @@ const PIECE_BYTES: usize = 8 << 10;
 const WORKING_COPIES: usize = 3;
 
 /// The body of a response.
-pub struct Buffered {
+pub(crate) struct Buffered {
     pub sent: Bytes,
     /// Decompressed. While it lives, the memory for inspecting it stays charged.
     pub text: Bytes,
 }
 
 /// A whole request, and the charge for its memory.
-pub async fn read_request(
+pub(crate) async fn read_request(
     request: Request<Body>,
     patience: Duration,
 ) -> Result<(Request<Bytes>, Charge), Fault> {
@@ -52,7 +52,7 @@ pub async fn read_request(
 }
 
 /// The inner error says why a response cannot be inspected, and so cannot be passed on.
-pub async fn read_response(
+pub(crate) async fn read_response(
     headers: &HeaderMap,
     body: Body,
     patience: Duration,
@@ -80,7 +80,10 @@ pub async fn read_response(
 }
 
 /// Charges a response until its client has read it.
-pub fn hold_until_read(response: Response<Body>, streams: bool) -> Result<Response<Body>, Fault> {
+pub(crate) fn hold_until_read(
+    response: Response<Body>,
+    streams: bool,
+) -> Result<Response<Body>, Fault> {
     let (head, body) = response.into_parts();
     let size = body.size_hint().upper().and_then(|size| usize::try_from(size).ok());
     let size = size.filter(|size| !streams || *size < STREAMING_BYTES).unwrap_or(STREAMING_BYTES);
@@ -88,7 +91,7 @@ pub fn hold_until_read(response: Response<Body>, streams: bool) -> Result<Respon
     Ok(Response::from_parts(head, charge.attach_to_body(body)))
 }
 
-pub fn is_known_coding(coding: &str) -> bool {
+pub(crate) fn is_known_coding(coding: &str) -> bool {
     ["identity", "gzip", "x-gzip", "deflate", "br", "zstd"]
         .iter()
         .any(|known| known.eq_ignore_ascii_case(coding.trim()))
@@ -162,7 +165,7 @@ async fn receive(
     Ok(Some(last.into_boxed_slice().into()))
 }
 
-pub fn weight(headers: &HeaderMap) -> usize {
+pub(crate) fn weight(headers: &HeaderMap) -> usize {
     let each = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 128);
     OVERHEAD + each.sum::<usize>()
 }

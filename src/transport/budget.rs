@@ -20,15 +20,15 @@ static FREE: AtomicUsize = AtomicUsize::new(256 << 20);
 
 /// A share of the budget, which is given back when this is dropped.
 #[derive(Default)]
-pub struct Charge(usize);
+pub(crate) struct Charge(usize);
 
 impl Charge {
-    pub fn of(bytes: usize) -> Result<Self, Fault> {
+    pub(crate) fn of(bytes: usize) -> Result<Self, Fault> {
         let mut charge = Self::default();
         charge.add(bytes).map(|()| charge)
     }
 
-    pub fn add(&mut self, bytes: usize) -> Result<(), Fault> {
+    pub(crate) fn add(&mut self, bytes: usize) -> Result<(), Fault> {
         let needed = self.0.saturating_add(bytes).saturating_mul(HEADROOM);
         let take = |free: usize| (needed <= free).then(|| free - bytes);
         FREE.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take)
@@ -38,12 +38,12 @@ impl Charge {
     }
 
     /// The same bytes, charged until their last copy is dropped.
-    pub fn attach(self, bytes: Bytes) -> Bytes {
+    pub(crate) fn attach(self, bytes: Bytes) -> Bytes {
         Bytes::from_owner(Charged { inner: bytes, charge: Arc::new(self) })
     }
 
     /// The same body, charged until the client has taken all of it or is gone.
-    pub fn attach_to_body(self, body: Body) -> Body {
+    pub(crate) fn attach_to_body(self, body: Body) -> Body {
         Body::new(Charged { inner: body, charge: Arc::new(self) })
     }
 }

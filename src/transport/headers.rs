@@ -4,7 +4,7 @@ use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
 use crate::http::Peer;
 use crate::http::headers::{FORWARDED_FOR, HOST_COOKIE, client_address};
-pub use crate::http::headers::{list, media_type};
+pub(crate) use crate::http::headers::{list, media_type};
 use crate::settings::ProxySettings;
 
 /// RFC 9110, section 7.6.1.
@@ -31,7 +31,7 @@ const SPOOFABLE: [&str; 8] = [
     "proxy",
 ];
 
-pub fn strip_hop_by_hop(headers: &mut HeaderMap) {
+pub(crate) fn strip_hop_by_hop(headers: &mut HeaderMap) {
     let named: Vec<_> = list(headers, header::CONNECTION)
         .filter_map(|name| name.parse::<HeaderName>().ok())
         .collect();
@@ -39,7 +39,7 @@ pub fn strip_hop_by_hop(headers: &mut HeaderMap) {
 }
 
 /// Prepares a request's headers for the IdP.
-pub fn forward(request: &mut http::request::Parts, settings: &ProxySettings) {
+pub(crate) fn forward(request: &mut http::request::Parts, settings: &ProxySettings) {
     let (peer, headers) =
         (request.extensions.get::<Peer>().map(|it| it.0.ip()), &mut request.headers);
     let client = peer.map(|peer| client_address(headers, peer, &settings.trusted_proxies));
@@ -72,7 +72,7 @@ pub fn forward(request: &mut http::request::Parts, settings: &ProxySettings) {
 }
 
 /// Has the IdP go by the method that the gates saw, and answer in a coding that they can read.
-pub fn make_inspectable(headers: &mut HeaderMap) {
+pub(crate) fn make_inspectable(headers: &mut HeaderMap) {
     let is_override = |it: &str| it.len() == 22 && it.replace('_', "-") == "x-http-method-override";
     remove_where(headers, |name| is_override(name.as_str()));
     let is_readable =
@@ -88,7 +88,7 @@ pub fn make_inspectable(headers: &mut HeaderMap) {
 }
 
 /// Drops the headers that described a body which has been replaced. The new one is personal, so nothing may keep it.
-pub fn body_replaced(headers: &mut HeaderMap) {
+pub(crate) fn body_replaced(headers: &mut HeaderMap) {
     const STALE: [&str; 8] = [
         "content-length",
         "content-encoding",
@@ -104,12 +104,12 @@ pub fn body_replaced(headers: &mut HeaderMap) {
 }
 
 /// hyper undoes only `chunked`. Any other transfer coding would hide a body from the filter.
-pub fn has_transfer_coding(headers: &HeaderMap) -> bool {
+pub(crate) fn has_transfer_coding(headers: &HeaderMap) -> bool {
     list(headers, header::TRANSFER_ENCODING).any(|it| !it.eq_ignore_ascii_case("chunked"))
 }
 
 /// A value that no header can hold removes the header instead.
-pub fn set(headers: &mut HeaderMap, name: HeaderName, value: impl AsRef<[u8]>) {
+pub(crate) fn set(headers: &mut HeaderMap, name: HeaderName, value: impl AsRef<[u8]>) {
     match HeaderValue::from_bytes(value.as_ref()) {
         Ok(value) => headers.insert(name, value),
         Err(_) => headers.remove(name),

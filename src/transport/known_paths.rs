@@ -1,7 +1,7 @@
 //! The paths at which the products that pactgate knows have their endpoints.
 
 /// Runs of path segments, in lower case, wherever they occur in a path.
-pub const UNFILTERABLE: &[&str] = &[
+pub(super) const UNFILTERABLE: &[&str] = &[
     // Shibboleth: SAML 1, CAS, and the pages that print a user's attributes.
     "profile/saml1",
     "profile/shibboleth",
@@ -28,7 +28,7 @@ pub const UNFILTERABLE: &[&str] = &[
 
 /// Pages for the operator, most of which a server grants to loopback, and so to whoever comes through a proxy there.
 /// One that begins with `^` counts only at the start of a path.
-pub const LOCAL: &[&str] = &[
+pub(super) const LOCAL: &[&str] = &[
     // Shibboleth, under any context path; and the status page of CAS.
     "profile/admin",
     "profile/status",
@@ -62,7 +62,7 @@ pub const LOCAL: &[&str] = &[
 ];
 
 /// OpenID Connect and OAuth, as the same products offer them. Only the OIDC gate may open these.
-pub const OIDC: &[&str] = &[
+pub(super) const OIDC: &[&str] = &[
     "profile/oidc",
     "profile/oauth2",
     "module.php/oidc",
@@ -83,7 +83,7 @@ pub const OIDC: &[&str] = &[
 ];
 
 /// Where the same products, and others by custom, issue SAML messages and tokens.
-pub const ISSUING: &[&str] = &[
+pub(super) const ISSUING: &[&str] = &[
     "profile/saml2",
     "profile/oidc",
     "profile/oauth2",

@@ -9,7 +9,7 @@ use super::known_paths::{ISSUING, LOCAL, OIDC, UNFILTERABLE};
 /// Servers decode once, and some twice. A path that is still encoded after this many rounds is refused.
 const MAX_DECODINGS: usize = 4;
 
-pub struct PathGuard {
+pub(crate) struct PathGuard {
     refused: Vec<Pattern>,
     local: Vec<Pattern>,
     /// The operator's exceptions from `local`, each without a trailing slash.
@@ -24,7 +24,7 @@ struct Pattern {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Route {
+pub(crate) enum Route {
     Own,
     Upstream,
     /// To be refused, unless it is an endpoint that the OIDC gate filters.
@@ -32,7 +32,7 @@ pub enum Route {
 }
 
 impl PathGuard {
-    pub fn new(more: &[String], open: &[String]) -> Self {
+    pub(crate) fn new(more: &[String], open: &[String]) -> Self {
         let more = more.iter().map(|path| Pattern::anywhere(path));
         let built_in =
             |patterns: &[&str]| Vec::from_iter(patterns.iter().map(|it| Pattern::of(it)));
@@ -45,7 +45,7 @@ impl PathGuard {
         }
     }
 
-    pub fn route(&self, path: &str) -> Result<Route, Fault> {
+    pub(crate) fn route(&self, path: &str) -> Result<Route, Fault> {
         if path.starts_with("/pactgate/") {
             return Ok(Route::Own);
         }
@@ -64,7 +64,7 @@ impl PathGuard {
     }
 
     /// All that observe mode refuses: the pages for loopback, and a path that some server might read as one.
-    pub fn refuse_local(&self, path: &str) -> Result<(), Fault> {
+    pub(crate) fn refuse_local(&self, path: &str) -> Result<(), Fault> {
         let is_open = self.is_open(path);
         each_reading(path, false, |segments| {
             let is_local = self.local.iter().any(|pattern| pattern.occurs_in(segments));
@@ -110,13 +110,13 @@ fn each_reading(
 }
 
 /// Whether a canonical path is, by its name, an endpoint that issues tokens or assertions.
-pub fn may_issue(path: &[String]) -> bool {
+pub(crate) fn may_issue(path: &[String]) -> bool {
     let path = Vec::from_iter(path.iter().map(String::as_str));
     UNFILTERABLE.iter().chain(ISSUING).any(|it| Pattern::of(it).occurs_in(&path))
 }
 
 /// Whether a canonical path ends as such an endpoint's begins, as `/idp/profile` and `/realms/staff` do.
-pub fn is_above_issuing(path: &[String]) -> bool {
+pub(crate) fn is_above_issuing(path: &[String]) -> bool {
     // Keycloak's admin API has the realms' names too.
     let is_admin = path.windows(2).any(|it| it == ["admin", "realms"]);
     let starts = ISSUING.iter().filter(|_| !is_admin).map(|it| Pattern::of(it).segments);
@@ -154,14 +154,14 @@ impl Pattern {
 }
 
 /// The segments that remain of a path after every decoding, in lower case.
-pub fn canonical(path: &str) -> Vec<String> {
+pub(crate) fn canonical(path: &str) -> Vec<String> {
     let decode = |path: String, _| percent_decode(path.as_bytes()).decode_utf8_lossy().into_owned();
     let path = (0..MAX_DECODINGS).fold(path.to_owned(), decode).to_uppercase().to_lowercase();
     segments(&path).into_iter().map(str::to_owned).collect()
 }
 
 /// Whether a server might route one canonical path to the other. PHP ignores further segments, and Rails an extension.
-pub fn leads_to(asked: &[String], endpoint: &[String]) -> bool {
+pub(crate) fn leads_to(asked: &[String], endpoint: &[String]) -> bool {
     let Some((last, before)) = endpoint.split_last() else { return true };
     let rest =
         asked.strip_prefix(before).and_then(|rest| rest.first()?.strip_prefix(last.as_str()));

@@ -10,11 +10,11 @@ use hyper::body::{Body as _, Frame, SizeHint};
 use super::Fault;
 use super::budget::Charge;
 
-pub const NO_MEMORY: &str = "there was no memory for a copy";
+pub(crate) const NO_MEMORY: &str = "there was no memory for a copy";
 
 /// What became of the copy of a body.
 #[derive(Clone)]
-pub enum Copied {
+pub(crate) enum Copied {
     Whole(Bytes),
     TooLarge,
     /// With the reason.
@@ -22,7 +22,7 @@ pub enum Copied {
 }
 
 /// Shows `watcher` each piece, and then `None` before the last piece goes on. Its error breaks the body off.
-pub fn watch(
+pub(crate) fn watch(
     body: Body,
     mut watcher: impl FnMut(Option<&Bytes>) -> Result<(), Fault> + Send + Unpin + 'static,
 ) -> Body {
@@ -34,7 +34,11 @@ pub fn watch(
 }
 
 /// Gives `done` a copy, once, as soon as its fate is known. Nothing that befalls the copy touches the body.
-pub fn copy(body: Body, limit: usize, done: impl FnOnce(Copied) + Send + Unpin + 'static) -> Body {
+pub(crate) fn copy(
+    body: Body,
+    limit: usize,
+    done: impl FnOnce(Copied) + Send + Unpin + 'static,
+) -> Body {
     let mut copier = Copier { bytes: Vec::new(), charge: Charge::default(), done: Some(done) };
     if body.size_hint().lower() > limit as u64 {
         copier.finish(Copied::TooLarge);
@@ -85,7 +89,7 @@ impl<F: FnOnce(Copied)> Drop for Copier<F> {
 }
 
 impl Copied {
-    pub const BROKEN_OFF: Self = Self::Lost("a request or an answer was broken off");
+    pub(crate) const BROKEN_OFF: Self = Self::Lost("a request or an answer was broken off");
 }
 
 struct Watched<F> {

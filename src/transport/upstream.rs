@@ -38,7 +38,7 @@ pub struct Upstream {
 pub(crate) struct Recorded(Arc<Mutex<Option<Response<Body>>>>);
 
 impl Recorded {
-    pub fn new(response: Response<Body>) -> Self {
+    pub(crate) fn new(response: Response<Body>) -> Self {
         Self(Arc::new(Mutex::new(Some(response))))
     }
 

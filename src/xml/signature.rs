@@ -195,7 +195,7 @@ impl Trust {
 
 impl Reference {
     /// Checks a signature's shape and its value. The digest of the content is left to [`Reference::check`].
-    pub fn verify(signature: Node<'_>, trust: &Trust) -> Result<Self, XmlError> {
+    pub(super) fn verify(signature: Node<'_>, trust: &Trust) -> Result<Self, XmlError> {
         let refuse = XmlError::Signature;
         let (signed_info, value) = match signature.elements().collect::<Vec<_>>()[..] {
             [info, value] => (info, value),
@@ -252,7 +252,7 @@ impl Reference {
         Ok(Self { is_whole_document, method: content, hash, digest })
     }
 
-    pub fn check(&self, content: Digest) -> Result<(), XmlError> {
+    pub(super) fn check(&self, content: Digest) -> Result<(), XmlError> {
         if content.0.finish().as_ref() == self.digest {
             Ok(())
         } else {
@@ -263,7 +263,7 @@ impl Reference {
 
 impl Canonical {
     /// Canonicalises one element, or the whole tree.
-    pub fn write(
+    pub(super) fn write(
         &self,
         tree: &uppsala::Document<'_>,
         element: Option<NodeId>,

@@ -17,7 +17,7 @@ use crate::http::headers::client_address;
 const MAX_FAILURES: u32 = 10;
 const WINDOW: Duration = Duration::from_secs(60);
 
-pub struct Attempts(Cache<Option<IpAddr>, Arc<AtomicU32>>);
+pub(crate) struct Attempts(Cache<Option<IpAddr>, Arc<AtomicU32>>);
 
 impl Attempts {
     /// Counts an attempt. Past the limit even a right one is refused, or guessing could go on.

@@ -16,7 +16,7 @@ use crate::settings::Role;
 
 const LINK: &str = "sign-in link";
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, form).page("/login").anonymous(),
         Route::post(Role::Viewer, with_token).page("/login").anonymous(),

@@ -28,14 +28,14 @@ const MAX_ANSWER_BYTES: usize = 1 << 20;
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, depart).page("/login/oidc").anonymous(),
         Route::get(Role::Viewer, arrive).page(CALLBACK).anonymous(),
     ]
 }
 
-pub struct Provider {
+pub(super) struct Provider {
     settings: SignInSettings,
     client_secret: String,
     redirect_uri: String,
@@ -109,7 +109,7 @@ fn started(visit: &Visit, headers: &HeaderMap, query: &Query) -> Result<Attempt,
 }
 
 impl Provider {
-    pub fn new(
+    pub(super) fn new(
         all: &Settings,
         settings: &SignInSettings,
         console: &HttpUrl,

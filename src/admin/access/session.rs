@@ -14,7 +14,7 @@ use crate::store::{SignIn, SignOut, Ticket};
 
 /// Someone who has proved who they are.
 #[derive(Serialize, Deserialize)]
-pub struct Identity {
+pub(super) struct Identity {
     pub name: String,
     pub role: Role,
     /// The credential's. The session ends when that is no longer accepted.
@@ -39,7 +39,7 @@ impl Holder for Operator {
 }
 
 /// Starts a session, and sends the browser on to `next` if that is a page of the console.
-pub async fn begin(visit: &Visit, identity: Identity, next: &str) -> Reply {
+pub(super) async fn begin(visit: &Visit, identity: Identity, next: &str) -> Reply {
     let id = random_key();
     let event =
         SignIn { session: id.clone(), name: identity.name.clone(), role: identity.role.name() };
@@ -59,7 +59,7 @@ pub async fn begin(visit: &Visit, identity: Identity, next: &str) -> Reply {
     Ok(([(SET_COOKIE, cookie)], Redirect::to(if is_local { next } else { "/" })).into_response())
 }
 
-pub async fn resume(visit: &Visit, headers: &HeaderMap) -> Result<Option<Caller>, Problem> {
+pub(super) async fn resume(visit: &Visit, headers: &HeaderMap) -> Result<Option<Caller>, Problem> {
     let session = Session::resume(visit.store(), jar(visit), headers, visit.now).await?;
     let Some(Operator { id, identity, expires }) = session.map(|it| it.holder) else {
         return Ok(None);
@@ -77,7 +77,7 @@ pub async fn resume(visit: &Visit, headers: &HeaderMap) -> Result<Option<Caller>
     }))
 }
 
-pub async fn end(visit: Visit, headers: HeaderMap) -> Reply {
+pub(super) async fn end(visit: Visit, headers: HeaderMap) -> Reply {
     let (store, jar) = (visit.store(), jar(&visit));
     if let Some(session) = Session::<Operator>::resume(store, jar, &headers, visit.now).await? {
         store
@@ -88,6 +88,6 @@ pub async fn end(visit: Visit, headers: HeaderMap) -> Reply {
     Ok(([(SET_COOKIE, jar.clear(Operator::COOKIE))], Redirect::to("/login")).into_response())
 }
 
-pub fn jar(visit: &Visit) -> Jar {
+pub(super) fn jar(visit: &Visit) -> Jar {
     Jar::at("/", visit.console.access.load().is_https())
 }

@@ -11,7 +11,7 @@ use crate::settings::Role;
 const STYLE: &str = include_str!("../../../templates/console/console.css");
 const ICON: &str = include_str!("../../../templates/console/icon.svg");
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     let asset = |path, media_type: &'static str, content: &'static str| {
         let headers = [(CONTENT_TYPE, media_type), (CACHE_CONTROL, "max-age=86400")];
         Route::get(Role::Viewer, async move || (headers, content)).page(path).anonymous()
@@ -23,7 +23,7 @@ pub fn routes() -> Vec<Route> {
 }
 
 /// Goes in the style sheet's URL, so that an upgrade does not meet a cached one.
-pub fn style_version() -> Version {
+pub(crate) fn style_version() -> Version {
     static VERSION: LazyLock<Version> = LazyLock::new(|| Version::of_bytes(STYLE.as_bytes()));
     *VERSION
 }

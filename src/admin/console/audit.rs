@@ -22,7 +22,7 @@ const STATE: Fields = &[
     ("verification", "object", "If it was asked for: `intact`, and the `faults`"),
 ];
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, async |visit| show(visit, None).await)
             .page("/audit")

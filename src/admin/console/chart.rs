@@ -9,17 +9,17 @@ use crate::store::traffic::Period;
 const HEIGHT: f64 = 180.0;
 
 /// What became of an attribute. It is conditional if it left because a condition held for that user or value.
-pub const OUTCOMES: [&str; 3] = ["released", "conditional", "withheld"];
+pub(super) const OUTCOMES: [&str; 3] = ["released", "conditional", "withheld"];
 
 /// Attributes over time, as stacked bars.
-pub struct Chart {
+pub(super) struct Chart {
     /// The height and the label of each line of the grid.
     pub grid: Vec<(f64, String)>,
     pub bars: Vec<Bar>,
     pub bar_width: f64,
 }
 
-pub struct Bar {
+pub(super) struct Bar {
     pub x: f64,
     /// Under some of the bars; `true` if a narrow screen leaves it out.
     pub label: Option<(String, bool)>,
@@ -29,7 +29,7 @@ pub struct Bar {
 }
 
 /// A stretch of a bar or a meter.
-pub struct Part {
+pub(super) struct Part {
     pub style: &'static str,
     pub start: f64,
     pub length: f64,
@@ -37,7 +37,7 @@ pub struct Part {
 
 /// The attributes of one step of time.
 #[derive(Serialize)]
-pub struct Step {
+pub(super) struct Step {
     pub from: Timestamp,
     pub until: Timestamp,
     /// In the order of [`OUTCOMES`].
@@ -46,7 +46,7 @@ pub struct Step {
 }
 
 impl Chart {
-    pub fn new(steps: &[Step], period: Period) -> Self {
+    pub(super) fn new(steps: &[Step], period: Period) -> Self {
         let unit = round_up(
             steps.iter().map(|it| it.counts.iter().sum::<u64>()).max().unwrap_or(0).div_ceil(4),
         );
@@ -84,12 +84,12 @@ impl Chart {
 }
 
 /// Shares of a whole, in percent: good, in between and bad.
-pub fn meter(counts: &[usize; 3]) -> Vec<Part> {
+pub(super) fn meter(counts: &[usize; 3]) -> Vec<Part> {
     let scale = 100.0 / counts.iter().sum::<usize>().max(1) as f64;
     stack(["good", "warn", "bad"].into_iter().zip(counts.map(|it| it as u64)), scale)
 }
 
-pub fn by_outcome<S: serde::Serializer>(
+pub(super) fn by_outcome<S: serde::Serializer>(
     counts: &[u64; 3],
     serializer: S,
 ) -> Result<S::Ok, S::Error> {

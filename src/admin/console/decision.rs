@@ -14,7 +14,7 @@ use crate::store::{AttributeRecord, Logged, Record, Refusal, Release, Review, Re
 
 const MAX_EXCERPT_LINES: usize = 30;
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, show)
             .page("/decisions/{id}")
@@ -70,14 +70,14 @@ struct NewReview {
 }
 
 /// A rule that a witness cites, as its file has it.
-pub struct Excerpt {
+pub(crate) struct Excerpt {
     pub side: &'static str,
     pub rule: RuleRef,
     pub text: String,
 }
 
 /// The rules of both sides that decide a witness, from the texts of the home policy and the partner's.
-pub fn excerpts(witness: &Witness, [home, partner]: [Option<&str>; 2]) -> Vec<Excerpt> {
+pub(crate) fn excerpts(witness: &Witness, [home, partner]: [Option<&str>; 2]) -> Vec<Excerpt> {
     let sides = [("Home", &witness.home_rules, home), ("Partner", &witness.partner_rules, partner)];
     let cited = sides
         .into_iter()
@@ -92,7 +92,7 @@ pub fn excerpts(witness: &Witness, [home, partner]: [Option<&str>; 2]) -> Vec<Ex
 }
 
 /// The attributes of a record, those that were held back first. One sent under two names comes once.
-pub fn by_outcome(record: &Record) -> Vec<&AttributeRecord> {
+pub(crate) fn by_outcome(record: &Record) -> Vec<&AttributeRecord> {
     let mut attributes: Vec<_> = record.attributes.iter().collect();
     attributes.sort_by_key(|it| {
         (it.release == Release::Released, it.exception.is_none(), it.title().to_lowercase())

@@ -42,7 +42,7 @@ const LIST: Fields = &[
     ("next", "string", "Pass it as `before` for the next page"),
 ];
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, list)
             .page("/decisions")
@@ -102,14 +102,14 @@ enum Mark {
 }
 
 /// The ids of the decisions whose newest review is a flag, the newest first.
-pub async fn flagged_ids(visit: &Visit) -> Result<Vec<String>, StoreError> {
+pub(crate) async fn flagged_ids(visit: &Visit) -> Result<Vec<String>, StoreError> {
     let flags =
         reviews(visit).await?.into_iter().filter(|(_, status)| *status == ReviewStatus::Flagged);
     Ok(flags.map(|(id, _)| id).collect::<BTreeSet<_>>().into_iter().rev().collect())
 }
 
 /// The keyed hash of a user, given their identifier or the hash itself.
-pub async fn user_hash(visit: &Visit, user: &str) -> Result<String, StoreError> {
+pub(crate) async fn user_hash(visit: &Visit, user: &str) -> Result<String, StoreError> {
     match user.trim().strip_prefix(HASH) {
         Some(hash) => Ok(hash.to_owned()),
         None => visit.gate().user_named(user).await,

@@ -10,7 +10,7 @@ use crate::store::{Record, Search, Store};
 const EXPORT_PAGE: u32 = 1000;
 
 /// Every decision that matches, read from the store as the client takes it.
-pub fn download(store: Store, search: Search) -> Response {
+pub(super) fn download(store: Store, search: Search) -> Response {
     let start = (store, search, true);
     let pages = futures_util::stream::try_unfold(start, async |(store, search, is_first)| {
         let records = store.search(&search, EXPORT_PAGE).await?;

@@ -28,7 +28,7 @@ const EXCEPTION: Fields = &[
     ("revoked", "object", "Who revoked it, and when"),
 ];
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, list)
             .page("/exceptions")
@@ -90,7 +90,7 @@ struct Form<'a> {
 }
 
 /// What can be done about an attribute that is withheld from a partner.
-pub enum Remedy<'a> {
+pub(crate) enum Remedy<'a> {
     InForce(&'a Exception),
     /// With the rule of the never-release list.
     Never(&'a str),
@@ -100,7 +100,7 @@ pub enum Remedy<'a> {
 }
 
 impl<'a> Remedy<'a> {
-    pub fn of(visit: &'a Visit, partner: &str, term: &str) -> Self {
+    pub(crate) fn of(visit: &'a Visit, partner: &str, term: &str) -> Self {
         match (
             forbidden_by(visit, partner, term),
             visit.snapshot.exceptions.find(partner, term, visit.now),
@@ -130,7 +130,7 @@ fn forbidden_by<'a>(visit: &'a Visit, partner: &str, term: &str) -> Option<&'a s
 }
 
 /// Text that a person typed for the log, trimmed.
-pub fn remark(text: &str) -> Result<String, Problem> {
+pub(crate) fn remark(text: &str) -> Result<String, Problem> {
     if text.chars().count() > MAX_TEXT_CHARS {
         return Err(Problem::bad(format!(
             "The text may have {MAX_TEXT_CHARS} characters at most."
@@ -206,7 +206,7 @@ async fn enact(visit: &Visit, exception: &Exception) -> Reply {
 }
 
 /// Another replica may have changed them a moment ago.
-pub async fn catch_up(visit: &mut Visit) -> Result<(), Problem> {
+pub(crate) async fn catch_up(visit: &mut Visit) -> Result<(), Problem> {
     visit.gate().load_exceptions().await?;
     visit.snapshot = visit.gate().federation.snapshot();
     Ok(())

@@ -21,7 +21,7 @@ const LINE: f64 = 17.0;
 const LETTER: f64 = 6.1;
 
 #[derive(Default)]
-pub struct Graph {
+pub(super) struct Graph {
     pub height: f64,
     pub nodes: Vec<Node>,
     /// SVG paths.
@@ -30,7 +30,7 @@ pub struct Graph {
 }
 
 #[derive(Clone)]
-pub struct Node {
+pub(super) struct Node {
     pub x: f64,
     pub y: f64,
     pub width: f64,
@@ -47,7 +47,7 @@ struct Applied<'p> {
 }
 
 impl Graph {
-    pub fn new(partner: &Partner, pair: &Pair, report: &PartnerReport) -> Self {
+    pub(super) fn new(partner: &Partner, pair: &Pair, report: &PartnerReport) -> Self {
         let data = &pair.vocabulary.data;
         // The nearest groups above a term, the outermost first. Of several parents, the first stands for all.
         let groups_of = |term: &str| {
@@ -135,12 +135,12 @@ impl Node {
         Self { x, y: middle - (LINE + 11.0) / 2.0, width, style, lines: vec![name.to_owned()] }
     }
 
-    pub fn height(&self) -> f64 {
+    pub(super) fn height(&self) -> f64 {
         self.lines.len() as f64 * LINE + 11.0
     }
 
     /// Each line, cut to fit, with its baseline.
-    pub fn texts(&self) -> impl Iterator<Item = (f64, String)> {
+    pub(super) fn texts(&self) -> impl Iterator<Item = (f64, String)> {
         let room = ((self.width - 18.0) / LETTER) as usize;
         self.lines
             .iter()

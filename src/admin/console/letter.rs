@@ -27,7 +27,7 @@ struct Point<'a> {
 }
 
 /// `None` if the partner gets all that it asks for.
-pub fn write(
+pub(super) fn write(
     visit: &Visit,
     partner: &Partner,
     report: &PartnerReport,

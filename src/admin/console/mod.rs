@@ -1,20 +1,20 @@
 //! The console's pages. Each is one view, which renders as HTML and serialises for the API.
 
-pub mod assets;
-pub mod audit;
+pub(super) mod assets;
+pub(super) mod audit;
 mod chart;
-pub mod decision;
-pub mod decisions;
+pub(super) mod decision;
+pub(super) mod decisions;
 mod decisions_csv;
-pub mod exceptions;
+pub(super) mod exceptions;
 mod graph;
 mod letter;
-pub mod obligations;
-pub mod old_terms;
-pub mod overview;
-pub mod partner;
-pub mod partners;
-pub mod readiness;
-pub mod sweeps;
-pub mod text;
-pub mod what_if;
+pub(super) mod obligations;
+pub(super) mod old_terms;
+pub(super) mod overview;
+pub(super) mod partner;
+pub(super) mod partners;
+pub(super) mod readiness;
+pub(super) mod sweeps;
+pub(super) mod text;
+pub(super) mod what_if;

@@ -11,7 +11,7 @@ use crate::store::{Cause, Duty, DutyState, Revocation, Suspension};
 
 const MAX_LISTED: u32 = 200;
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, list)
             .page("/obligations")

@@ -7,7 +7,7 @@ use crate::admin::{Input, Reply, Route, Visit};
 use crate::release::Bound;
 use crate::settings::Role;
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, list)
             .page("/old-terms")

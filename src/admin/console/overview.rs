@@ -18,7 +18,7 @@ use crate::sweep::{FindingKind, Sweep, Totals};
 const TOP: usize = 5;
 const EXPIRY_NOTICE: SignedDuration = SignedDuration::from_hours(7 * 24);
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, show)
             .page("/")

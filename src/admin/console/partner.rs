@@ -22,7 +22,7 @@ use crate::sweep::{Cell, Examiner, PartnerReport};
 
 const HISTORY: usize = 10;
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, show)
             .page("/partners/show")
@@ -90,13 +90,13 @@ struct Version {
 
 /// How one policy differs from an earlier one, in words.
 #[derive(Serialize)]
-pub struct Difference {
+pub(crate) struct Difference {
     pub looser: Vec<String>,
     pub stricter: Vec<String>,
 }
 
 impl Difference {
-    pub fn between(old: &Policy, new: &Policy, reading: Reading) -> Self {
+    pub(crate) fn between(old: &Policy, new: &Policy, reading: Reading) -> Self {
         let looser = |from, to| match diff(from, to, reading) {
             Ok(found) => {
                 let undecided = found

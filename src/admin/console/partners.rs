@@ -10,7 +10,7 @@ use crate::sweep::{FindingKind, PartnerReport};
 
 const PAGE: usize = 50;
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, list)
             .page("/partners")
@@ -49,13 +49,13 @@ struct List<'a> {
 }
 
 /// How many of a partner's attributes are released, conditional and withheld.
-pub fn verdicts(partner: &PartnerReport) -> [usize; 3] {
+pub(crate) fn verdicts(partner: &PartnerReport) -> [usize; 3] {
     let mut counts = [0, 0, partner.unmapped.len()];
     partner.data.values().for_each(|cell| counts[cell.verdict as usize] += 1);
     counts
 }
 
-pub fn worst_first(partners: &mut [&PartnerReport]) {
+pub(crate) fn worst_first(partners: &mut [&PartnerReport]) {
     partners.sort_by_cached_key(|it| (std::cmp::Reverse(it.standing), it.name.to_lowercase()));
 }
 

@@ -9,7 +9,7 @@ use crate::readiness::{Forecast, Impact, Loss, Readiness};
 use crate::settings::Role;
 use crate::store::traffic::Period;
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, show)
             .page("/monitor")

@@ -13,7 +13,7 @@ use crate::sweep::{Cell, PartnerReport, Summary, Sweep, Trigger};
 const MAP_ROWS: usize = 100;
 const MAP_COLUMNS: usize = 20;
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, list)
             .page("/sweeps")

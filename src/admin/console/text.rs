@@ -7,19 +7,19 @@ use jiff::Timestamp;
 use crate::policy::{Condition, Obligation, Party, Rule};
 
 /// A path with a query. Parameters that are empty are left out.
-pub fn link(path: &str, parameters: &[(&str, &str)]) -> String {
+pub(crate) fn link(path: &str, parameters: &[(&str, &str)]) -> String {
     let given = parameters.iter().filter(|(_, value)| !value.is_empty());
     let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(given).finish();
     if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") }
 }
 
 /// An id goes in the query: in a path, one such as `..` would lead elsewhere.
-pub fn partner_link(id: &str) -> String {
+pub(crate) fn partner_link(id: &str) -> String {
     link("/partners/show", &[("id", id)])
 }
 
 /// What a rule covers, when, and with which obligations: a phrase for each.
-pub fn rule(rule: &Rule, when: &Condition) -> Vec<String> {
+pub(crate) fn rule(rule: &Rule, when: &Condition) -> Vec<String> {
     let dimensions = [
         ("Purposes", &rule.purposes),
         ("Recipients", &rule.recipients),
@@ -47,11 +47,11 @@ pub fn rule(rule: &Rule, when: &Condition) -> Vec<String> {
     phrases
 }
 
-pub fn time(time: impl Borrow<Timestamp>) -> String {
+pub(crate) fn time(time: impl Borrow<Timestamp>) -> String {
     time.borrow().strftime("%Y-%m-%d %H:%M:%S UTC").to_string()
 }
 
-pub fn relative(time: Timestamp, now: Timestamp) -> String {
+pub(crate) fn relative(time: Timestamp, now: Timestamp) -> String {
     let seconds = time.as_second() - now.as_second();
     let units = [(2 * 86_400, 86_400, "day"), (2 * 3600, 3600, "hour"), (60, 60, "minute")];
     let Some((_, unit, noun)) = units.into_iter().find(|(least, ..)| seconds.abs() >= *least)
@@ -63,7 +63,7 @@ pub fn relative(time: Timestamp, now: Timestamp) -> String {
 }
 
 /// With a comma between thousands.
-pub fn number(number: impl ToString) -> String {
+pub(crate) fn number(number: impl ToString) -> String {
     let mut digits = number.to_string();
     for place in (1..digits.len()).rev().skip(2).step_by(3) {
         digits.insert(place, ',');
@@ -72,7 +72,7 @@ pub fn number(number: impl ToString) -> String {
 }
 
 /// "1 login", "2,000 logins".
-pub fn count(amount: impl ToString, noun: &str) -> String {
+pub(crate) fn count(amount: impl ToString, noun: &str) -> String {
     let amount = number(amount);
     format!("{amount} {noun}{}", if amount == "1" { "" } else { "s" })
 }

@@ -23,7 +23,7 @@ use crate::sweep::{self, Change, Totals};
 const SAMPLE_USER: &str = "mail: sam@example.edu\ndisplayName: Sam Example\neduPersonPrincipalName: sam@example.edu\n\
                            eduPersonScopedAffiliation: [student@example.edu, member@example.edu]\nschacYearOfBirth: 2001\n";
 
-pub fn routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::get(Role::Viewer, login_form).page("/what-if"),
         Route::post(Role::Viewer, try_login)

@@ -50,7 +50,7 @@ struct TokenRequest {
     client_id: String,
 }
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::post(Role::Idp, hook)
             .api(

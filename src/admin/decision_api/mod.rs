@@ -19,7 +19,7 @@ use crate::store::Flow;
 const MAX_ATTRIBUTES: usize = 1024;
 const MAX_PARTNER_BYTES: usize = 1024;
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     [
         release::routes(),
         authzen::routes(),

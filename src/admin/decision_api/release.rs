@@ -32,7 +32,7 @@ struct Login {
     subject_format: Option<String>,
 }
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::post(Role::Idp, release)
             .api("/api/v1/release", "Decide and record which of a login's attributes may leave")

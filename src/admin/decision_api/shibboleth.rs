@@ -47,7 +47,7 @@ struct Form {
     names: Lists,
 }
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::post(Role::Idp, release)
             .api(

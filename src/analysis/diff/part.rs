@@ -10,14 +10,14 @@ use crate::policy::{Condition, Dimension, Obligation, Ruling, Vocabulary};
 
 /// What got looser.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Change<'p> {
+pub(super) enum Change<'p> {
     Was(Ruling),
     Lost(&'p Obligation),
 }
 
 /// A looser rule, but for its data.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Part<'p> {
+pub(super) struct Part<'p> {
     /// The id and line of the rule. `None` is the default.
     pub place: Option<(&'p str, usize)>,
     pub ruling: Ruling,
@@ -30,13 +30,13 @@ pub struct Part<'p> {
 
 /// Parts in order of first appearance, each with all the data that it holds for.
 #[derive(Default)]
-pub struct Found<'p> {
+pub(super) struct Found<'p> {
     parts: Vec<(Part<'p>, Members, Option<Example>)>,
     positions: HashMap<Part<'p>, usize>,
 }
 
 impl<'p> Found<'p> {
-    pub fn add(&mut self, part: Part<'p>, example: Option<Example>, data: &[Option<&str>]) {
+    pub(super) fn add(&mut self, part: Part<'p>, example: Option<Example>, data: &[Option<&str>]) {
         let position = *self.positions.entry(part.clone()).or_insert(self.parts.len());
         if position == self.parts.len() {
             self.parts.push((part, Members::new(), example));
@@ -45,7 +45,7 @@ impl<'p> Found<'p> {
     }
 
     /// In the order of the file, with the default last.
-    pub fn rules(self, vocabulary: &Vocabulary) -> Vec<LooserRule> {
+    pub(super) fn rules(self, vocabulary: &Vocabulary) -> Vec<LooserRule> {
         let rules = self
             .parts
             .into_iter()

@@ -7,7 +7,7 @@ use crate::policy::Condition;
 const MAX_BOXES: usize = 256;
 
 /// A product of sets of cells. An axis that is absent is unconstrained.
-pub type Cells<'a> = Vec<(&'a Axis, Vec<bool>)>;
+pub(super) type Cells<'a> = Vec<(&'a Axis, Vec<bool>)>;
 
 impl Space<'_> {
     /// A condition that real values satisfy just when they lie in a region over variables.
@@ -132,7 +132,7 @@ impl Space<'_> {
 }
 
 /// The condition for some cells of a variable or flag. A purpose, recipient or action has none.
-pub fn axis_condition(axis: &Axis, chosen: &[bool]) -> Condition {
+pub(super) fn axis_condition(axis: &Axis, chosen: &[bool]) -> Condition {
     match (&axis.meaning, chosen) {
         (Meaning::Values(domain), _) => domain.condition(chosen),
         (Meaning::Flag(atom), [false, true]) => atom.clone().into(),

@@ -13,7 +13,7 @@ const MAX_ATOMS: usize = 20_000;
 
 /// The axes, and where to find the one for a variable or a flag.
 #[derive(Default)]
-pub struct Layout {
+pub(super) struct Layout {
     pub axes: Axes,
     pub domains: HashMap<String, usize>,
     pub flags: HashMap<Atom, usize>,
@@ -22,7 +22,7 @@ pub struct Layout {
 impl Layout {
     /// Purpose, recipient and action come first, because they split the rules into small groups. Variables follow
     /// in the order in which they appear, which keeps those of one rule close together.
-    pub fn new(
+    pub(super) fn new(
         vocabulary: &Vocabulary,
         rules: &[&Rule],
         conditions: &[Condition],
@@ -85,7 +85,7 @@ impl Layout {
 
 /// The flag that stands for an atom, and the value of that flag at which the atom holds.
 /// `a < b` and `b <= a` share one flag, as do `a == b` and `b != a`.
-pub fn flag_of(atom: &Atom) -> (Atom, bool) {
+pub(super) fn flag_of(atom: &Atom) -> (Atom, bool) {
     let Atom::Compare(left @ Operand::Variable(a), comparison, right @ Operand::Variable(b)) = atom
     else {
         return (atom.clone(), true);

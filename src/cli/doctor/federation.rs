@@ -15,7 +15,7 @@ const SOURCE_FIX: &str =
     "Check its [[metadata]] block, and the certificate against the federation's.";
 
 /// Returns the partners, if they could be loaded.
-pub async fn check(
+pub(super) async fn check(
     report: &mut Report,
     home: Arc<Home>,
     global: &Global,

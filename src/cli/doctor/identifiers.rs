@@ -12,7 +12,7 @@ use crate::store::{Location, Mode, Store, StoreError};
 const CHECK: &str = "identifiers";
 const DAYS: i64 = 30;
 
-pub async fn check(report: &mut Report, federation: &Federation, now: Timestamp) {
+pub(super) async fn check(report: &mut Report, federation: &Federation, now: Timestamp) {
     let settings = &federation.snapshot().home.settings;
     // The check of the store has reported one that is missing or does not open.
     let is_there = |it: &Location| !matches!(it, Location::File(path) if !path.exists());

@@ -28,9 +28,9 @@ const METADATA_PATHS: [&str; 4] = [
     "/simplesamlphp/saml2/idp/metadata.php",
     "/saml2/idp/metadata.php",
 ];
-pub const SHARED_KEY: &str = "The IdP has a key that partners trust, so whatever gets around pactgate is accepted unfiltered.";
+pub(super) const SHARED_KEY: &str = "The IdP has a key that partners trust, so whatever gets around pactgate is accepted unfiltered.";
 
-pub struct Idp<'a> {
+pub(super) struct Idp<'a> {
     pub report: &'a mut Report,
     pub settings: &'a Settings,
     pub proxy: &'a ProxySettings,
@@ -39,7 +39,7 @@ pub struct Idp<'a> {
 }
 
 /// Returns a login endpoint of the SAML IdP, if it serves its metadata.
-pub async fn check(
+pub(super) async fn check(
     report: &mut Report,
     settings: &Settings,
     own: &Own,
@@ -221,7 +221,7 @@ impl Idp<'_> {
     }
 
     /// Fetches the keys as a partner would, and returns them if pactgate served them.
-    pub async fn public_side(
+    pub(super) async fn public_side(
         &mut self,
         path: &str,
         shows_ours: impl Fn(&[u8]) -> bool,
@@ -261,17 +261,17 @@ impl Idp<'_> {
         None
     }
 
-    pub async fn get(&self, path: &str) -> Option<Bytes> {
+    pub(super) async fn get(&self, path: &str) -> Option<Bytes> {
         let (status, _, body) = self.upstream.look_at(path).await?;
         (status == StatusCode::OK).then_some(body)
     }
 }
 
-pub fn find(xml: &[u8], saml: &SamlSettings) -> Option<IdpMetadata> {
+pub(super) fn find(xml: &[u8], saml: &SamlSettings) -> Option<IdpMetadata> {
     IdpMetadata::find(xml, Some(&saml.entity_id)).ok()?
 }
 
 /// Two certificates may carry one key.
-pub fn holds(all: &[Certificate], one: &Certificate) -> bool {
+pub(super) fn holds(all: &[Certificate], one: &Certificate) -> bool {
     all.iter().any(|it| it.public_key() == one.public_key())
 }

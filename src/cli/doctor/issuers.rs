@@ -8,7 +8,7 @@ use crate::saml::idp_certificates;
 use crate::settings::{SamlSettings, Settings};
 use crate::xml::Trust;
 
-pub fn check(report: &mut Report, settings: &Settings, own: &Own) {
+pub(super) fn check(report: &mut Report, settings: &Settings, own: &Own) {
     let Some(first) = &settings.saml else { return };
     // The checks of the IdP and of its realms report the files of theirs that cannot be read.
     let realms =

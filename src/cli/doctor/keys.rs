@@ -14,14 +14,14 @@ use crate::settings::Settings;
 const NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);
 
 /// As much as could be read.
-pub struct Own {
+pub(super) struct Own {
     pub secret: Option<Secret>,
     /// The one that signs comes first.
     pub certificates: Vec<Certificate>,
     pub signer: Signer,
 }
 
-pub fn check(report: &mut Report, settings: &Settings, now: Timestamp) -> Own {
+pub(super) fn check(report: &mut Report, settings: &Settings, now: Timestamp) -> Own {
     let fix = "Name an RSA key and its certificate under [keys]. `pactgate init --add-keys` makes a pair.";
     let credentials = match super::is_call_out(settings) {
         true => Vec::new(),

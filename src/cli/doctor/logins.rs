@@ -7,8 +7,7 @@ use jiff::Timestamp;
 use super::Report;
 use crate::settings::Settings;
 use crate::shibboleth::installation::Installation;
-use crate::store::Flow;
-use crate::store::{Record, Search, Store, StoreError};
+use crate::store::{Flow, Record, Search, Store, StoreError};
 
 /// How many of the newest records are looked through.
 const RECORDS: u32 = 1000;
@@ -24,7 +23,7 @@ const NO_LOGINS: [Flow; 6] = [
 
 /// When the configuration, the home policy, a key or the IdP's own configuration was last written.
 /// `None` for an IdP that polls, since its logins leave no record.
-pub fn last_change(
+pub(super) fn last_change(
     configuration: &Path,
     settings: &Settings,
     idp: Option<&Installation>,
@@ -39,7 +38,7 @@ pub fn last_change(
     times.chain(idp.and_then(Installation::last_change)).max()?.try_into().ok()
 }
 
-pub async fn check(
+pub(super) async fn check(
     report: &mut Report,
     store: &Store,
     changed: Timestamp,
@@ -64,7 +63,7 @@ pub async fn check(
     Ok(())
 }
 
-pub fn none_since(report: &mut Report, changed: Timestamp) {
+pub(super) fn none_since(report: &mut Report, changed: Timestamp) {
     let detail = format!("None has passed through since the last change at {changed:.0}.");
     report.note("logins", detail, "Reload pactgate, log in to a partner, and run this again.");
 }

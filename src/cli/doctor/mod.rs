@@ -30,7 +30,7 @@ use crate::settings::{Settings, UnfilteredPath};
 use crate::store::Mode;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The configuration file
     #[arg(long, value_name = "FILE", default_value = "pactgate.toml")]
     config: PathBuf,
@@ -59,7 +59,7 @@ enum Grade {
     Finding,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let mut settings = Settings::read(&arguments.config)?;
     settings.metadata.iter_mut().for_each(|source| source.allow_sha1 |= global.allow_sha1);
     let mut report = Report::default();

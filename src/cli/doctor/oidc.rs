@@ -9,7 +9,7 @@ use crate::oidc::fetch::{Documents, keys_path, members};
 use crate::settings::OidcSettings;
 
 impl Idp<'_> {
-    pub async fn oidc(&mut self, oidc: &OidcSettings) {
+    pub(super) async fn oidc(&mut self, oidc: &OidcSettings) {
         let (path, theirs, sends_logouts) = match self.provider(oidc).await {
             Ok(found) => found,
             Err(cause) => {

@@ -24,7 +24,7 @@ struct Examination<'a> {
     idp: &'a Installation,
 }
 
-pub fn check(report: &mut Report, settings: &Settings, own: &Own) -> Option<Installation> {
+pub(super) fn check(report: &mut Report, settings: &Settings, own: &Own) -> Option<Installation> {
     let home = settings.path(settings.doctor.shibboleth_home.as_ref()?);
     let idp = Installation::read(&home).map_err(|error| error.in_file(home.display()));
     let idp = report.need(

@@ -23,7 +23,7 @@ const CONTAINER_FIX: &str = "Give the container the file that `pactgate init IDP
 const PARTNERS_TRIED: usize = 3;
 
 /// `login` is any of the IdP's login endpoints.
-pub async fn check(report: &mut Report, snapshot: &Snapshot, login: &Url) {
+pub(super) async fn check(report: &mut Report, snapshot: &Snapshot, login: &Url) {
     let settings = &snapshot.home.settings;
     let Some((context, _)) = login.path().split_once("/profile/") else { return };
     let (Some(proxy), Ok(credentials)) = (&settings.proxy, settings.credentials()) else { return };

@@ -10,7 +10,7 @@ use crate::store::{Location, Store, StoreError};
 /// Leases are renewed with eight seconds to spare, and two replicas may be off in opposite directions.
 const TOLERANCE: SignedDuration = SignedDuration::from_secs(3);
 
-pub async fn check(
+pub(super) async fn check(
     report: &mut Report,
     settings: &Settings,
     secret: Option<&Secret>,

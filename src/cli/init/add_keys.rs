@@ -9,7 +9,7 @@ use crate::store::Mode;
 const IDP_CERTIFICATES: &str = "keys/idp.crt";
 
 /// What a set-up for monitor mode has, and the one for observe mode has not. The configuration names all of it already.
-pub async fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
+pub(super) async fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
     let file = arguments.dir.join("pactgate.toml");
     let settings = Settings::read(&file)?;
     let Some(proxy) = &settings.proxy else {

@@ -8,15 +8,15 @@ use super::plan::File;
 use crate::keys::{PemPair, Secret};
 
 /// Where the token lies with which an IdP asks for decisions.
-pub const IDP_TOKEN: &str = "keys/idp.token";
+pub(super) const IDP_TOKEN: &str = "keys/idp.token";
 
 const HOME_POLICY: &str = include_str!("../../../config/home.yaml");
 
 /// The shipped `pactgate.toml`, edited line by line so that its comments stay.
-pub struct Configuration(String);
+pub(super) struct Configuration(String);
 
 /// For a proxy. `configure` fills in the section of the IdP's protocol.
-pub fn proxy_files(
+pub(super) fn proxy_files(
     arguments: &Arguments,
     public: &Url,
     party: &str,
@@ -36,7 +36,7 @@ pub fn proxy_files(
 }
 
 /// For a sidecar that serves only the decision API.
-pub fn decision_api_files(
+pub(super) fn decision_api_files(
     arguments: &Arguments,
     party: &str,
     configure: impl FnOnce(Configuration) -> Configuration,
@@ -48,7 +48,7 @@ pub fn decision_api_files(
     files
 }
 
-pub fn idp_token(arguments: &Arguments) -> File {
+pub(super) fn idp_token(arguments: &Arguments) -> File {
     let present = std::fs::read(arguments.dir.join(IDP_TOKEN)).ok().filter(|_| arguments.add_keys);
     File::new(
         IDP_TOKEN,
@@ -58,14 +58,14 @@ pub fn idp_token(arguments: &Arguments) -> File {
 }
 
 /// Whether a file is needed only once pactgate signs.
-pub fn is_for_signing(name: &str) -> bool {
+pub(super) fn is_for_signing(name: &str) -> bool {
     name == "idp-metadata.xml"
         || (name.starts_with("keys/")
             && !["keys/secret.key", "keys/idp.crt", IDP_TOKEN].contains(&name))
 }
 
 /// The step that puts an observing proxy in the path of logins, and the one that takes it out.
-pub fn traffic_steps(arguments: &Arguments, public: &Url) -> [String; 2] {
+pub(super) fn traffic_steps(arguments: &Arguments, public: &Url) -> [String; 2] {
     let origin = public.origin().ascii_serialization();
     [
         format!(
@@ -108,7 +108,7 @@ impl Configuration {
     }
 
     /// Gives a setting a value, and turns it and its section on if they are commented out.
-    pub fn set(self, section: &str, key: &str, value: impl Into<toml::Value>) -> Self {
+    pub(super) fn set(self, section: &str, key: &str, value: impl Into<toml::Value>) -> Self {
         let start = format!("{key} = ");
         let mut setting = Some(format!("{start}{}", value.into()));
         self.edit(section, |line| match line.trim_start_matches("# ") {
@@ -117,13 +117,13 @@ impl Configuration {
         })
     }
 
-    pub fn with_idp_token(self) -> Self {
+    pub(super) fn with_idp_token(self) -> Self {
         let token = toml::toml! { name = "idp" role = "idp" file = IDP_TOKEN };
         self.set("admin", "tokens", vec![token])
     }
 
     /// Puts lines after a section's heading.
-    pub fn add(self, section: &str, lines: &str) -> Self {
+    pub(super) fn add(self, section: &str, lines: &str) -> Self {
         let heading = format!("[{section}]");
         self.edit(section, |line| {
             (line == heading).then(|| format!("{line}\n{lines}").trim_end().to_owned())
@@ -131,12 +131,12 @@ impl Configuration {
     }
 
     /// Puts sections at the end.
-    pub fn append(self, sections: &str) -> Self {
+    pub(super) fn append(self, sections: &str) -> Self {
         Self(self.0 + sections)
     }
 
     /// Comments a whole section out.
-    pub fn without(self, section: &str) -> Self {
+    pub(super) fn without(self, section: &str) -> Self {
         let is_on = |line: &str| !line.is_empty() && !line.starts_with('#');
         self.edit(section, |line| is_on(line).then(|| format!("# {line}")))
     }

@@ -12,13 +12,13 @@ use crate::saml::{IdpMetadata, UNSPECIFIED};
 use crate::settings::{HttpUrl, RealmUrl};
 
 /// The realm that a discovery document describes, if it is Keycloak's.
-pub fn realm(discovery: &Claims) -> Option<RealmUrl> {
+pub(super) fn realm(discovery: &Claims) -> Option<RealmUrl> {
     let login = text(discovery, "authorization_endpoint")?;
     RealmUrl::of(text(discovery, "issuer")?)
         .filter(|_| login.ends_with("/protocol/openid-connect/auth"))
 }
 
-pub async fn plan(
+pub(super) async fn plan(
     arguments: &Arguments,
     present: &RealmUrl,
     discovery: &Claims,

@@ -14,7 +14,7 @@ const RESTART: &str = "Restart Keycloak, after `kc.sh build` if you start it wit
 const JAR: &str = "pactgate-keycloak.jar";
 const THEIR_TOKEN: &str = "conf/pactgate.token";
 
-pub fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, InputError> {
+pub(super) fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, InputError> {
     let issuer = super::oidc::issuer(discovery)?;
     let Some(realm) = realm(issuer)? else {
         return Ok(Plan {

@@ -26,7 +26,7 @@ use crate::store::Mode;
 use crate::xml::Document;
 
 #[derive(Args, Clone)]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The IdP's SAML metadata or its OpenID Connect discovery document, as a file or a URL; or the
     /// home folder of a Shibboleth IdP
     #[arg(value_name = "IDP")]
@@ -70,7 +70,7 @@ enum Connect {
     Polling,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     if arguments.update {
         return shibboleth::update(arguments, global);
     }
@@ -138,7 +138,7 @@ fn only_shibboleth_polls() -> InputError {
         .help("give its home folder, such as /opt/shibboleth-idp".to_owned())
 }
 
-pub async fn fetch(source: &str) -> Result<Vec<u8>, InputError> {
+pub(super) async fn fetch(source: &str) -> Result<Vec<u8>, InputError> {
     let Ok(url) = http_url(source) else {
         return read_limited(Path::new(source), Document::MAX_BYTES);
     };

@@ -30,14 +30,14 @@ const INSTEAD: &str = "if you run the provider, give all its endpoints the issue
     broker such as Keycloak between it and your clients, and put pactgate in front of that; or have the provider's \
     login hook call pactgate's decision API";
 
-pub fn issuer(discovery: &Claims) -> Result<&str, InputError> {
+pub(super) fn issuer(discovery: &Claims) -> Result<&str, InputError> {
     text(discovery, "issuer").ok_or_else(|| {
         let help = "give the URL that ends in /.well-known/openid-configuration".to_owned();
         InputError::new("it has no `issuer`, so it is no discovery document").help(help)
     })
 }
 
-pub async fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, InputError> {
+pub(super) async fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, InputError> {
     if let Some(realm) = keycloak::realm(discovery) {
         return keycloak::plan(arguments, &realm, discovery).await;
     }
@@ -62,7 +62,7 @@ pub async fn plan(arguments: &Arguments, discovery: &Claims) -> Result<Plan, Inp
 }
 
 /// What every provider needs. `configure` says what this one needs besides.
-pub fn files(
+pub(super) fn files(
     arguments: &Arguments,
     public: &HttpUrl,
     issuer: &str,

@@ -13,7 +13,7 @@ use crate::input::{InputError, printable};
 const WIDTH: usize = 110;
 
 #[derive(Default)]
-pub struct Plan {
+pub(super) struct Plan {
     pub files: Vec<File>,
     /// What is left for the operator. A line that begins with a space is a command, and is printed as it is.
     pub steps: Vec<String>,
@@ -26,7 +26,7 @@ pub struct Plan {
     pub is_running: bool,
 }
 
-pub struct File {
+pub(super) struct File {
     /// Its path in the folder.
     pub name: String,
     /// Without one, it is not listed: the folder that it lies in is explained by another file.
@@ -35,7 +35,7 @@ pub struct File {
 }
 
 impl File {
-    pub fn new(
+    pub(super) fn new(
         name: impl Into<String>,
         purpose: impl Into<String>,
         content: impl Into<Vec<u8>>,
@@ -45,7 +45,7 @@ impl File {
 }
 
 impl Plan {
-    pub fn write(&self, dir: &Path) -> Result<(), InputError> {
+    pub(super) fn write(&self, dir: &Path) -> Result<(), InputError> {
         let is_new = |name: &str| !self.replaces.contains(&name);
         let mut paths =
             self.files.iter().filter(|it| is_new(&it.name)).map(|file| dir.join(&file.name));
@@ -85,7 +85,7 @@ impl Plan {
         })
     }
 
-    pub fn report(&self, dir: &Path) -> String {
+    pub(super) fn report(&self, dir: &Path) -> String {
         let mut table = Table::new(&["wrote", ""]);
         for file in self.files.iter().filter(|it| !it.purpose.is_empty()) {
             table.row(&[&file.name], std::slice::from_ref(&file.purpose));
@@ -97,7 +97,7 @@ impl Plan {
         text
     }
 
-    pub fn to_json(&self, dir: &Path) -> Value {
+    pub(super) fn to_json(&self, dir: &Path) -> Value {
         let files = Vec::from_iter(self.files.iter().map(|file| dir.join(&file.name)));
         json!({"files": files, "steps": self.all_steps(dir), "undo": self.undo})
     }
@@ -115,7 +115,7 @@ impl Plan {
 }
 
 /// A path as one word of a command.
-pub fn shell_word(path: &Path) -> String {
+pub(crate) fn shell_word(path: &Path) -> String {
     let text = printable(&path.display().to_string());
     let is_plain = |it: char| it.is_ascii_alphanumeric() || "/._-+,:@".contains(it);
     match text.chars().all(is_plain) {

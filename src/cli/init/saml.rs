@@ -12,7 +12,7 @@ use crate::saml::IdpMetadata;
 use crate::xml::ns::METADATA;
 use crate::xml::{Document, Trust, quoted};
 
-pub const PARTNERS_STEP: &str =
+pub(super) const PARTNERS_STEP: &str =
     "Put your partners' metadata in partners/, or name your federation's under [[metadata]].";
 const PROXY_STEPS: [&str; 3] = [
     PARTNERS_STEP,
@@ -24,7 +24,7 @@ const BROKER_STEP: &str = "The IdP is also a service at upstream IdPs. Give thos
     the key. It offers them no key for encryption: to keep the IdP's, list that under [keys] standby and have them load \
     the metadata through pactgate.";
 
-pub fn plan(arguments: &Arguments, xml: &[u8]) -> Result<Plan, InputError> {
+pub(super) fn plan(arguments: &Arguments, xml: &[u8]) -> Result<Plan, InputError> {
     let metadata = find(xml, arguments.entity_id.as_deref())?;
     match arguments.connect {
         Connect::Proxy => proxy(arguments, metadata),
@@ -48,7 +48,7 @@ pub fn plan(arguments: &Arguments, xml: &[u8]) -> Result<Plan, InputError> {
     }
 }
 
-pub fn find(xml: &[u8], entity_id: Option<&str>) -> Result<IdpMetadata, InputError> {
+pub(super) fn find(xml: &[u8], entity_id: Option<&str>) -> Result<IdpMetadata, InputError> {
     IdpMetadata::find(xml, entity_id)?.ok_or_else(|| {
         let help = "give the metadata of your own IdP, or pick one with --entity-id".to_owned();
         let cause = match (entity_id, &identity_providers(xml)[..]) {
@@ -90,7 +90,7 @@ fn check_keys(keys: &[Certificate]) -> Result<Option<String>, InputError> {
         .map(|it| format!("Give the IdP a longer key, or no login will pass: it signs with {it}.")))
 }
 
-pub fn login_url(metadata: &IdpMetadata) -> Result<Url, InputError> {
+pub(super) fn login_url(metadata: &IdpMetadata) -> Result<Url, InputError> {
     let login = metadata.login_url().and_then(|url| Url::parse(url.trim()).ok());
     login
         .filter(Url::has_host)

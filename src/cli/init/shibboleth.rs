@@ -38,7 +38,7 @@ struct Writer<'a> {
     changes: Vec<Change>,
 }
 
-pub fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
+pub(super) fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
     let idp = Installation::read(Path::new(&arguments.source))?;
     let dir = std::path::absolute(&arguments.dir).unwrap_or_default();
     if dir.ancestors().any(|it| it.canonicalize().is_ok_and(|it| it == idp.home)) {
@@ -58,7 +58,7 @@ pub fn plan(arguments: &Arguments) -> Result<Plan, InputError> {
 }
 
 /// Only pactgate's own files are written again, so the copies with which to undo the changes stay as they are.
-pub fn update(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) fn update(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let idp = Installation::read(Path::new(&arguments.source))
         .map_err(|it| it.in_file(&arguments.source))?;
     let settings = Settings::read(&arguments.dir.join("pactgate.toml"))?;

@@ -14,7 +14,7 @@ use crate::policy::{self, Context, Ruling, Use, UseDecision};
 #[command(
     after_help = "A part of the request that is left out stands for something that no term names."
 )]
-pub struct Arguments {
+pub(super) struct Arguments {
     /// The policy
     file: PathBuf,
     /// What is used
@@ -34,7 +34,7 @@ pub struct Arguments {
     context: Option<PathBuf>,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let policy = load(&arguments.file)?;
     let context = match &arguments.context {
         Some(path) => Context::parse(&Source::read(path)?, &policy.variable_types())?

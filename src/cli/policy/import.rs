@@ -14,7 +14,7 @@ use crate::policy::{Dimension, Policy, import};
 const MAX_BYTES: usize = 32 << 20;
 
 #[derive(Subcommand)]
-pub enum Format {
+pub(super) enum Format {
     /// The terms of the W3C Data Privacy Vocabulary: CSV, or a class hierarchy in Turtle or RDF/XML
     Dpv {
         #[command(flatten)]
@@ -30,7 +30,7 @@ pub enum Format {
 }
 
 #[derive(Args)]
-pub struct Terms {
+pub(super) struct Terms {
     /// The files of the vocabulary
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -43,7 +43,7 @@ pub struct Terms {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum Section {
+pub(super) enum Section {
     Data,
     Purposes,
     Recipients,
@@ -51,13 +51,13 @@ pub enum Section {
 }
 
 #[derive(Args)]
-pub struct Vocabulary {
+pub(super) struct Vocabulary {
     /// A policy, to list its own terms too
     file: Option<PathBuf>,
 }
 
 impl Format {
-    pub fn run(&self, global: &Global) -> Result<Policy, Failure> {
+    pub(super) fn run(&self, global: &Global) -> Result<Policy, Failure> {
         let (terms, concepts) = match self {
             Self::Shibboleth(filter) => return crate::cli::block_on(filter.run(global)),
             Self::Dpv { terms, section } => (
@@ -90,7 +90,7 @@ impl Terms {
 }
 
 impl Vocabulary {
-    pub fn run(&self, global: &Global) -> Result<Status, Failure> {
+    pub(super) fn run(&self, global: &Global) -> Result<Status, Failure> {
         let policy = self.file.as_deref().map_or_else(|| Ok(Policy::empty("built-in")), load)?;
         let sections = Dimension::ALL.map(|it| (it.key(), policy.vocabulary.terms(it)));
         let (mut json, mut table) =

@@ -15,7 +15,7 @@ use crate::input::{InputError, Source};
 use crate::policy::Policy;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     #[command(subcommand)]
     command: Command,
 }
@@ -50,7 +50,7 @@ enum Command {
     Schema,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     match &arguments.command {
         Command::Eval(it) => eval::run(it, global),
         Command::Compose(it) => print(&it.run()?, global),

@@ -9,7 +9,7 @@ use super::{Failure, Global, Status, load, load_beside, output, print, report};
 use crate::analysis::{self, Counterexample, Reading, Severity};
 
 #[derive(Args)]
-pub struct Diff {
+pub(super) struct Diff {
     /// The policy as it was
     old: PathBuf,
     /// The policy as it is to be
@@ -34,7 +34,7 @@ enum Role {
 #[command(
     after_help = "Exit status: 0 if the first at least weakly refines the second, otherwise 1."
 )]
-pub struct Compare {
+pub(super) struct Compare {
     /// The policy that may be a refinement
     first: PathBuf,
     /// The policy that it is held against
@@ -42,7 +42,7 @@ pub struct Compare {
 }
 
 #[derive(Args)]
-pub struct Lint {
+pub(super) struct Lint {
     /// The policy
     file: PathBuf,
     /// A home policy whose terms it may use
@@ -51,7 +51,7 @@ pub struct Lint {
 }
 
 #[derive(Args)]
-pub struct WellFounded {
+pub(super) struct WellFounded {
     /// The policy
     file: PathBuf,
     /// Print a well-founded policy that agrees with it on every leaf
@@ -60,7 +60,7 @@ pub struct WellFounded {
 }
 
 impl Diff {
-    pub fn run(&self, global: &Global) -> Result<Status, Failure> {
+    pub(super) fn run(&self, global: &Global) -> Result<Status, Failure> {
         let reading = match self.role {
             None => Reading::Plain,
             Some(Role::Home) => Reading::Home,
@@ -93,7 +93,7 @@ impl Diff {
 }
 
 impl Compare {
-    pub fn run(&self, global: &Global) -> Result<Status, Failure> {
+    pub(super) fn run(&self, global: &Global) -> Result<Status, Failure> {
         let comparison = analysis::compare(&load(&self.first)?, &load(&self.second)?)?;
         let mut lines = Vec::new();
         for (relation, heading) in [
@@ -131,7 +131,7 @@ impl Compare {
 }
 
 impl Lint {
-    pub fn run(&self, global: &Global) -> Result<Status, Failure> {
+    pub(super) fn run(&self, global: &Global) -> Result<Status, Failure> {
         let findings = analysis::lint(&load_beside(&self.file, self.home.as_deref())?);
         let (file, mut lines) = (self.file.display(), Vec::new());
         for finding in &findings {
@@ -160,7 +160,7 @@ impl Lint {
 }
 
 impl WellFounded {
-    pub fn run(&self, global: &Global) -> Result<Status, Failure> {
+    pub(super) fn run(&self, global: &Global) -> Result<Status, Failure> {
         let policy = load(&self.file)?;
         if self.construct {
             return print(&analysis::make_well_founded(&policy)?, global);

@@ -11,7 +11,7 @@ use crate::input::InputError;
 use crate::policy::{Dimension, Operator, Policy};
 
 #[derive(Args)]
-pub struct Compose {
+pub(super) struct Compose {
     operator: Word,
     /// Two or more policies. Each rule of the result is named after its file
     #[arg(required = true, num_args = 2..=64, value_name = "FILE")]
@@ -29,7 +29,7 @@ enum Word {
 }
 
 #[derive(Args)]
-pub struct Scope {
+pub(super) struct Scope {
     /// The policy
     file: PathBuf,
     /// The data to keep [default: all]
@@ -47,13 +47,13 @@ pub struct Scope {
 }
 
 #[derive(Args)]
-pub struct Normalize {
+pub(super) struct Normalize {
     /// The policy
     file: PathBuf,
 }
 
 impl Compose {
-    pub fn run(&self) -> Result<Policy, InputError> {
+    pub(super) fn run(&self) -> Result<Policy, InputError> {
         let operator = match self.operator {
             Word::And => Operator::And,
             Word::Or => Operator::Or,
@@ -77,7 +77,7 @@ impl Compose {
 }
 
 impl Scope {
-    pub fn run(&self) -> Result<Policy, InputError> {
+    pub(super) fn run(&self) -> Result<Policy, InputError> {
         let lists = [&self.data, &self.purpose, &self.recipient, &self.action];
         let lists = lists.map(|list| list.iter().map(|term| term.trim().to_owned()).collect());
         algebra::scope(&load(&self.file)?, &Vec::from_iter(Dimension::ALL.into_iter().zip(lists)))
@@ -85,7 +85,7 @@ impl Scope {
 }
 
 impl Normalize {
-    pub fn run(&self) -> Result<Policy, InputError> {
+    pub(super) fn run(&self) -> Result<Policy, InputError> {
         normalize(&load(&self.file)?)
     }
 }

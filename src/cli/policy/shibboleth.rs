@@ -17,7 +17,7 @@ use crate::shibboleth::{self, Comparison, Filter};
 use crate::sweep;
 
 #[derive(Args)]
-pub struct Import {
+pub(super) struct Import {
     /// Every attribute filter that the IdP loads
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -36,13 +36,13 @@ pub struct Import {
 }
 
 #[derive(Subcommand)]
-pub enum Export {
+pub(super) enum Export {
     /// An attribute-filter.xml that releases what the current verdicts do
     Shibboleth(circle::Arguments),
 }
 
 impl Import {
-    pub async fn run(&self, global: &Global) -> Result<Policy, Failure> {
+    pub(super) async fn run(&self, global: &Global) -> Result<Policy, Failure> {
         let Settings { attributes, variables, .. } = Settings::default();
         let filter = Filter::read(
             &self.files,
@@ -118,7 +118,7 @@ impl Import {
 }
 
 impl Export {
-    pub async fn run(&self, global: &Global) -> Result<Status, Failure> {
+    pub(super) async fn run(&self, global: &Global) -> Result<Status, Failure> {
         let Self::Shibboleth(arguments) = self;
         let circle = arguments.load(global, &Progress::new()).await?;
         let snapshot = circle.federation.snapshot();

@@ -9,7 +9,7 @@ use crate::sweep::Sweep;
 const SHOWN: usize = 10;
 const EXAMPLES: usize = 5;
 
-pub fn render(comparison: &Comparison, sweep: &Sweep, has_metadata: bool) -> String {
+pub(super) fn render(comparison: &Comparison, sweep: &Sweep, has_metadata: bool) -> String {
     let sections = [
         overview(comparison, sweep, has_metadata),
         data(comparison),

@@ -21,7 +21,7 @@ use crate::store::Store;
 use crate::sweep::{self, FindingKind, Standing, Sweep};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(super) struct Arguments {
     #[command(flatten)]
     circle: circle::Arguments,
     /// Compare with what this Shibboleth attribute-filter.xml releases today. May be repeated
@@ -69,7 +69,7 @@ struct Report<'a> {
     has_metadata: bool,
 }
 
-pub async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(arguments: &Arguments, global: &Global) -> Result<Status, Failure> {
     let (progress, has_metadata) = (Progress::new(), arguments.circle.names_partners());
     let (circle, filter) = if arguments.current.is_empty() {
         if arguments.fail_on.iter().any(|it| matches!(it, FailOn::Lost | FailOn::Gained)) {

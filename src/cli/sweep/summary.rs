@@ -9,7 +9,7 @@ use crate::sweep::{FindingKind, Sweep};
 const SHOWN: usize = 10;
 const EXAMPLES: usize = 3;
 
-pub fn render(sweep: &Sweep) -> String {
+pub(super) fn render(sweep: &Sweep) -> String {
     let sections = [overview(sweep), data(sweep), findings(sweep), changes(sweep)];
     sections
         .into_iter()
@@ -106,7 +106,7 @@ fn changes(sweep: &Sweep) -> String {
     text + &more("  ", sweep.changes.len(), SHOWN, "changes")
 }
 
-pub fn more(indent: &str, total: usize, shown: usize, what: &str) -> String {
+pub(super) fn more(indent: &str, total: usize, shown: usize, what: &str) -> String {
     if total > shown {
         format!("{indent}... and {} more {what}\n", total - shown)
     } else {

@@ -6,22 +6,22 @@ use std::path::PathBuf;
 use crate::policy::Version;
 
 /// `None` keeps nothing.
-pub struct DiskCache(pub Option<PathBuf>);
+pub(super) struct DiskCache(pub Option<PathBuf>);
 
 impl DiskCache {
     /// The file for a key, which may be a stranger's text and so is hashed.
-    pub fn path(&self, folder: &str, key: &str, extension: &str) -> Option<PathBuf> {
+    pub(super) fn path(&self, folder: &str, key: &str, extension: &str) -> Option<PathBuf> {
         Some(
             self.folder(folder)?.join(format!("{}.{extension}", Version::of_bytes(key.as_bytes()))),
         )
     }
 
-    pub fn folder(&self, folder: &str) -> Option<PathBuf> {
+    pub(super) fn folder(&self, folder: &str) -> Option<PathBuf> {
         Some(self.0.as_ref()?.join(folder))
     }
 
     /// Replaces a file in one step. A failure costs only the copy, so it is logged and no more.
-    pub fn write(path: Option<PathBuf>, bytes: &[u8]) {
+    pub(super) fn write(path: Option<PathBuf>, bytes: &[u8]) {
         let Some((path, folder)) = path.as_ref().and_then(|path| Some((path, path.parent()?)))
         else {
             return;

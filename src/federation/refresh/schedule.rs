@@ -11,7 +11,7 @@ const SOONEST: Duration = Duration::from_secs(60);
 const FIRST_RETRY: Duration = Duration::from_secs(5);
 
 /// After a success: the configured interval, or less if the server or the expiry calls for it.
-pub fn after_success(
+pub(super) fn after_success(
     interval: Duration,
     lifetime: Option<Duration>,
     expires: Option<Timestamp>,
@@ -28,7 +28,7 @@ pub fn after_success(
 }
 
 /// After some failures in a row: twice as long each time, up to the configured interval.
-pub fn after_failure(interval: Duration, failures: u32) -> Duration {
+pub(super) fn after_failure(interval: Duration, failures: u32) -> Duration {
     jittered(Backoff { first: FIRST_RETRY, factor: 2, longest: interval }.after(failures))
 }
 

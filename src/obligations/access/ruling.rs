@@ -5,11 +5,11 @@ use std::collections::{BTreeSet, HashSet};
 
 use crate::policy::{Bindings, Dimension, Obligation, Policy, Rule, Ruling, Use, Value};
 
-pub const COUNT: &str = "use.count";
+pub(super) const COUNT: &str = "use.count";
 
 /// A request may name inner terms. It is allowed only if every use beneath it is, with the obligations of them all.
 #[derive(Default)]
-pub struct Ruled {
+pub(super) struct Ruled {
     pub is_allowed: bool,
     /// The ids of the deciding rules.
     pub rules: BTreeSet<String>,
@@ -19,11 +19,11 @@ pub struct Ruled {
     pub unknown: BTreeSet<String>,
 }
 
-pub fn is_counted(policy: &Policy) -> bool {
+pub(super) fn is_counted(policy: &Policy) -> bool {
     policy.rules.iter().flat_map(Rule::variables).any(|it| it.name == COUNT)
 }
 
-pub fn rule(
+pub(super) fn rule(
     policy: &Policy,
     request: &Use,
     permits: &[(Use, i64)],

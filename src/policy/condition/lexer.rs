@@ -9,7 +9,7 @@ use crate::input::InputError;
 use crate::policy::Value;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Token {
+pub(super) enum Token {
     /// A keyword, a variable, or a bare literal such as `17`, `30d` or `08:00`.
     Word(String),
     Quoted(String),
@@ -18,7 +18,7 @@ pub enum Token {
     Mark(char),
 }
 
-pub fn tokens(text: &str) -> Result<Vec<Token>, InputError> {
+pub(super) fn tokens(text: &str) -> Result<Vec<Token>, InputError> {
     let in_word = |c: &char| c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | ':');
     let mut tokens = Vec::new();
     let text = crate::input::composed(text);

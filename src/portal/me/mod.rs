@@ -34,7 +34,7 @@ struct Site {
     presets: Vec<Preset>,
 }
 
-pub fn routes(home: &Home, gate: &Arc<Gate>) -> Result<Router, InputError> {
+pub(crate) fn routes(home: &Home, gate: &Arc<Gate>) -> Result<Router, InputError> {
     let theme = Theme::load(&home.settings)?;
     let mut router = Router::new();
     if let Some((media_type, logo)) = theme.logo.clone() {

@@ -50,11 +50,11 @@ struct Fault {
     detail: Option<String>,
 }
 
-pub async fn show(visit: Visit) -> PageResult {
+pub(super) async fn show(visit: Visit) -> PageResult {
     Ok(visit.locale.render(StatusCode::OK, &Page::new(&visit, &visit.chosen.preference, &[])))
 }
 
-pub async fn use_preset(Posted(visit, form): Posted) -> PageResult {
+pub(super) async fn use_preset(Posted(visit, form): Posted) -> PageResult {
     let name = form.get("preset").ok_or_else(|| visit.stale())?;
     let stated = match visit.site.presets.iter().find(|it| it.settings.name == *name) {
         Some(preset) => preset.stated.clone(),
@@ -65,7 +65,7 @@ pub async fn use_preset(Posted(visit, form): Posted) -> PageResult {
     visit.choose(PREFERENCES, |chosen| chosen.state(stated.clone(), preset.cloned())).await
 }
 
-pub async fn state(Posted(visit, form): Posted) -> PageResult {
+pub(super) async fn state(Posted(visit, form): Posted) -> PageResult {
     let (stated, faults) = read(&visit, &form);
     if !faults.is_empty() {
         return Ok(visit
@@ -77,7 +77,7 @@ pub async fn state(Posted(visit, form): Posted) -> PageResult {
     visit.choose(PREFERENCES, |chosen| chosen.state(stated.clone(), preset.cloned())).await
 }
 
-pub async fn refuse(Posted(visit, form): Posted) -> PageResult {
+pub(super) async fn refuse(Posted(visit, form): Posted) -> PageResult {
     match (form.get("refuse"), form.get("allow")) {
         (Some(term), None) if visit.is_data(term) => {
             let data = &visit.snapshot.home.policy.vocabulary.data;

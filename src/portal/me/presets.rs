@@ -7,13 +7,16 @@ use crate::release::Stated;
 use crate::secpal::{PRESETS, Preference};
 use crate::settings::{PreferenceSettings, PresetSettings};
 
-pub struct Preset {
+pub(super) struct Preset {
     pub settings: PresetSettings,
     pub stated: Stated,
 }
 
 impl Preset {
-    pub fn load_all(home: &Home, settings: &PreferenceSettings) -> Result<Vec<Self>, InputError> {
+    pub(super) fn load_all(
+        home: &Home,
+        settings: &PreferenceSettings,
+    ) -> Result<Vec<Self>, InputError> {
         for recipient in settings.onward.keys() {
             let known = home.policy.vocabulary.require(Dimension::Recipient, recipient);
             known.map_err(|error| error.in_file("[preferences] onward"))?;

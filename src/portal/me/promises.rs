@@ -7,7 +7,12 @@ use crate::portal::Locale;
 use crate::release::{Earlier, Stated};
 
 /// A line for each rule that may allow a use. Deny rules are left out, so the partner may do less than this.
-pub fn describe(locale: &Locale, home: &Policy, earlier: &Earlier, term: &str) -> Vec<String> {
+pub(super) fn describe(
+    locale: &Locale,
+    home: &Policy,
+    earlier: &Earlier,
+    term: &str,
+) -> Vec<String> {
     let undeclared = || vec![locale.say("services.undeclared").to_owned()];
     let Some(policy) = &earlier.policy else { return undeclared() };
     let chosen = earlier.preference.values.iter().filter_map(|(name, text)| {

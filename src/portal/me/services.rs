@@ -43,7 +43,7 @@ struct Row {
     action: Option<(&'static str, String)>,
 }
 
-pub async fn show(visit: Visit) -> PageResult {
+pub(super) async fn show(visit: Visit) -> PageResult {
     let earlier = visit.earlier_releases().await?;
     let received = earlier.iter().map(|it| &it.disclosure.partner);
     let mut services = Vec::new();
@@ -60,7 +60,7 @@ pub async fn show(visit: Visit) -> PageResult {
         .render(StatusCode::OK, &Page { visit: &visit, locale: &visit.locale, services }))
 }
 
-pub async fn change(Posted(visit, form): Posted) -> PageResult {
+pub(super) async fn change(Posted(visit, form): Posted) -> PageResult {
     let id = form.get("partner").ok_or_else(|| visit.stale())?;
     if !visit.chosen.partners.contains_key(id) {
         let is_known = visit.snapshot.known(id).is_some()

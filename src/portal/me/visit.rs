@@ -17,12 +17,12 @@ use crate::release::{Chosen, Earlier};
 use crate::session::{Session, csrf};
 use crate::store::StoreError;
 
-pub type PageResult = Result<Response, OtherPage>;
+pub(super) type PageResult = Result<Response, OtherPage>;
 
 /// The page that is shown in place of the one that was asked for.
-pub struct OtherPage(Box<Response>);
+pub(super) struct OtherPage(Box<Response>);
 
-pub struct Visit {
+pub(super) struct Visit {
     pub(super) site: Arc<Site>,
     pub session: Session<User>,
     pub chosen: Chosen,
@@ -32,52 +32,52 @@ pub struct Visit {
     uri: Uri,
 }
 
-pub struct Posted(pub Visit, pub HashMap<String, String>);
+pub(super) struct Posted(pub Visit, pub HashMap<String, String>);
 
 impl Visit {
     /// Changes the user's choices, and sends them on to `page`.
-    pub async fn choose(&self, page: &str, change: impl Fn(&mut Chosen)) -> PageResult {
+    pub(super) async fn choose(&self, page: &str, change: impl Fn(&mut Chosen)) -> PageResult {
         self.site.gate.choose(self.user(), change).await.map_err(|error| self.failed(&error))?;
         Ok(Redirect::to(&format!("{page}?saved")).into_response())
     }
 
-    pub async fn earlier_releases(&self) -> Result<Vec<Earlier>, OtherPage> {
+    pub(super) async fn earlier_releases(&self) -> Result<Vec<Earlier>, OtherPage> {
         let earlier = self.site.gate.earlier_releases(self.user(), self.now).await;
         earlier.map_err(|error| self.failed(&error))
     }
 
     /// A keyed hash.
-    pub fn user(&self) -> &str {
+    pub(super) fn user(&self) -> &str {
         &self.session.holder.0
     }
 
-    pub fn failed(&self, error: &StoreError) -> OtherPage {
+    pub(super) fn failed(&self, error: &StoreError) -> OtherPage {
         self.locale.unavailable(error).into()
     }
 
     /// For a form that names something which is not, or no longer, there.
-    pub fn stale(&self) -> OtherPage {
+    pub(super) fn stale(&self) -> OtherPage {
         self.locale.notice(StatusCode::BAD_REQUEST, "stale").into()
     }
 
-    pub fn csrf(&self) -> String {
+    pub(super) fn csrf(&self) -> String {
         csrf::token(&self.site.gate.secret, &self.session.key)
     }
 
-    pub fn data<'a>(&'a self, term: &'a str) -> &'a str {
+    pub(super) fn data<'a>(&'a self, term: &'a str) -> &'a str {
         self.locale.term(&self.snapshot.home.policy.vocabulary.data, term)
     }
 
-    pub fn is_data(&self, term: &str) -> bool {
+    pub(super) fn is_data(&self, term: &str) -> bool {
         self.snapshot.home.policy.vocabulary.data.contains(term)
     }
 
-    pub fn is_at(&self, path: &str) -> bool {
+    pub(super) fn is_at(&self, path: &str) -> bool {
         self.uri.path() == path
     }
 
     /// The text that tells what the last form did.
-    pub fn news(&self) -> Option<&'static str> {
+    pub(super) fn news(&self) -> Option<&'static str> {
         match self.uri.query()? {
             "saved" => Some("page.saved"),
             "erased" => Some("page.erased"),
@@ -85,7 +85,7 @@ impl Visit {
         }
     }
 
-    pub fn warnings(&self) -> Vec<&'static str> {
+    pub(super) fn warnings(&self) -> Vec<&'static str> {
         let home = &self.snapshot.home;
         let choices = self.site.gate.read_choices(&home.policy, self.chosen.clone());
         let all = [

@@ -10,7 +10,9 @@ pub(super) const MAX_SPOTS: usize = 256;
 
 /// A tag, a text area's content or a JSON string that may be rewritten.
 pub struct Spot {
+    /// The bytes of the page that a new value replaces.
     pub range: Range<usize>,
+    /// Why it was picked.
     pub kind: SpotKind,
     /// With character references resolved.
     pub value: String,
@@ -24,6 +26,7 @@ enum Holder {
     JsonString,
 }
 
+/// How a page carries a message.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum SpotKind {
     /// A form field, by name.

@@ -38,7 +38,11 @@ impl Default for Cors {
 
 impl Cors {
     /// Takes note of one of the provider's answers, and returns what that grants.
-    pub fn note(&self, asker: Option<&CrossOrigin>, theirs: &HeaderMap) -> Option<HeaderMap> {
+    pub(crate) fn note(
+        &self,
+        asker: Option<&CrossOrigin>,
+        theirs: &HeaderMap,
+    ) -> Option<HeaderMap> {
         let asker = asker.filter(|_| theirs.contains_key(header::ACCESS_CONTROL_ALLOW_ORIGIN))?;
         let granting = theirs.iter().filter(|(name, _)| GRANTING.contains(name));
         let granted: HeaderMap =

@@ -47,7 +47,7 @@ pub(crate) struct OAuthError {
 
 impl Failure {
     /// Whether the provider may be asked for its CORS headers. Not if it has just answered, or cannot.
-    pub fn allows_preflight(&self) -> bool {
+    pub(crate) fn allows_preflight(&self) -> bool {
         match self {
             Self::Http(fault) => fault.allows_preflight(),
             Self::Gate(error) => !error.is(ServiceFault::ProviderUnreachable),
@@ -96,15 +96,15 @@ impl Failure {
 }
 
 impl OAuthError {
-    pub const NO_CLIENT: Self =
+    pub(crate) const NO_CLIENT: Self =
         Self::fixed(StatusCode::UNAUTHORIZED, "invalid_client", "the request names no client");
-    pub const CLOSED_TO_TOKENS: Self = Self::fixed(
+    pub(crate) const CLOSED_TO_TOKENS: Self = Self::fixed(
         StatusCode::FORBIDDEN,
         "access_denied",
         "a client's access token is good only at userinfo and introspection, because the provider's other APIs cannot be filtered",
     );
 
-    pub fn from_provider(status: StatusCode, theirs: &HeaderMap, body: &[u8]) -> Self {
+    pub(crate) fn from_provider(status: StatusCode, theirs: &HeaderMap, body: &[u8]) -> Self {
         let challenge = theirs.get(header::WWW_AUTHENTICATE).and_then(|it| it.to_str().ok());
         let challenge = challenge.unwrap_or_default();
         let body: Value = serde_json::from_slice(body).unwrap_or_default();

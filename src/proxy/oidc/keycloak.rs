@@ -36,7 +36,7 @@ pub(super) enum Extra {
 
 impl Extra {
     /// Only Keycloak's own spelling counts. Any other is refused as before.
-    pub fn of(oidc: &Oidc, request: &Request<Bytes>) -> Option<Self> {
+    pub(super) fn of(oidc: &Oidc, request: &Request<Bytes>) -> Option<Self> {
         let (realm, path) = (oidc.realm.as_ref()?, request.uri().path());
         let has_token = bearer(request.headers()).is_some();
         let Some(rest) = path.strip_prefix(&realm.path()) else {

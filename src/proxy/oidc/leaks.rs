@@ -32,7 +32,7 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    pub fn of(headers: &HeaderMap) -> Self {
+    pub(super) fn of(headers: &HeaderMap) -> Self {
         match media_type(headers) {
             name if name.contains("json") => Self::Json,
             name if name.contains("html") => Self::Page,
@@ -42,11 +42,11 @@ impl Kind {
 }
 
 impl Search {
-    pub fn header(&self, oidc: &Oidc, value: &[u8]) -> Result<(), GateError> {
+    pub(super) fn header(&self, oidc: &Oidc, value: &[u8]) -> Result<(), GateError> {
         self.tokens(oidc, &Plain::of(value), Kind::Other)
     }
 
-    pub async fn body(
+    pub(super) async fn body(
         &self,
         oidc: &Oidc,
         plain: &Plain,

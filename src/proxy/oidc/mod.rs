@@ -230,7 +230,7 @@ impl Purpose {
 }
 
 impl Success {
-    pub fn json(&self) -> Result<Claims, Failure> {
+    pub(super) fn json(&self) -> Result<Claims, Failure> {
         let document = serde_json::from_slice(&self.body)
             .map_err(|_| GateError::from(IdpFault::NotJsonObject))?;
         if text(&document, "error").is_some() {
@@ -240,7 +240,7 @@ impl Success {
         Ok(document)
     }
 
-    pub fn respond(&self, answer: Payload) -> Response<Body> {
+    pub(super) fn respond(&self, answer: Payload) -> Response<Body> {
         let mut headers = passed_on(&self.headers);
         match answer.into_form() {
             Form::Json(claims) => (headers, Json(claims)).into_response(),

@@ -31,7 +31,7 @@ const MAX_VALUES: usize = 256;
 pub(super) struct Visit(Request<Bytes>);
 
 impl Visit {
-    pub fn of(request: &Request<Bytes>, origin: &str) -> Option<Self> {
+    pub(super) fn of(request: &Request<Bytes>, origin: &str) -> Option<Self> {
         let headers = request.headers();
         let is = |name: &str, value: &str| headers.get(name).is_none_or(|it| it == value);
         let is_own = headers.contains_key(header::COOKIE)
@@ -43,7 +43,7 @@ impl Visit {
     }
 
     /// A client can send any header. But it has no user's cookie, so it must send a grant or a token as well.
-    pub async fn is_users(&self, oidc: &Oidc, now: Timestamp) -> Result<bool, GateError> {
+    pub(super) async fn is_users(&self, oidc: &Oidc, now: Timestamp) -> Result<bool, GateError> {
         let values = self.values();
         if is_oauth(&self.0) || values.len() > MAX_VALUES {
             return Ok(false);

@@ -18,7 +18,7 @@ pub(super) struct Form {
 
 impl Form {
     /// `None` if the body cannot hold a message at all.
-    pub fn find(body: &[u8], plain: &Plain) -> Result<Option<Self>, IdpFault> {
+    pub(super) fn find(body: &[u8], plain: &Plain) -> Result<Option<Self>, IdpFault> {
         let has_json_name = || {
             matches!(plain.as_ref().first(), Some(b'{' | b'['))
                 && ["saml_re", "samlRe"].into_iter().any(|it| plain.contains(it))

@@ -22,7 +22,7 @@ const SEALED_PREFERENCE: &str = "kept preference";
 const MAX_ATTEMPTS: usize = 16;
 
 /// What logins would otherwise work out again and again. Keys are content hashes, so nothing goes stale.
-pub struct Memory {
+pub(crate) struct Memory {
     /// By the text, and the home policy whose terms it uses.
     secpal: Cache<[Version; 2], Option<Arc<Preference>>>,
     /// By a partner's old policy, its new one, and home's.
@@ -225,7 +225,7 @@ impl Gate {
 
 impl Change {
     /// True also where it cannot be ruled out.
-    pub fn loosens(&self, term: &str) -> bool {
+    pub(super) fn loosens(&self, term: &str) -> bool {
         self.diff.as_ref().is_none_or(|diff| diff.data.contains(term))
     }
 }

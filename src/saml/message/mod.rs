@@ -11,12 +11,12 @@ use crate::release::GateError;
 use crate::xml::ns::{DSIG, PROTOCOL, SAML, SOAP, XENC};
 use crate::xml::{Document, Name, Node, NodeId, Verified, XmlError, quoted};
 
-pub const ASSERTION: Name = (SAML, "Assertion");
-pub const ATTRIBUTE: Name = (SAML, "Attribute");
-pub const ATTRIBUTE_STATEMENT: Name = (SAML, "AttributeStatement");
-pub const ATTRIBUTE_VALUE: Name = (SAML, "AttributeValue");
-pub const NAME_ID: Name = (SAML, "NameID");
-pub const SUBJECT: Name = (SAML, "Subject");
+pub(crate) const ASSERTION: Name = (SAML, "Assertion");
+pub(crate) const ATTRIBUTE: Name = (SAML, "Attribute");
+pub(crate) const ATTRIBUTE_STATEMENT: Name = (SAML, "AttributeStatement");
+pub(crate) const ATTRIBUTE_VALUE: Name = (SAML, "AttributeValue");
+pub(crate) const NAME_ID: Name = (SAML, "NameID");
+pub(crate) const SUBJECT: Name = (SAML, "Subject");
 
 const MAX_ASSERTIONS: usize = 8;
 /// Each one costs a private-key operation.
@@ -30,7 +30,7 @@ pub struct Message {
     signatures: Vec<Verified>,
 }
 
-pub enum Kind {
+pub(crate) enum Kind {
     Assertions(Vec<NodeId>),
     LogoutRequest(NodeId),
     /// An answer with no data in it: an error, a LogoutResponse.
@@ -228,7 +228,7 @@ fn wrong_issuer(message: Node<'_>) -> GateError {
 }
 
 /// The message inside a SOAP envelope, or else the root. `None` for a SOAP fault.
-pub fn payload(root: Node<'_>) -> Result<Option<Node<'_>>, GateError> {
+pub(crate) fn payload(root: Node<'_>) -> Result<Option<Node<'_>>, GateError> {
     if !root.is((SOAP, "Envelope")) {
         return Ok(Some(root));
     }
@@ -238,7 +238,7 @@ pub fn payload(root: Node<'_>) -> Result<Option<Node<'_>>, GateError> {
     }
 }
 
-pub fn issuer(message: Node<'_>) -> Option<String> {
+pub(crate) fn issuer(message: Node<'_>) -> Option<String> {
     message.child((SAML, "Issuer")).map(Node::trimmed_text)
 }
 

@@ -53,12 +53,12 @@ pub(in crate::saml) struct Permitted {
 }
 
 impl Assertions {
-    pub fn read(message: Message) -> Result<Self, GateError> {
+    pub(crate) fn read(message: Message) -> Result<Self, GateError> {
         Ok(Self { contents: Contents::read(&message.document, message.assertions())?, message })
     }
 
     /// Asks the gate about this very message.
-    pub async fn release(
+    pub(crate) async fn release(
         self,
         to: Addressee,
         gate: &Arc<Gate>,
@@ -87,7 +87,7 @@ impl Assertions {
 
 impl Permitted {
     /// Takes out all that the permit withholds, and uses it up.
-    pub fn filter(self) -> Result<(Signable, Record), XmlError> {
+    pub(crate) fn filter(self) -> Result<(Signable, Record), XmlError> {
         let Self { assertions: Assertions { mut message, contents }, permit, recipient } = self;
         contents.apply(&mut message.document, &permit)?;
         Ok((Signable { recipient, ..Signable::of(message) }, permit.into_record()))

@@ -9,7 +9,7 @@ use crate::secpal::engine::{Bounded, OutOfSteps};
 use crate::secpal::syntax::Constant;
 
 #[derive(Default)]
-pub struct Declared<'p> {
+pub(super) struct Declared<'p> {
     /// Between them, at least every use that the policy can allow.
     pub uses: BTreeSet<Uses<'p>>,
     /// The recipient terms that can get the data.
@@ -20,7 +20,7 @@ pub struct Declared<'p> {
 
 /// The uses within these terms. `None` is any.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Uses<'p> {
+pub(super) struct Uses<'p> {
     pub data: &'p str,
     pub purpose: Option<&'p str>,
     pub recipient: Option<&'p str>,
@@ -31,7 +31,7 @@ pub struct Uses<'p> {
 type Candidate<'p> = (&'p Rule, bool);
 
 impl<'p> Declared<'p> {
-    pub fn new(
+    pub(super) fn new(
         policy: &'p Policy,
         data: &str,
         values: &dyn Bindings,

@@ -7,38 +7,38 @@ use crate::secpal::order::ANY_ACTION;
 use crate::secpal::syntax::{Constant, Encounter, Formula, Modal};
 
 /// Puts the party at fault before the `rest` that the other functions give.
-pub fn sentence(chain: &[&str], rest: &str) -> String {
+pub(super) fn sentence(chain: &[&str], rest: &str) -> String {
     let onward = chain.iter().skip(1).map(|id| format!(" may pass the data on to {id}, which"));
     printable(&format!("This service{} {rest}.", onward.collect::<String>()))
 }
 
-pub fn uses(vocabulary: &Vocabulary, uses: &Uses<'_>) -> String {
+pub(super) fn uses(vocabulary: &Vocabulary, uses: &Uses<'_>) -> String {
     let action = uses.action.map_or(ANY_ACTION, |it| vocabulary.actions.label(it));
     let purpose = uses.purpose.map_or("any purpose", |it| vocabulary.purposes.label(it));
     let data = vocabulary.data.label(uses.data);
     format!("may {action} your {data} for {purpose}, and your preference does not permit that")
 }
 
-pub fn sends(vocabulary: &Vocabulary, uses: &Uses<'_>) -> String {
+pub(super) fn sends(vocabulary: &Vocabulary, uses: &Uses<'_>) -> String {
     let recipient = uses.recipient.map_or("anyone", |it| vocabulary.recipients.label(it));
     let data = vocabulary.data.label(uses.data);
     format!("may send your {data} to {recipient}, and your preference does not permit that")
 }
 
-pub fn no_use(vocabulary: &Vocabulary, data: &str) -> String {
+pub(super) fn no_use(vocabulary: &Vocabulary, data: &str) -> String {
     format!("declares no use for your {}", vocabulary.data.label(data))
 }
 
-pub fn too_complex() -> String {
+pub(super) fn too_complex() -> String {
     "could not be checked against your preference within the limits".to_owned()
 }
 
-pub fn forbidden_query(error: &InputError) -> String {
+pub(super) fn forbidden_query(error: &InputError) -> String {
     format!("cannot be checked against your preference: {}", error.one_line())
 }
 
 /// The failed part of the query, after the nearest promise if it asks for one.
-pub fn unmet(
+pub(super) fn unmet(
     vocabulary: &Vocabulary,
     encounter: &Encounter,
     part: &Formula,

@@ -12,7 +12,7 @@ use crate::xml::Node;
 const RESOLVER: &str = "urn:mace:shibboleth:2.0:resolver";
 
 /// An attribute that comes out of the resolver.
-pub struct Resolved {
+pub(crate) struct Resolved {
     pub id: String,
     /// The data connector that exports it, unless it has a definition.
     pub connector: Option<String>,
@@ -21,7 +21,7 @@ pub struct Resolved {
 }
 
 impl Installation {
-    pub fn attributes(&self) -> Result<Vec<Resolved>, InputError> {
+    pub(crate) fn attributes(&self) -> Result<Vec<Resolved>, InputError> {
         let mut found = self.gather(Service::Resolver, |_, root| {
             root.elements().flat_map(|it| self.made_by(it)).collect()
         })?;
@@ -30,7 +30,7 @@ impl Installation {
     }
 
     /// The ids that any filter permits to anyone. `None` if a filter is no file, so that it may permit any.
-    pub fn permitted(&self) -> Result<Option<Vec<String>>, InputError> {
+    pub(crate) fn permitted(&self) -> Result<Option<Vec<String>>, InputError> {
         let permits = |rule: &Node<'_>| {
             rule.is((AFP, "AttributeRule"))
                 && (rule.attribute("permitAny").is_some()
@@ -44,7 +44,10 @@ impl Installation {
     }
 
     /// The data term of each id that an exported filter would not write by itself.
-    pub fn own_ids(&self, mappings: &Mappings) -> Result<BTreeMap<String, String>, InputError> {
+    pub(crate) fn own_ids(
+        &self,
+        mappings: &Mappings,
+    ) -> Result<BTreeMap<String, String>, InputError> {
         let none = BTreeMap::new();
         let own = self.attributes()?.into_iter().filter_map(|Resolved { id, names, .. }| {
             let term =

@@ -14,26 +14,26 @@ use crate::settings::Settings;
 use crate::shibboleth::names;
 
 /// Where pactgate's own files lie, in the IdP's folder.
-pub const FOLDER: &str = "conf/pactgate";
-pub const TRUSTED_CERTIFICATE: &str = "credentials/pactgate.crt";
+pub(crate) const FOLDER: &str = "conf/pactgate";
+pub(crate) const TRUSTED_CERTIFICATE: &str = "credentials/pactgate.crt";
 /// The key that the IdP signs with behind the proxy, without its extension.
-pub const INNER_KEY: &str = "credentials/idp-signing-behind-pactgate";
-pub const CLIENT_PROPERTIES: &str = "credentials/pactgate.properties";
-pub const CONSENT_CONFIGURATION: &str = "conf/intercept/consent-intercept-config.xml";
-pub const FILTER_PATH: &str = "/local/attribute-filter.xml";
+pub(crate) const INNER_KEY: &str = "credentials/idp-signing-behind-pactgate";
+pub(crate) const CLIENT_PROPERTIES: &str = "credentials/pactgate.properties";
+pub(crate) const CONSENT_CONFIGURATION: &str = "conf/intercept/consent-intercept-config.xml";
+pub(crate) const FILTER_PATH: &str = "/local/attribute-filter.xml";
 /// Of the files that follow from the IdP's attributes.
-pub const STALE: &str = "It does not fit the IdP's attributes: a new one is withheld from every partner, and one \
+pub(crate) const STALE: &str = "It does not fit the IdP's attributes: a new one is withheld from every partner, and one \
     that is gone fails the resolver.";
 const TRUST_ENGINE: &str = "pactgate.TrustEngine";
 const TRUST_PROPERTY: &str = "idp.trust.signatures";
 
 /// One thing that must hold, and what happens to logins if it does not.
-pub struct Change {
+pub(crate) struct Change {
     pub what: What,
     pub otherwise: &'static str,
 }
 
-pub enum What {
+pub(crate) enum What {
     /// A file of pactgate's, by its path in the IdP's folder.
     File(String, String),
     Property(&'static str, String),
@@ -47,7 +47,7 @@ pub enum What {
     ConsentImports(&'static str),
 }
 
-pub struct Edited {
+pub(crate) struct Edited {
     /// `None` for a file of pactgate's own.
     pub before: Option<Vec<u8>>,
     pub after: Vec<u8>,
@@ -96,7 +96,7 @@ macro_rules! script {
 
 impl Installation {
     /// Those of the way that a deployment is set up for.
-    pub fn for_deployment(&self, settings: &Settings) -> Result<Vec<Change>, InputError> {
+    pub(crate) fn for_deployment(&self, settings: &Settings) -> Result<Vec<Change>, InputError> {
         match &settings.admin {
             _ if settings.proxy.is_some() && settings.observes() => Ok(Vec::new()),
             _ if settings.proxy.is_some() => self.for_proxy(),
@@ -106,7 +106,7 @@ impl Installation {
     }
 
     /// Behind the proxy, apart from the keys.
-    pub fn for_proxy(&self) -> Result<Vec<Change>, InputError> {
+    pub(crate) fn for_proxy(&self) -> Result<Vec<Change>, InputError> {
         const UNREAD: &str =
             "The IdP encrypts to partners, so pactgate can read no login and blocks each.";
         const UNTRUSTED: &str =
@@ -134,7 +134,7 @@ impl Installation {
         Ok(changes)
     }
 
-    pub fn for_call_out(&self) -> Result<Vec<Change>, InputError> {
+    pub(crate) fn for_call_out(&self) -> Result<Vec<Change>, InputError> {
         const UNASKED: &str =
             "The IdP does not ask pactgate, and so releases nothing or fails each login.";
         const UNFILTERED: &str = "The IdP releases what pactgate withholds.";
@@ -189,7 +189,7 @@ impl Installation {
     }
 
     /// `pactgate` is the origin of the admin listener.
-    pub fn for_polling(&self, pactgate: &str) -> Vec<Change> {
+    pub(crate) fn for_polling(&self, pactgate: &str) -> Vec<Change> {
         const INTERVAL: &str = "idp.service.attribute.filter.checkInterval";
         let url = format!("{pactgate}{FILTER_PATH}");
         let mut changes = vec![
@@ -204,7 +204,7 @@ impl Installation {
     }
 
     /// Each file that the changes touch, by its path in the IdP's folder.
-    pub fn edit(&self, changes: &[Change]) -> Result<BTreeMap<PathBuf, Edited>, InputError> {
+    pub(crate) fn edit(&self, changes: &[Change]) -> Result<BTreeMap<PathBuf, Edited>, InputError> {
         let mut edits = Edits::new(self);
         changes.iter().try_for_each(|change| edits.make(&change.what))?;
         edits.finish()
@@ -224,12 +224,12 @@ impl Installation {
     }
 }
 
-pub fn change(what: What, otherwise: &'static str) -> Change {
+pub(crate) fn change(what: What, otherwise: &'static str) -> Change {
     Change { what, otherwise }
 }
 
 /// Where a program on the same machine reaches a listener.
-pub fn local_url(mut listen: SocketAddr) -> String {
+pub(crate) fn local_url(mut listen: SocketAddr) -> String {
     if listen.ip().is_unspecified() {
         listen.set_ip(Ipv4Addr::LOCALHOST.into());
     }
@@ -237,7 +237,7 @@ pub fn local_url(mut listen: SocketAddr) -> String {
 }
 
 /// How the IdP's own files name one of pactgate's.
-pub fn reference(name: &str) -> String {
+pub(crate) fn reference(name: &str) -> String {
     format!("%{{idp.home}}/{FOLDER}/{name}")
 }
 

@@ -11,25 +11,25 @@ use super::{Installation, Place, Service};
 use crate::input::InputError;
 use crate::xml::escape;
 
-pub struct Edits<'a> {
+pub(super) struct Edits<'a> {
     idp: &'a Installation,
     copies: BTreeMap<PathBuf, TextFile>,
     own: BTreeMap<PathBuf, Edited>,
 }
 
 /// A change that has not been made.
-pub struct Missing {
+pub(crate) struct Missing {
     pub place: Place,
     /// The line that belongs there, or `None` for a file that pactgate writes whole.
     pub line: Option<String>,
 }
 
 impl<'a> Edits<'a> {
-    pub fn new(idp: &'a Installation) -> Self {
+    pub(super) fn new(idp: &'a Installation) -> Self {
         Self { idp, copies: BTreeMap::new(), own: BTreeMap::new() }
     }
 
-    pub fn make(&mut self, what: &What) -> Result<(), InputError> {
+    pub(super) fn make(&mut self, what: &What) -> Result<(), InputError> {
         if let What::File(name, content) = what {
             self.own.insert(name.into(), Edited { before: None, after: content.clone().into() });
             return Ok(());
@@ -52,7 +52,7 @@ impl<'a> Edits<'a> {
         }
     }
 
-    pub fn finish(mut self) -> Result<BTreeMap<PathBuf, Edited>, InputError> {
+    pub(super) fn finish(mut self) -> Result<BTreeMap<PathBuf, Edited>, InputError> {
         for (path, copy) in self.copies {
             let before = Some(TextFile::read(&path)?.bytes());
             let name = path.strip_prefix(&self.idp.home).unwrap_or(&path).to_owned();
@@ -117,7 +117,7 @@ fn fill(file: &mut TextFile, element: std::ops::Range<usize>, new: &str, keeps: 
 }
 
 impl Installation {
-    pub fn missing(&self, what: &What) -> Result<Option<Missing>, InputError> {
+    pub(crate) fn missing(&self, what: &What) -> Result<Option<Missing>, InputError> {
         let lacks = |place, line: String| Missing { place, line: Some(line) };
         Ok(match what {
             What::File(name, content) => {

@@ -10,7 +10,7 @@ use crate::xml::{self, Node};
 const MAX_BYTES: usize = 32 << 20;
 
 #[derive(Clone)]
-pub struct TextFile {
+pub(super) struct TextFile {
     pub path: PathBuf,
     pub text: String,
     /// What stands before the text: a byte-order mark, and white space.
@@ -20,13 +20,13 @@ pub struct TextFile {
 }
 
 /// A line that an operator can be pointed to.
-pub struct Place {
+pub(crate) struct Place {
     pub file: PathBuf,
     pub line: Option<usize>,
 }
 
 impl TextFile {
-    pub fn read(path: &Path) -> Result<Self, InputError> {
+    pub(super) fn read(path: &Path) -> Result<Self, InputError> {
         let bytes = read_limited(path, MAX_BYTES)?;
         if bytes.contains(&0) {
             let error = InputError::new("it is in UTF-16, or is no text");
@@ -40,23 +40,23 @@ impl TextFile {
         Ok(Self { path: path.to_owned(), text: lead.split_off(start), lead, is_latin_1 })
     }
 
-    pub fn inspect<T>(&self, read: impl FnOnce(Node<'_>) -> T) -> Result<T, InputError> {
+    pub(super) fn inspect<T>(&self, read: impl FnOnce(Node<'_>) -> T) -> Result<T, InputError> {
         xml::inspect(&self.text, read)
             .map_err(|it| InputError::from(it).in_file(self.path.display()))
     }
 
-    pub fn place_at(&self, offset: usize) -> Place {
+    pub(super) fn place_at(&self, offset: usize) -> Place {
         let lines = [&self.lead, &self.text[..offset]].map(|it| it.matches('\n').count());
         Place { file: self.path.clone(), line: Some(lines[0] + lines[1] + 1) }
     }
 
     /// `new` is pactgate's own, and ASCII.
-    pub fn splice(&mut self, range: Range<usize>, new: &str) {
+    pub(super) fn splice(&mut self, range: Range<usize>, new: &str) {
         let line_end = if self.text.contains("\r\n") { "\r\n" } else { "\n" };
         self.text.replace_range(range, &new.replace('\n', line_end));
     }
 
-    pub fn bytes(&self) -> Vec<u8> {
+    pub(super) fn bytes(&self) -> Vec<u8> {
         let text = [self.lead.as_str(), &self.text].concat();
         match self.is_latin_1 {
             true => text.chars().map(|it| u8::try_from(it).unwrap_or(b'?')).collect(),
@@ -66,7 +66,7 @@ impl TextFile {
 }
 
 /// The files in a folder and all below it, in order of name.
-pub fn below(folder: &Path) -> Vec<PathBuf> {
+pub(super) fn below(folder: &Path) -> Vec<PathBuf> {
     let mut found = Vec::new();
     for entry in folder.read_dir().into_iter().flatten().flatten() {
         match entry.file_type().is_ok_and(|it| it.is_dir()) {

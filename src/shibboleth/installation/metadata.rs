@@ -13,7 +13,9 @@ const NAMESPACE: &str = "urn:mace:shibboleth:2.0:metadata";
 
 impl Installation {
     /// Each of its sources as one of pactgate's, or else the place of one that cannot be.
-    pub fn metadata_sources(&self) -> Result<Vec<Result<MetadataSource, Place>>, InputError> {
+    pub(crate) fn metadata_sources(
+        &self,
+    ) -> Result<Vec<Result<MetadataSource, Place>>, InputError> {
         self.gather(Service::Metadata, |file, root| {
             let providers = root.subtree().filter(|it| it.is((NAMESPACE, "MetadataProvider")));
             let providers = providers.filter(|it| kind(*it) != "ChainingMetadataProvider");
@@ -22,7 +24,10 @@ impl Installation {
     }
 
     /// The first endpoint in its own metadata at which partners would not meet the proxy.
-    pub fn endpoint_outside(&self, public: &Url) -> Result<Option<(Url, Place)>, InputError> {
+    pub(crate) fn endpoint_outside(
+        &self,
+        public: &Url,
+    ) -> Result<Option<(Url, Place)>, InputError> {
         let file = TextFile::read(&self.own_metadata())?;
         file.inspect(|root| {
             root.subtree().filter(|it| it.attribute("Binding").is_some()).find_map(|endpoint| {
@@ -33,7 +38,7 @@ impl Installation {
     }
 
     /// Where its local metadata describes a service that has no logout endpoint.
-    pub fn without_logout(&self, entity_id: &str) -> Result<Option<Place>, InputError> {
+    pub(crate) fn without_logout(&self, entity_id: &str) -> Result<Option<Place>, InputError> {
         let paths = self.metadata_sources()?.into_iter().filter_map(|it| it.ok()?.path);
         let mut files =
             paths.flat_map(|path| if path.is_dir() { below(&path) } else { vec![path] });

@@ -1,7 +1,7 @@
 //! The home folder of a Shibboleth IdP: what its configuration says, and what pactgate needs changed in it.
 
 mod attributes;
-pub mod changes;
+pub(crate) mod changes;
 mod edits;
 mod file;
 mod metadata;
@@ -10,31 +10,31 @@ mod services;
 
 use std::path::{Path, PathBuf};
 
-pub use edits::Missing;
-pub use file::Place;
+pub(crate) use edits::Missing;
+pub(crate) use file::Place;
 use file::TextFile;
 use properties::Properties;
-pub use services::Service;
+pub(crate) use services::Service;
 
 use crate::input::InputError;
 use crate::xml::Node;
 
 /// Nothing here writes to it.
-pub struct Installation {
+pub(crate) struct Installation {
     pub home: PathBuf,
     properties: Properties,
 }
 
 /// How the IdP's scripts ask pactgate.
 #[derive(Default)]
-pub struct ClientSettings {
+pub(crate) struct ClientSettings {
     pub url: String,
     pub token: String,
     pub observes: bool,
 }
 
 impl Installation {
-    pub fn read(home: &Path) -> Result<Self, InputError> {
+    pub(crate) fn read(home: &Path) -> Result<Self, InputError> {
         let home = home.canonicalize().ok().filter(|it| it.join(properties::MAIN).is_file());
         let home = home.ok_or_else(|| {
             InputError::new(
@@ -45,30 +45,30 @@ impl Installation {
     }
 
     /// A property's value, with the properties in it replaced.
-    pub fn property(&self, name: &str) -> Option<String> {
+    pub(crate) fn property(&self, name: &str) -> Option<String> {
         self.properties.get(name)
     }
 
     /// Where a property is set, or would be.
-    pub fn place_of(&self, property: &str) -> Place {
+    pub(crate) fn place_of(&self, property: &str) -> Place {
         self.properties.place_of(property)
     }
 
     /// The file that a property names.
-    pub fn file_in(&self, property: &str) -> Result<PathBuf, InputError> {
+    pub(crate) fn file_in(&self, property: &str) -> Result<PathBuf, InputError> {
         let unset =
             || InputError::new(format!("`{property}` is not set")).in_file(self.place_of(property));
         Ok(self.path(&self.property(property).ok_or_else(unset)?))
     }
 
     /// The metadata that it serves about itself.
-    pub fn own_metadata(&self) -> PathBuf {
+    pub(crate) fn own_metadata(&self) -> PathBuf {
         let named = self.file_in("idp.entityID.metadataFile");
         named.unwrap_or_else(|_| self.home.join("metadata/idp-metadata.xml"))
     }
 
     /// Whether a plugin gives it JavaScript, which Java itself no longer has.
-    pub fn has_scripting(&self) -> bool {
+    pub(crate) fn has_scripting(&self) -> bool {
         let jars = ["dist/plugin-webapp", "edit-webapp"]
             .into_iter()
             .flat_map(|it| self.home.join(it).join("WEB-INF/lib").read_dir().into_iter().flatten());
@@ -76,13 +76,13 @@ impl Installation {
     }
 
     /// Whether any relying party may be shown the consent page.
-    pub fn asks_consent(&self) -> bool {
+    pub(crate) fn asks_consent(&self) -> bool {
         // Profiles can also be turned on by metadata, but never without the module's view.
         self.home.join("views/intercept/attribute-release.vm").is_file()
     }
 
     /// The generators that make a NameID of an attribute even if the filter withholds it.
-    pub fn unfiltered_name_ids(&self) -> Result<Vec<Place>, InputError> {
+    pub(crate) fn unfiltered_name_ids(&self) -> Result<Vec<Place>, InputError> {
         const PROPERTY: &str = "useUnfilteredAttributes";
         let is_unfiltered = |bean: &Node<'_>| {
             let nested = bean.elements().find(|it| it.attribute("name") == Some(PROPERTY));
@@ -97,7 +97,7 @@ impl Installation {
     }
 
     /// The URL and the token with which its scripts ask pactgate.
-    pub fn client_settings(&self) -> Result<ClientSettings, InputError> {
+    pub(crate) fn client_settings(&self) -> Result<ClientSettings, InputError> {
         let entries =
             properties::entries(&TextFile::read(&self.home.join(changes::CLIENT_PROPERTIES))?);
         let value = |name| {
@@ -112,13 +112,13 @@ impl Installation {
     }
 
     /// Whether it signs with the key that only pactgate trusts.
-    pub fn stands_behind_pactgate(&self) -> Result<bool, InputError> {
+    pub(crate) fn stands_behind_pactgate(&self) -> Result<bool, InputError> {
         Ok(self.file_in("idp.signing.key")?
             == self.home.join(format!("{}.key", changes::INNER_KEY)))
     }
 
     /// When any of its configuration was last written.
-    pub fn last_change(&self) -> Option<std::time::SystemTime> {
+    pub(crate) fn last_change(&self) -> Option<std::time::SystemTime> {
         let files = file::below(&self.home.join("conf"));
         files.iter().filter_map(|it| it.metadata().ok()?.modified().ok()).max()
     }

@@ -6,26 +6,26 @@ use std::path::Path;
 use super::file::{self, Place, TextFile};
 use crate::input::InputError;
 
-pub const MAIN: &str = "conf/idp.properties";
-pub const ADDITIONAL: &str = "idp.additionalProperties";
+pub(super) const MAIN: &str = "conf/idp.properties";
+pub(super) const ADDITIONAL: &str = "idp.additionalProperties";
 /// How deep one property may refer to another.
 const MAX_DEPTH: usize = 16;
 
-pub struct Properties {
+pub(super) struct Properties {
     home: String,
     /// In the IdP's order: the first that sets a property counts.
     pub files: Vec<TextFile>,
 }
 
 /// One property, which may go on over several lines.
-pub struct Entry {
+pub(super) struct Entry {
     pub name: String,
     pub value: String,
     pub range: Range<usize>,
 }
 
 impl Properties {
-    pub fn read(home: &Path) -> Result<Self, InputError> {
+    pub(super) fn read(home: &Path) -> Result<Self, InputError> {
         let main = TextFile::read(&home.join(MAIN))?;
         let mut properties = Self { home: home.display().to_string(), files: vec![main] };
         let mut paths = Vec::new();
@@ -44,18 +44,18 @@ impl Properties {
         Ok(properties)
     }
 
-    pub fn get(&self, name: &str) -> Option<String> {
+    pub(super) fn get(&self, name: &str) -> Option<String> {
         self.raw(name).map(|it| self.expand(&it).trim().to_owned())
     }
 
-    pub fn raw(&self, name: &str) -> Option<String> {
+    pub(super) fn raw(&self, name: &str) -> Option<String> {
         match name {
             "idp.home" => Some(self.home.clone()),
             _ => self.find(name).map(|(_, entry)| entry.value),
         }
     }
 
-    pub fn place_of(&self, name: &str) -> Place {
+    pub(super) fn place_of(&self, name: &str) -> Place {
         match self.find(name) {
             Some((file, entry)) => file.place_at(entry.range.start),
             None => Place { file: Path::new(&self.home).join(MAIN), line: None },
@@ -63,7 +63,7 @@ impl Properties {
     }
 
     /// Replaces each `%{name}` and `%{name:default}`. One that has no value stays.
-    pub fn expand(&self, text: &str) -> String {
+    pub(super) fn expand(&self, text: &str) -> String {
         self.expand_within(text, MAX_DEPTH)
     }
 
@@ -91,7 +91,7 @@ impl Properties {
 }
 
 /// As `java.util.Properties` reads them, except that `\u` escapes stay.
-pub fn entries(file: &TextFile) -> Vec<Entry> {
+pub(super) fn entries(file: &TextFile) -> Vec<Entry> {
     let (mut entries, mut logical, mut start, mut offset) = (Vec::new(), String::new(), 0, 0);
     for whole in file.text.split_inclusive('\n') {
         let line = whole.trim_end_matches(['\r', '\n']);

@@ -8,7 +8,7 @@ use super::file::{Place, TextFile};
 use crate::input::InputError;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Service {
+pub(crate) enum Service {
     RelyingParties,
     Metadata,
     Resolver,
@@ -17,7 +17,7 @@ pub enum Service {
     NameIds,
 }
 
-pub struct Resources {
+pub(crate) struct Resources {
     pub files: Vec<PathBuf>,
     /// The others, such as those that are fetched: each with the texts in it, among which is its URL.
     pub others: Vec<Vec<String>>,
@@ -41,7 +41,7 @@ impl Service {
 }
 
 impl Installation {
-    pub fn resources(&self, service: Service) -> Result<Resources, InputError> {
+    pub(crate) fn resources(&self, service: Service) -> Result<Resources, InputError> {
         for name in ["conf/services.xml", "conf/global.xml"] {
             if let Some(found) =
                 self.resources_in(&TextFile::read(&self.home.join(name))?, service)?
@@ -54,7 +54,7 @@ impl Installation {
         Err(error.in_file(self.home.join("conf/services.xml").display()))
     }
 
-    pub fn list_id(&self, service: Service) -> String {
+    pub(crate) fn list_id(&self, service: Service) -> String {
         let (property, usual) = service.list();
         let named = self.property(&format!("idp.service.{property}.resources"));
         named.unwrap_or_else(|| format!("shibboleth.{usual}Resources"))

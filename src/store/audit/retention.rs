@@ -76,7 +76,7 @@ impl Store {
 
 impl Pruned {
     /// Adds a kept entry to the second chain.
-    pub fn keep(secret: &Secret, kept: &str, link: &Link, entry: &Entry) -> String {
+    pub(super) fn keep(secret: &Secret, kept: &str, link: &Link, entry: &Entry) -> String {
         entry.hash(secret, link.seq, &format!("kept {kept} {}", link.hash))
     }
 

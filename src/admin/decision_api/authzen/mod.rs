@@ -18,7 +18,7 @@ use crate::store::Flow;
 const SINGLE: &str = "/access/v1/evaluation";
 const BATCH: &str = "/access/v1/evaluations";
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     const EVALUATION: Fields = &[
         (
             "subject!",

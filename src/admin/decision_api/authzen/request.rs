@@ -76,7 +76,7 @@ struct Options {
 
 impl Batch {
     /// The error is about the request as a whole. That of one evaluation stands in its place.
-    pub fn read(body: &Value) -> Result<Self, Problem> {
+    pub(super) fn read(body: &Value) -> Result<Self, Problem> {
         const OPTIONS: &str = "whose `evaluations_semantic` is `execute_all`, \
                                `deny_on_first_deny` or `permit_on_first_permit`";
         let defaults = Evaluation::read(body)?;
@@ -93,14 +93,14 @@ impl Batch {
         Ok(Self { defaults, evaluations, semantic: options.evaluations_semantic })
     }
 
-    pub fn items(&self) -> Vec<Result<Item<'_>, Problem>> {
+    pub(super) fn items(&self) -> Vec<Result<Item<'_>, Problem>> {
         let evaluations = self.evaluations.iter();
         evaluations.map(|it| it.as_ref().map_err(Problem::clone)?.item(&self.defaults)).collect()
     }
 }
 
 impl Evaluation {
-    pub fn read(body: &Value) -> Result<Self, Problem> {
+    pub(super) fn read(body: &Value) -> Result<Self, Problem> {
         const ENTITY: &str = "whose `type` and `id` are strings, \
                               and whose `properties` and `properties.attributes` are objects";
         const CONTEXT: &str =
@@ -116,7 +116,7 @@ impl Evaluation {
         })
     }
 
-    pub fn item<'a>(&'a self, defaults: &'a Self) -> Result<Item<'a>, Problem> {
+    pub(super) fn item<'a>(&'a self, defaults: &'a Self) -> Result<Item<'a>, Problem> {
         fn either<'a, T>(
             own: &'a Option<T>,
             default: &'a Option<T>,
@@ -145,13 +145,13 @@ impl Evaluation {
 }
 
 impl Semantic {
-    pub fn stops_at(self, is_permit: bool) -> bool {
+    pub(super) fn stops_at(self, is_permit: bool) -> bool {
         self == if is_permit { Self::PermitOnFirstPermit } else { Self::DenyOnFirstDeny }
     }
 }
 
 impl Item<'_> {
-    pub fn is_login_of(&self, other: &Self) -> bool {
+    pub(super) fn is_login_of(&self, other: &Self) -> bool {
         let are_releases = self.attribute.is_some() && other.attribute.is_some();
         let is_same_user = std::ptr::eq(self.user, other.user) || self.user == other.user;
         are_releases

@@ -62,7 +62,7 @@ enum PlugInFlow {
     Introspection,
 }
 
-pub fn route() -> Route {
+pub(super) fn route() -> Route {
     Route::post(Role::Idp, claims)
         .api("/api/v1/keycloak/claims", "Decide and record which claims may leave in one of Keycloak's responses")
         .takes(&[

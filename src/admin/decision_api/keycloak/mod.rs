@@ -51,7 +51,7 @@ struct Client {
     protocol: String,
 }
 
-pub fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     vec![
         claims::route(),
         Route::post(Role::Idp, assertion)

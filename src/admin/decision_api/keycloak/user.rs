@@ -10,14 +10,14 @@ use crate::release::Attribute;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct User {
+pub(super) struct User {
     id: String,
     attributes: Attributes,
 }
 
 impl User {
     /// Adds what tells who the user is, gives `user.*` variables their values, and shows what a subject reveals.
-    pub fn inform(self, question: Question, home: &Home) -> Result<Question, Problem> {
+    pub(super) fn inform(self, question: Question, home: &Home) -> Result<Question, Problem> {
         let mut known = Vec::new();
         for Attribute { name, mut values } in self.attributes.read()? {
             // One with no term would count as withheld, and Keycloak keeps opaque NameIDs among these.

@@ -14,7 +14,7 @@ use crate::transport::Upstream;
 
 impl Idp<'_> {
     /// Says whether it is Keycloak. Then nothing else needs checking.
-    pub async fn keycloak(&mut self) -> bool {
+    pub(super) async fn keycloak(&mut self) -> bool {
         let Some(first) = self.settings.realm() else { return false };
         let Some(master) = first.sibling(MASTER) else { return false };
         let Some(issuer) = self.issuer_of(&master).await else { return false };

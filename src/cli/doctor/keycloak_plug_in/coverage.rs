@@ -17,7 +17,7 @@ const IF_OWN: &str = "If it is an application of your own that may have everythi
 
 /// What the plug-in's `Coverage` says.
 #[derive(Deserialize)]
-pub struct Coverage {
+pub(super) struct Coverage {
     keycloak: String,
     url: String,
     realm: String,
@@ -54,7 +54,7 @@ struct Client {
 }
 
 impl Coverage {
-    pub fn check(&self, report: &mut Report, url: &HttpUrl) {
+    pub(super) fn check(&self, report: &mut Report, url: &HttpUrl) {
         let Self { realm, keycloak, .. } = self;
         if !keycloak.starts_with(TESTED) {
             let detail =

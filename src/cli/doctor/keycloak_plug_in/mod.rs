@@ -20,7 +20,7 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 /// A finding, and its fix.
 struct Fault(String, String);
 
-pub async fn check(report: &mut Report, settings: &Settings) {
+pub(super) async fn check(report: &mut Report, settings: &Settings) {
     for realm in &settings.doctor.keycloak_realms {
         match fetch(realm, settings).await {
             Ok(coverage) => coverage.check(report, realm),

@@ -8,6 +8,7 @@ use crate::support::{Outcome, conclude, idp, median};
 
 const ROUNDS: usize = 9;
 const MEGABYTES: f64 = 150.0;
+const PEAK_MEGABYTES: f64 = 180.0;
 
 #[tokio::main(flavor = "current_thread")]
 pub async fn run() -> Outcome {
@@ -52,5 +53,6 @@ pub async fn run() -> Outcome {
 
     conclude("partners/latency-at-10000", with_few / with_many, 0.909);
     conclude("partners/memory-at-10000", MEGABYTES / resident.max(refreshed), 1.0);
+    conclude("partners/peak-memory-at-10000", PEAK_MEGABYTES / peak, 1.0);
     Ok(())
 }

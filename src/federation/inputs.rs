@@ -83,6 +83,7 @@ impl Inputs {
                     &settings.path(path),
                     home.trust(source)?.as_ref(),
                     now,
+                    None,
                     &progress,
                 )?,
                 None => {

@@ -1,16 +1,18 @@
 //! Reads a metadata document: one entity, or a federation's aggregate.
 
 use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Entity, Key};
-use crate::input::{InputError, read_limited};
+use super::{Entity, Key, Snapshot};
+use crate::input::InputError;
 use crate::xml::ns::METADATA;
-use crate::xml::{self, Name, Node, Trust};
+use crate::xml::{self, Name, Node, Streamed, Trust};
 
 const GROUP: Name = (METADATA, "EntitiesDescriptor");
 const ENTITY: Name = (METADATA, "EntityDescriptor");
@@ -80,7 +82,7 @@ impl Aggregate {
         now: Timestamp,
         progress: &dyn Fn(f64),
     ) -> Result<Self, InputError> {
-        Ok(Reading::read(path, trust, now, progress)?.aggregate)
+        Ok(Reading::read(path, trust, now, None, progress)?.aggregate)
     }
 
     /// The metadata files of a folder, in order of name.
@@ -106,44 +108,31 @@ impl Reading {
     ) -> Result<Self, InputError> {
         let blame = |error: InputError| error.in_file(name);
         let text = xml::decode(bytes).map_err(|error| blame(error.into()))?;
-        let mut reader = Reader {
-            aggregate: Aggregate { name: name.to_owned(), ..Aggregate::default() },
-            expired: Vec::new(),
-            encrypting: Vec::new(),
-            seen: HashSet::new(),
-            now,
-        };
-        // The root's extensions come in the first batch, and apply to the later ones.
-        let mut root = Ok(Entity::default());
+        let mut reader = Reader::new(name, now, None);
         let visit = |node: Node<'_>, read: usize| {
-            root = root.clone().and_then(|group| match node {
-                _ if node.is(GROUP) || node.is(ENTITY) => group.inherit(node),
-                _ => Err("it is not SAML metadata: its root must be EntitiesDescriptor or EntityDescriptor".to_owned()),
-            });
-            match &root {
-                Ok(group) if node.is(GROUP) => reader.members(node, group),
-                Ok(group) => reader.entity(node, group),
-                Err(_) => reader.note_keys(node),
-            }
+            reader.batch(node);
             progress(read as f64 / text.len() as f64);
         };
         let streamed = xml::stream(text.trim_start(), trust, |root| root.is(GROUP), visit)
             .map_err(|error| blame(error.into()))?;
-        let valid_until = root.as_ref().ok().and_then(|it| it.valid_until);
-        let expiry = valid_until.filter(|expiry| *expiry <= now).map(|expiry| {
-            let help = "fetch a fresh copy; to inspect an old one, pass an earlier time with --at"
-                .to_owned();
-            InputError::new(format!("the metadata expired at {expiry}")).help(help)
-        });
-        let fault = root.err().map(InputError::new).or(expiry).map(blame);
-        let signature = match (trust, streamed.has_signature) {
-            (Some(_), _) => SignatureState::Verified,
-            (None, true) => SignatureState::NotChecked,
-            (None, false) => SignatureState::Absent,
-        };
-        let Reader { aggregate, expired, encrypting, .. } = reader;
-        let aggregate = Aggregate { signature, valid_until, ..aggregate };
-        Ok(Self { aggregate, expired, encrypting, fault })
+        Ok(reader.finish(streamed, trust))
+    }
+
+    /// As [`Self::parse`], but it holds only a part of the document at a time. The entities share what they can
+    /// with those of the `earlier` snapshot, beside which they will be held.
+    pub fn stream(
+        name: &str,
+        source: impl Read,
+        trust: Option<&Trust>,
+        now: Timestamp,
+        earlier: Option<&Snapshot>,
+    ) -> Result<Self, InputError> {
+        let mut reader = Reader::new(name, now, earlier);
+        match Streamed::read(source, trust, |root| root.is(GROUP), |node| reader.batch(node)) {
+            Ok(Ok(streamed)) => Ok(reader.finish(streamed, trust)),
+            Ok(Err(error)) => Err(InputError::from(error).in_file(name)),
+            Err(error) => Err(unreadable(&error).in_file(name)),
+        }
     }
 
     pub(super) fn usable(mut self) -> Result<Self, InputError> {
@@ -154,23 +143,18 @@ impl Reading {
         path: &Path,
         trust: Option<&Trust>,
         now: Timestamp,
+        earlier: Option<&Snapshot>,
         progress: &dyn Fn(f64),
     ) -> Result<Self, InputError> {
         let file = |path: &Path, progress: &dyn Fn(f64)| {
-            Self::parse(
-                &path.display().to_string(),
-                &read_limited(path, Aggregate::MAX_BYTES)?,
-                trust,
-                now,
-                progress,
-            )
+            let source = MetadataFile::open(path, progress)?;
+            Self::stream(&path.display().to_string(), source, trust, now, earlier)
         };
         if !path.is_dir() {
             return file(path, progress)?.usable();
         }
-        let files = Aggregate::files_in(path).map_err(|error| {
-            InputError::new(format!("cannot be read: {error}")).in_file(path.display())
-        })?;
+        let files = Aggregate::files_in(path)
+            .map_err(|error| unreadable(&error).in_file(path.display()))?;
         let signature =
             if trust.is_some() { SignatureState::Verified } else { SignatureState::NotChecked };
         let name = path.display().to_string();
@@ -196,15 +180,106 @@ impl Reading {
     }
 }
 
-struct Reader {
+/// A file that tells the share of it that has been read, and fails beyond [`Aggregate::MAX_BYTES`].
+pub(super) struct MetadataFile<'a> {
+    file: File,
+    size: u64,
+    read: usize,
+    progress: &'a dyn Fn(f64),
+}
+
+impl<'a> MetadataFile<'a> {
+    pub fn open(path: &Path, progress: &'a dyn Fn(f64)) -> Result<Self, InputError> {
+        let open = || {
+            let file = File::open(path)?;
+            Ok(Self { size: file.metadata()?.len(), file, read: 0, progress })
+        };
+        open().map_err(|error| unreadable(&error).in_file(path.display()))
+    }
+}
+
+impl Read for MetadataFile<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(buffer)?;
+        self.read += count;
+        // A pipe has no size, and a file may grow.
+        let size = self.size.max(self.read as u64);
+        if size > Aggregate::MAX_BYTES as u64 {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        (self.progress)(self.read as f64 / size.max(1) as f64);
+        Ok(count)
+    }
+}
+
+fn unreadable(error: &io::Error) -> InputError {
+    InputError::new(match error.kind() {
+        io::ErrorKind::FileTooLarge => {
+            format!("the file is larger than the limit of {} KiB", Aggregate::MAX_BYTES >> 10)
+        }
+        _ => format!("cannot be read: {error}"),
+    })
+}
+
+struct Reader<'a> {
+    /// What the root passes down. Its extensions come in the first batch, and apply to the later ones.
+    root: Result<Entity, String>,
     aggregate: Aggregate,
     expired: Vec<Arc<Entity>>,
     encrypting: Vec<String>,
     seen: HashSet<String>,
     now: Timestamp,
+    earlier: Option<&'a Snapshot>,
 }
 
-impl Reader {
+impl<'a> Reader<'a> {
+    fn new(name: &str, now: Timestamp, earlier: Option<&'a Snapshot>) -> Self {
+        Self {
+            root: Ok(Entity::default()),
+            aggregate: Aggregate { name: name.to_owned(), ..Aggregate::default() },
+            expired: Vec::new(),
+            encrypting: Vec::new(),
+            seen: HashSet::new(),
+            now,
+            earlier,
+        }
+    }
+
+    fn batch(&mut self, node: Node<'_>) {
+        let root = self.root.clone().and_then(|group| match node {
+            _ if node.is(GROUP) || node.is(ENTITY) => group.inherit(node),
+            _ => Err(
+                "it is not SAML metadata: its root must be EntitiesDescriptor or EntityDescriptor"
+                    .to_owned(),
+            ),
+        });
+        match &root {
+            Ok(group) if node.is(GROUP) => self.members(node, group),
+            Ok(group) => self.entity(node, group),
+            Err(_) => self.note_keys(node),
+        }
+        self.root = root;
+    }
+
+    fn finish(self, streamed: Streamed, trust: Option<&Trust>) -> Reading {
+        let Self { root, aggregate, expired, encrypting, now, .. } = self;
+        let valid_until = root.as_ref().ok().and_then(|it| it.valid_until);
+        let expiry = valid_until.filter(|expiry| *expiry <= now).map(|expiry| {
+            let help = "fetch a fresh copy; to inspect an old one, pass an earlier time with --at"
+                .to_owned();
+            InputError::new(format!("the metadata expired at {expiry}")).help(help)
+        });
+        let fault =
+            root.err().map(InputError::new).or(expiry).map(|it| it.in_file(&aggregate.name));
+        let signature = match (trust, streamed.has_signature) {
+            (Some(_), _) => SignatureState::Verified,
+            (None, true) => SignatureState::NotChecked,
+            (None, false) => SignatureState::Absent,
+        };
+        let aggregate = Aggregate { signature, valid_until, ..aggregate };
+        Reading { aggregate, expired, encrypting, fault }
+    }
+
     fn members(&mut self, node: Node<'_>, group: &Entity) {
         for member in node.elements() {
             if member.is(ENTITY) {
@@ -232,17 +307,27 @@ impl Reader {
             Ok(None) => {}
             Ok(Some(entity @ Entity { valid_until: Some(expiry), .. })) if expiry <= self.now => {
                 self.skip(&name, &format!("it expired at {expiry}"));
-                self.expired.push(Arc::new(entity));
+                self.expired.push(self.shared(entity));
             }
             Ok(Some(entity)) if !self.seen.insert(entity.id.clone()) => {
                 self.skip(&name, "an earlier entity has its entityID")
             }
-            Ok(Some(entity)) => self.aggregate.providers.push(Arc::new(entity)),
+            Ok(Some(entity)) => self.aggregate.providers.push(self.shared(entity)),
             Err(cause) => {
                 self.skip(&name, &cause);
                 self.note_keys(node);
             }
         }
+    }
+
+    fn shared(&self, mut entity: Entity) -> Arc<Entity> {
+        match self.earlier.and_then(|it| it.known(&entity.id)?.entity.as_ref()) {
+            Some(old) if **old == entity => return old.clone(),
+            // A new validUntil on the root changes every entity, but not the certificates that are much of its size.
+            Some(old) if old.keys == entity.keys => entity.keys.clone_from(&old.keys),
+            _ => {}
+        }
+        Arc::new(entity)
     }
 
     /// Of an entity or a group that is faulty.
@@ -261,5 +346,42 @@ impl Reader {
         self.aggregate
             .skipped
             .push(format!("{}: {cause}", name.chars().take(200).collect::<String>()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::federation::{Federation, Home, Inputs};
+    use crate::keys::PemPair;
+    use crate::settings::Settings;
+
+    #[test]
+    fn a_refresh_shares_what_is_unchanged_and_replaces_the_rest() {
+        let mut inputs = Inputs::new(Arc::new(Home::load(Settings::default()).unwrap()));
+        inputs.metadata.push(Arc::default());
+        let federation = Federation::new(inputs);
+        let refresh = |root: &str, keys: &PemPair| {
+            let xml = format!(
+                "<EntitiesDescriptor xmlns='{METADATA}' {root}><EntityDescriptor entityID='urn:sp'><SPSSODescriptor>\
+                 <KeyDescriptor><X509Certificate>{}</X509Certificate></KeyDescriptor>\
+                 </SPSSODescriptor></EntityDescriptor></EntitiesDescriptor>",
+                keys.certificate
+            );
+            let (now, earlier) = (Timestamp::UNIX_EPOCH, federation.snapshot());
+            let reading = Reading::stream("md", xml.as_bytes(), None, now, Some(&earlier)).unwrap();
+            federation.update(|inputs| inputs.set_metadata(0, reading));
+            federation.snapshot().known("urn:sp").unwrap().entity.clone().unwrap()
+        };
+        let der = |entity: &Entity| entity.keys[0].certificate.as_ref().unwrap().der().as_ptr();
+        let [keys, new_keys] = ["old", "new"].map(|name| PemPair::generate(name, true).unwrap());
+        let first = refresh("", &keys);
+        assert!(Arc::ptr_eq(&refresh("", &keys), &first));
+
+        let dated = refresh("validUntil='2030-01-01T00:00:00Z'", &keys);
+        assert!(dated.valid_until.is_some());
+        assert_eq!(der(&dated), der(&first));
+
+        assert_ne!(refresh("", &new_keys).keys, first.keys);
     }
 }

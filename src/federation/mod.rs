@@ -6,6 +6,7 @@
 mod contract;
 mod delivery;
 mod entity;
+mod facts;
 mod feed;
 mod home;
 mod inputs;

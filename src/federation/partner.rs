@@ -7,9 +7,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::facts::Facts;
 use super::{Entity, FeedState, Screened, Snapshot};
 use crate::analysis::Pair;
-use crate::policy::{Bindings, Context, Protocol, Value, Version};
+use crate::policy::{Bindings, Protocol, Value, Version};
 use crate::settings::PartnerSettings;
 
 /// A service provider or client, with its metadata, its settings and the policy that it has declared.
@@ -36,7 +37,7 @@ pub struct Partner {
     /// When its feed runs out.
     pub policy_expires: Option<Timestamp>,
     /// The `partner.*` variables that are the same for every data term.
-    pub(super) facts: Context,
+    pub(super) facts: Facts,
     /// The data terms that it asks for, and whether it requires each.
     pub requests: BTreeMap<Arc<str>, bool>,
     /// The same for names that map to no term.
@@ -61,7 +62,7 @@ pub enum PolicySource {
 
 /// The `partner.*` variables for one data term.
 pub struct TermFacts<'a> {
-    facts: &'a Context,
+    facts: &'a Facts,
     /// `partner.requests`: whether it asks for the term, in its metadata or through its settings.
     pub requests: bool,
     /// `partner.requires`: whether it says that it cannot do without the term.

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::facts::Facts;
 use crate::analysis::Pair;
 use crate::input::{InputError, Source};
-use crate::policy::{Atom, Condition, Context, Policy, Version};
+use crate::policy::{Atom, Condition, Policy, Version};
 
 /// By the hash of their text.
 #[derive(Clone, Default)]
@@ -43,7 +44,7 @@ impl Policies {
 
 impl Parsed {
     /// Facts reach a verdict only through the atoms that ask for them, so partners that agree on those share verdicts.
-    pub(super) fn version(&self, facts: &Context) -> Version {
+    pub fn version(&self, facts: &Facts) -> Version {
         let Ok(pair) = &self.pair else { return Version::default() };
         let answers: Vec<_> = self.fact_atoms.iter().map(|atom| atom.given(facts)).collect();
         Version::of(&(pair.partner.version, answers))

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::contract::joined;
+use super::facts::FactPool;
 use super::requests::Requests;
 use super::{Aggregate, Entity, FeedState, Home, Inputs, Partner, PolicySource, Screened};
 use crate::input::Source;
 use crate::keys::Certificate;
-use crate::policy::{Context, Protocol, Value, Version};
+use crate::policy::{Protocol, Version};
 use crate::settings::{MissingRequired, PartnerSettings, WithheldSubject};
 use crate::store::{Exceptions, Mode};
 
@@ -100,13 +101,14 @@ impl Inputs {
         // An expired entity gives way to any that is current, but a contract alone never takes its place.
         let entities = current.map(|it| (it, true)).chain(expired.iter().map(|it| (it, false)));
         let (mut partners, mut left_out) = (HashMap::new(), HashMap::new());
+        let mut pool = FactPool::default();
         for (entity, is_current) in entities {
             let (id, settings) = (&entity.id, configured.get(entity.id.as_str()));
             if entity.keys.iter().any(|key| key.encrypts) {
                 self.note_encrypting(id);
             }
             if !partners.contains_key(id) && !left_out.contains_key(id) {
-                let partner = self.partner(id, Some(entity.clone()), settings.cloned());
+                let partner = self.partner(id, Some(entity.clone()), settings.cloned(), &mut pool);
                 let place =
                     if is_current || settings.is_some() { &mut partners } else { &mut left_out };
                 place.insert(id.clone(), Arc::new(partner));
@@ -115,7 +117,7 @@ impl Inputs {
         for (id, settings) in configured {
             partners
                 .entry(id.to_owned())
-                .or_insert_with(|| Arc::new(self.partner(id, None, Some(settings))));
+                .or_insert_with(|| Arc::new(self.partner(id, None, Some(settings), &mut pool)));
         }
         self.policies.age();
         let (exceptions, encrypting) = (self.exceptions.clone(), self.encrypting.clone());
@@ -128,6 +130,7 @@ impl Inputs {
         id: &str,
         entity: Option<Arc<Entity>>,
         settings: Option<Arc<PartnerSettings>>,
+        pool: &mut FactPool,
     ) -> Partner {
         let home = self.home.clone();
         // A client and a SAML service may have one name. Neither gets the other's policy, categories or keys.
@@ -173,20 +176,7 @@ impl Inputs {
                 (if has_profile { PolicySource::Derived } else { PolicySource::None }, Ok(text))
             }
         };
-        let registrar = entity.as_ref().and_then(|it| it.registrar.as_deref()).unwrap_or_default();
-        let set = |of: fn(&Entity) -> &BTreeSet<String>| {
-            Value::Set(entity.as_deref().map(of).cloned().unwrap_or_default())
-        };
-        let is_silent = entity.as_ref().is_none_or(|it| it.requested_attributes().is_empty());
-        let facts = [
-            ("partner.id", id.into()),
-            ("partner.categories", Value::Set(categories)),
-            ("partner.registrar", registrar.into()),
-            ("partner.groups", set(|it| &it.groups)),
-            ("partner.attributes", set(|it| &it.attributes)),
-            ("partner.requests_nothing", Value::Boolean(is_silent)),
-        ];
-        let facts = Context::from_iter(facts);
+        let facts = pool.facts(id, categories, entity.as_deref());
 
         let parsed = text.map(|text| self.policies.parse(&text, &home.policy));
         let version = parsed.as_ref().map_or(Version::default(), |parsed| parsed.version(&facts));

@@ -5,7 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, StatusCode, header};
+use tokio::time::{Instant, timeout};
 use url::Url;
 
 use super::AddressGuard;
@@ -36,6 +38,21 @@ pub struct Fetched {
     pub validators: Validators,
     /// How long the server says that it may be kept.
     pub lifetime: Option<Duration>,
+}
+
+/// As [`Fetched`], with the body still to come.
+pub(crate) struct Download {
+    pub body: Option<Body>,
+    pub validators: Validators,
+    pub lifetime: Option<Duration>,
+}
+
+pub(crate) struct Body {
+    response: reqwest::Response,
+    received: usize,
+    limit: usize,
+    started: Instant,
+    timeout: Duration,
 }
 
 /// Why a download or a post failed. The text is a clause that leaves out the URL.
@@ -89,9 +106,24 @@ impl Fetcher {
         known: &Validators,
         limit: usize,
     ) -> Result<Fetched, FetchError> {
-        let fetched =
-            tokio::time::timeout(self.timeout, self.follow(url.clone(), accept, known, limit));
-        fetched.await.map_err(|_| FetchError::TooSlow(self.timeout))?
+        let Download { body, validators, lifetime } = self.open(url, accept, known, limit).await?;
+        let body = match body {
+            Some(body) => Some(body.whole().await?),
+            None => None,
+        };
+        Ok(Fetched { body, validators, lifetime })
+    }
+
+    /// As [`Self::get`], for a body that is too large to hold.
+    pub(crate) async fn open(
+        &self,
+        url: &Url,
+        accept: &str,
+        known: &Validators,
+        limit: usize,
+    ) -> Result<Download, FetchError> {
+        let download = timeout(self.timeout, self.follow(url.clone(), accept, known, limit));
+        download.await.map_err(|_| FetchError::TooSlow(self.timeout))?
     }
 
     /// Posts JSON, and expects a success. It follows no redirect.
@@ -117,7 +149,8 @@ impl Fetcher {
         accept: &str,
         known: &Validators,
         limit: usize,
-    ) -> Result<Fetched, FetchError> {
+    ) -> Result<Download, FetchError> {
+        let started = Instant::now();
         let conditions =
             [(header::IF_NONE_MATCH, &known.etag), (header::IF_MODIFIED_SINCE, &known.modified)];
         // A date cannot tell apart two versions from one second, so it serves only where there is no tag.
@@ -138,18 +171,16 @@ impl Fetcher {
             let (headers, lifetime) = (response.headers(), lifetime(response.headers()));
             match response.status() {
                 StatusCode::NOT_MODIFIED if !condition.is_empty() => {
-                    return Ok(Fetched { body: None, validators: known.clone(), lifetime });
+                    return Ok(Download { body: None, validators: known.clone(), lifetime });
                 }
                 StatusCode::OK => {
                     let validators = Validators {
                         etag: headers.get(header::ETAG).cloned(),
                         modified: headers.get(header::LAST_MODIFIED).cloned(),
                     };
-                    return Ok(Fetched {
-                        body: Some(read(response, limit).await?),
-                        validators,
-                        lifetime,
-                    });
+                    let body =
+                        Body { response, received: 0, limit, started, timeout: self.timeout };
+                    return Ok(Download { body: Some(body), validators, lifetime });
                 }
                 status if status.is_redirection() => {
                     let location = headers
@@ -164,15 +195,27 @@ impl Fetcher {
     }
 }
 
-async fn read(mut response: reqwest::Response, limit: usize) -> Result<Vec<u8>, FetchError> {
-    let mut body = Vec::new();
-    while let Some(chunk) = response.chunk().await? {
-        if body.len() + chunk.len() > limit {
-            return Err(FetchError::TooLarge(limit));
+impl Body {
+    /// The next piece. The limit and the timeout apply to all of them together.
+    pub(crate) async fn next(&mut self) -> Result<Option<Bytes>, FetchError> {
+        let time_left = self.timeout.saturating_sub(self.started.elapsed());
+        // `timeout` lets a piece pass that is ready, so it alone would never stop a fast server.
+        if time_left.is_zero() {
+            return Err(FetchError::TooSlow(self.timeout));
         }
-        body.extend_from_slice(&chunk);
+        let piece = timeout(time_left, self.response.chunk()).await;
+        let piece = piece.map_err(|_| FetchError::TooSlow(self.timeout))??;
+        self.received += piece.as_ref().map_or(0, Bytes::len);
+        if self.received > self.limit { Err(FetchError::TooLarge(self.limit)) } else { Ok(piece) }
     }
-    Ok(body)
+
+    async fn whole(mut self) -> Result<Vec<u8>, FetchError> {
+        let mut body = Vec::new();
+        while let Some(piece) = self.next().await? {
+            body.extend_from_slice(&piece);
+        }
+        Ok(body)
+    }
 }
 
 fn lifetime(headers: &HeaderMap) -> Option<Duration> {

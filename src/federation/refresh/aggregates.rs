@@ -1,18 +1,24 @@
 //! Metadata aggregates that are fetched by URL.
 
+use std::io::{self, Read};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::cache::DiskCache;
+use bytes::{Buf, Bytes};
+use tokio::sync::mpsc;
+
+use super::cache::PendingCopy;
 use super::{Refresher, schedule};
 use crate::cpu;
-use crate::federation::metadata::Reading;
+use crate::federation::metadata::{MetadataFile, Reading};
 use crate::federation::{Aggregate, Home, Inputs};
-use crate::http::Validators;
-use crate::input::{InputError, read_limited};
+use crate::http::{FetchError, Validators};
+use crate::input::InputError;
 use crate::settings::MetadataSource;
 
 pub(super) const ACCEPT: &str = "application/samlmetadata+xml, application/xml;q=0.9, */*;q=0.1";
+/// How far a download may run ahead of the parser.
+const PIECES_AHEAD: usize = 4;
 
 impl Refresher {
     /// Takes up the copies that were kept of aggregates and of MDQ answers.
@@ -43,8 +49,8 @@ impl Refresher {
         let path =
             self.cache.path("metadata", &source.location(), "xml").filter(|it| it.exists())?;
         Some(
-            read_limited(&path, Aggregate::MAX_BYTES)
-                .and_then(|bytes| self.parse(home, source, &bytes)?.usable()),
+            MetadataFile::open(&path, &|_| {})
+                .and_then(|file| self.parse(home, source, file)?.usable()),
         )
     }
 
@@ -94,18 +100,33 @@ impl Refresher {
         };
         let fetched = self
             .metadata_client
-            .get(&url, ACCEPT, validators, Aggregate::MAX_BYTES)
+            .open(&url, ACCEPT, validators, Aggregate::MAX_BYTES)
             .await
             .map_err(|error| blame(error.to_string()))?;
-        if let Some(bytes) = fetched.body {
-            let this = self.clone();
-            let parsed = cpu::blocking(move || {
-                let reading = this.parse(&home, &source, &bytes)?.usable()?;
-                DiskCache::write(this.cache.path("metadata", &source.location(), "xml"), &bytes);
-                Ok::<_, InputError>(reading)
+        if let Some(mut body) = fetched.body {
+            let (this, (sender, pieces)) = (self.clone(), mpsc::channel(PIECES_AHEAD));
+            let download = async move {
+                while let Some(piece) = body.next().await? {
+                    // A parser that has stopped gives its own reason.
+                    let _ = sender.send(piece).await;
+                }
+                Ok::<_, FetchError>(())
+            };
+            let parse = cpu::blocking(move || {
+                let copy =
+                    this.cache.path("metadata", &source.location(), "xml").map(PendingCopy::new);
+                let mut incoming = Incoming { pieces, piece: Bytes::new(), copy };
+                let reading = this.parse(&home, &source, &mut incoming)?.usable()?;
+                Ok::<_, InputError>((reading, incoming.copy))
             });
-            self.set_metadata(index, parsed.await.map_err(|error| blame(error.to_string()))??)
-                .await;
+            let (downloaded, parsed) = tokio::join!(download, parse);
+            // To the parser, a download that broke off looks like one that ended.
+            downloaded.map_err(|error| blame(error.to_string()))?;
+            let (reading, copy) = parsed.map_err(|error| blame(error.to_string()))??;
+            if let Some(copy) = copy {
+                cpu::blocking(|| copy.keep()).await.map_err(|error| blame(error.to_string()))?;
+            }
+            self.set_metadata(index, reading).await;
         }
         *validators = fetched.validators;
         Ok(fetched.lifetime)
@@ -126,8 +147,29 @@ impl Refresher {
         &self,
         home: &Home,
         source: &MetadataSource,
-        bytes: &[u8],
+        document: impl Read,
     ) -> Result<Reading, InputError> {
-        Reading::parse(&source.location(), bytes, home.trust(source)?.as_ref(), self.now(), &|_| {})
+        let (trust, earlier) = (home.trust(source)?, self.federation.snapshot());
+        Reading::stream(&source.location(), document, trust.as_ref(), self.now(), Some(&earlier))
+    }
+}
+
+/// A download as the parser's thread reads it. The copy gets the very pieces that the parser does.
+struct Incoming {
+    pieces: mpsc::Receiver<Bytes>,
+    piece: Bytes,
+    copy: Option<PendingCopy>,
+}
+
+impl Read for Incoming {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.piece.is_empty() {
+            let Some(piece) = self.pieces.blocking_recv() else { return Ok(0) };
+            if let Some(copy) = &mut self.copy {
+                copy.append(&piece);
+            }
+            self.piece = piece;
+        }
+        (&mut self.piece).reader().read(buffer)
     }
 }

@@ -94,8 +94,15 @@ impl Refresher {
             }
             Watched::Metadata(index, path) => {
                 let Some(source) = home.settings.metadata.get(index).cloned() else { return };
+                let earlier = self.federation.snapshot();
                 match cpu::blocking(move || {
-                    Reading::read(&path, home.trust(&source)?.as_ref(), now, &|_| {})
+                    Reading::read(
+                        &path,
+                        home.trust(&source)?.as_ref(),
+                        now,
+                        Some(&earlier),
+                        &|_| {},
+                    )
                 })
                 .await
                 {

@@ -107,7 +107,8 @@ impl Refresher {
         source: &MetadataSource,
     ) -> Option<Result<Reading, InputError>> {
         let folder = self.cache.folder(&folder_of(source)).filter(|it| it.is_dir())?;
-        let read = |trust: Option<_>| Reading::read(&folder, trust.as_ref(), self.now(), &|_| {});
+        let read =
+            |trust: Option<_>| Reading::read(&folder, trust.as_ref(), self.now(), None, &|_| {});
         let kept = home.trust(source).and_then(read);
         let renamed = |kept| Aggregate { name: source.location(), skipped: Vec::new(), ..kept };
         Some(kept.map(|kept| Reading { aggregate: renamed(kept.aggregate), ..kept }))
@@ -174,7 +175,7 @@ impl Refresher {
         let (this, source, id) = (self.clone(), source.clone(), id.to_owned());
         let answer = cpu::blocking(move || {
             let reading =
-                this.parse(&this.home(), &source, &bytes).map_err(|error| error.one_line())?;
+                this.parse(&this.home(), &source, &bytes[..]).map_err(|error| error.one_line())?;
             let expired = reading.expired.iter().find(|it| it.id == id);
             if let (Some(entity), []) = (expired, &reading.aggregate.providers[..]) {
                 let replaces = reading.fault.is_none();

@@ -7,6 +7,7 @@ mod derived;
 mod expiry;
 mod feeds;
 mod guard;
+mod large;
 mod publishing;
 mod reload;
 pub mod remote;

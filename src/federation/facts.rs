@@ -7,14 +7,14 @@ use super::Entity;
 use crate::policy::{Bindings, Value};
 
 #[derive(Debug, Clone)]
-pub struct Facts {
+pub(super) struct Facts {
     id: Value,
     common: Arc<Common>,
 }
 
 /// Thousands of partners differ in nothing but their ids, so the rest of their facts is held once.
 #[derive(Default)]
-pub struct FactPool(HashSet<Arc<Common>>);
+pub(super) struct FactPool(HashSet<Arc<Common>>);
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Common {
@@ -26,7 +26,7 @@ struct Common {
 }
 
 impl FactPool {
-    pub fn facts(
+    pub(super) fn facts(
         &mut self,
         id: &str,
         categories: BTreeSet<String>,

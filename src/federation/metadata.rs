@@ -120,7 +120,7 @@ impl Reading {
 
     /// As [`Self::parse`], but it holds only a part of the document at a time. The entities share what they can
     /// with those of the `earlier` snapshot, beside which they will be held.
-    pub fn stream(
+    pub(super) fn stream(
         name: &str,
         source: impl Read,
         trust: Option<&Trust>,
@@ -189,7 +189,7 @@ pub(super) struct MetadataFile<'a> {
 }
 
 impl<'a> MetadataFile<'a> {
-    pub fn open(path: &Path, progress: &'a dyn Fn(f64)) -> Result<Self, InputError> {
+    pub(super) fn open(path: &Path, progress: &'a dyn Fn(f64)) -> Result<Self, InputError> {
         let open = || {
             let file = File::open(path)?;
             Ok(Self { size: file.metadata()?.len(), file, read: 0, progress })
@@ -213,12 +213,10 @@ impl Read for MetadataFile<'_> {
 }
 
 fn unreadable(error: &io::Error) -> InputError {
-    InputError::new(match error.kind() {
-        io::ErrorKind::FileTooLarge => {
-            format!("the file is larger than the limit of {} KiB", Aggregate::MAX_BYTES >> 10)
-        }
-        _ => format!("cannot be read: {error}"),
-    })
+    match error.kind() {
+        io::ErrorKind::FileTooLarge => crate::input::too_large(Aggregate::MAX_BYTES),
+        _ => InputError::new(format!("cannot be read: {error}")),
+    }
 }
 
 struct Reader<'a> {

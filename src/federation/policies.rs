@@ -44,7 +44,7 @@ impl Policies {
 
 impl Parsed {
     /// Facts reach a verdict only through the atoms that ask for them, so partners that agree on those share verdicts.
-    pub fn version(&self, facts: &Facts) -> Version {
+    pub(super) fn version(&self, facts: &Facts) -> Version {
         let Ok(pair) = &self.pair else { return Version::default() };
         let answers: Vec<_> = self.fact_atoms.iter().map(|atom| atom.given(facts)).collect();
         Version::of(&(pair.partner.version, answers))

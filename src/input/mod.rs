@@ -9,4 +9,5 @@ pub mod yaml;
 pub(crate) use error::closest;
 pub use error::{InputError, did_you_mean};
 pub use overrides::Override;
+pub(crate) use text::too_large;
 pub use text::{Source, abridge, composed, decode, printable, read_limited};

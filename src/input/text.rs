@@ -136,7 +136,7 @@ fn not_unicode(what: &str) -> InputError {
     InputError::new(format!("the file {what}")).help("save it as UTF-8".to_owned())
 }
 
-fn too_large(limit: usize) -> InputError {
+pub(crate) fn too_large(limit: usize) -> InputError {
     InputError::new(format!("the file is larger than the limit of {} KiB", limit >> 10))
 }
 

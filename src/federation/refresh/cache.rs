@@ -11,7 +11,7 @@ pub(super) struct DiskCache(pub Option<PathBuf>);
 
 /// A copy that is written while it arrives, before it is known to be good. Its file has no name, so a download that
 /// is refused or interrupted leaves nothing behind.
-pub struct PendingCopy {
+pub(super) struct PendingCopy {
     path: PathBuf,
     file: io::Result<File>,
 }
@@ -29,7 +29,7 @@ impl DiskCache {
     }
 
     /// Replaces a file in one step. A failure costs only the copy, so it is logged and no more.
-    pub fn write(path: Option<PathBuf>, bytes: &[u8]) {
+    pub(super) fn write(path: Option<PathBuf>, bytes: &[u8]) {
         if let Some(path) = path {
             replace(&path, |draft| draft.write_all(bytes));
         }
@@ -37,11 +37,11 @@ impl DiskCache {
 }
 
 impl PendingCopy {
-    pub fn new(path: PathBuf) -> Self {
+    pub(super) fn new(path: PathBuf) -> Self {
         Self { file: create_folder_of(&path).and_then(tempfile::tempfile_in), path }
     }
 
-    pub fn append(&mut self, bytes: &[u8]) {
+    pub(super) fn append(&mut self, bytes: &[u8]) {
         if let Ok(file) = &mut self.file
             && let Err(error) = file.write_all(bytes)
         {
@@ -50,7 +50,7 @@ impl PendingCopy {
     }
 
     /// As [`DiskCache::write`]. An earlier failure is logged here.
-    pub fn keep(self) {
+    pub(super) fn keep(self) {
         replace(&self.path, |draft| {
             let mut file = self.file?;
             file.rewind()?;

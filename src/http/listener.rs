@@ -92,7 +92,7 @@ impl Listener {
             };
             let Ok(slot) = slots.clone().try_acquire_owned() else { continue };
             let activity = Activity::new(long_heads.clone(), slot);
-            let connection = Connection { peer, patience, activity, stop: stop.clone() };
+            let connection = Connection { peer, patience, activity, stop: stop.child_token() };
             let (tls, answer) = (tls.load_full(), answer.clone());
             tasks.spawn(connection.run(stream, tls, answer));
         }
@@ -106,6 +106,7 @@ struct Connection {
     peer: SocketAddr,
     patience: Duration,
     activity: Arc<Activity>,
+    /// A token of its own, as every poll takes its lock.
     stop: CancellationToken,
 }
 

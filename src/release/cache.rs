@@ -1,5 +1,6 @@
 //! Verdicts, computed once for each home version, partner version and data term.
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
@@ -36,6 +37,8 @@ pub(super) struct PartnerVerdicts<'a> {
     row: Arc<Row>,
     partner: &'a Partner,
     pair: &'a Pair,
+    /// They are added to the total at the end, which all threads share.
+    lookups: Cell<u64>,
 }
 
 impl Verdicts {
@@ -47,7 +50,7 @@ impl Verdicts {
     pub(super) fn of<'a>(&'a self, partner: &'a Partner, pair: &'a Pair) -> PartnerVerdicts<'a> {
         let key = [pair.home.version, partner.version];
         let row = self.rows.get(&key).unwrap_or_else(|| self.rows.get_with(key, Arc::default));
-        PartnerVerdicts { all: self, row, partner, pair }
+        PartnerVerdicts { all: self, row, partner, pair, lookups: Cell::new(0) }
     }
 
     /// How many verdicts were asked for, whether or not they were known.
@@ -71,7 +74,7 @@ impl PartnerVerdicts<'_> {
     pub(super) fn known(&self, term: &str) -> Option<Arc<Verdict>> {
         let column = self.column(term);
         let verdict = lock(&self.row).get(term)?[column].as_ref()?.get()?.clone();
-        self.all.lookups.fetch_add(1, Ordering::Relaxed);
+        self.lookups.update(|it| it + 1);
         Some(verdict)
     }
 
@@ -80,8 +83,8 @@ impl PartnerVerdicts<'_> {
     }
 
     fn analyse(&self, term: &Arc<str>) -> Arc<Verdict> {
-        let Self { all, row, partner, pair } = self;
-        all.lookups.fetch_add(1, Ordering::Relaxed);
+        let Self { all, row, partner, pair, .. } = self;
+        self.lookups.update(|it| it + 1);
         let slot = lock(row).entry(term.clone()).or_default()[self.column(term)]
             .get_or_insert_default()
             .clone();
@@ -101,6 +104,12 @@ impl PartnerVerdicts<'_> {
     fn column(&self, term: &str) -> usize {
         let facts = self.partner.facts(term);
         usize::from(facts.requests) + usize::from(facts.requires)
+    }
+}
+
+impl Drop for PartnerVerdicts<'_> {
+    fn drop(&mut self) {
+        self.all.lookups.fetch_add(self.lookups.get(), Ordering::Relaxed);
     }
 }
 

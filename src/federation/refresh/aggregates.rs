@@ -123,6 +123,10 @@ impl Refresher {
             // To the parser, a download that broke off looks like one that ended.
             downloaded.map_err(|error| blame(error.to_string()))?;
             let (reading, copy) = parsed.map_err(|error| blame(error.to_string()))??;
+            // Its dates were judged when the download began.
+            if reading.aggregate.valid_until.is_some_and(|it| it <= self.now()) {
+                return Err(blame("it expired while it was being downloaded".to_owned()));
+            }
             if let Some(copy) = copy {
                 cpu::blocking(|| copy.keep()).await.map_err(|error| blame(error.to_string()))?;
             }

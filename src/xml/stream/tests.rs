@@ -111,3 +111,22 @@ impl<R: Read> Read for Shared<'_, R> {
         self.0.borrow_mut().read(buffer)
     }
 }
+
+#[test]
+fn a_refused_document_that_begins_with_a_window_of_spaces_is_not_read_a_few_bytes_at_a_time() {
+    struct Counted<'a>(&'a [u8], &'a mut usize);
+    impl Read for Counted<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            *self.1 += 1;
+            self.0.read(buffer)
+        }
+    }
+    let (text, mut reads) = (format!("{}<r>{}", " ".repeat(993), "<a/>".repeat(5000)), 0);
+    let trust = Trust::default();
+    let pass = Pass::new(Some(&trust), |_| true, |_, _| {});
+    assert_eq!(
+        pass.run(Window::new(Counted(text.as_bytes(), &mut reads), 1000)).unwrap(),
+        Err(UNSIGNED)
+    );
+    assert!(reads < 100, "{reads}");
+}

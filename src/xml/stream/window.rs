@@ -52,7 +52,10 @@ impl<R: Read> Window<R> {
         while let Some((start, text)) = self.fill()? {
             let end = start + text.len();
             match text.find('>').map(|at| start + at + 1) {
-                Some(declaration_end) if declaration_end < end => self.cut(declaration_end..end),
+                // A cut that frees little would have the whole window decoded again for every few bytes.
+                Some(declaration_end) if end - declaration_end > self.size / 2 => {
+                    self.cut(declaration_end..end)
+                }
                 _ => break,
             }
         }

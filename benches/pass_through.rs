@@ -4,6 +4,14 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::process::Command;
 
+use axum::body::Body;
+use axum::response::IntoResponse;
+use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::TokioExecutor;
+use pactgate::http::Listener;
+use tokio_util::sync::CancellationToken;
+
 use crate::support::sidecar::{Keys, Process, Sidecar, free_address, scratch};
 use crate::support::{Outcome, conclude, median};
 
@@ -35,22 +43,49 @@ pub fn run() -> Outcome {
     })?;
     let sidecar = Sidecar::start(&Keys::generate()?, origin.address, 100, "")?;
 
+    let runtime = tokio::runtime::Runtime::new()?;
+    let bare = runtime.block_on(bare_proxy(origin.address))?;
+
     let mut ratios = Vec::new();
     for (name, path, target) in [("page", "login.html", 0.85), ("asset", "style.css", 0.95)] {
-        let rounds = (0..ROUNDS)
-            .map(|_| Ok((wrk(sidecar.process.address, path)?, wrk(plain.address, path)?)));
-        let (ours, theirs): (Vec<_>, Vec<_>) = rounds.collect::<Outcome<_>>()?;
-        let each: Vec<_> = ours.iter().zip(&theirs).map(|(ours, theirs)| ours / theirs).collect();
-        println!("{name}, round by round: {each:.2?}");
-        let (ours, theirs, size) =
-            (median(ours), median(theirs), folder.path().join(path).metadata()?.len());
-        println!("{name} of {size} bytes: pactgate {ours:.0} a second, nginx {theirs:.0}");
-        ratios.push((name, median(each), target));
+        let round = |_| {
+            Ok([wrk(sidecar.process.address, path)?, wrk(plain.address, path)?, wrk(bare, path)?])
+        };
+        let rounds: Vec<_> = (0..ROUNDS).map(round).collect::<Outcome<_>>()?;
+        let rate = |of: usize| median(rounds.iter().map(|it| it[of]).collect());
+        let against_nginx = |of: usize| Vec::from_iter(rounds.iter().map(|it| it[of] / it[1]));
+        let size = folder.path().join(path).metadata()?.len();
+        println!(
+            "{name} of {size} bytes: pactgate {:.0} a second, nginx {:.0}, a bare proxy {:.0}",
+            rate(0),
+            rate(1),
+            rate(2)
+        );
+        println!("  pactgate against nginx, round by round: {:.2?}", against_nginx(0));
+        println!("  the bare proxy against nginx: {:.2}", median(against_nginx(2)));
+        ratios.push((name, median(against_nginx(0)), target));
     }
-    ratios.into_iter().for_each(|(name, ratio, target)| {
-        conclude(&format!("pass-through/{name}-against-nginx"), ratio, target)
-    });
+    for (name, ratio, target) in ratios {
+        conclude(&format!("pass-through/{name}-against-nginx"), ratio, target);
+    }
     Ok(())
+}
+
+/// pactgate's listener and HTTP client with nothing between them: the most that it could reach.
+async fn bare_proxy(origin: SocketAddr) -> Outcome<SocketAddr> {
+    let mut connector = HttpConnector::new();
+    connector.set_nodelay(true);
+    let client = Client::builder(TokioExecutor::new()).build(connector);
+    let forward = move |mut request: http::Request<Body>| {
+        *request.uri_mut() =
+            format!("http://{origin}{}", request.uri().path()).parse().unwrap_or_default();
+        let response = client.request(request);
+        async { response.await.map_err(|_| http::StatusCode::BAD_GATEWAY).into_response() }
+    };
+    let listener = Listener::bind(([127, 0, 0, 1], 0).into(), None).await?;
+    let address = listener.address()?;
+    tokio::spawn(listener.serve(forward, CancellationToken::new()));
+    Ok(address)
 }
 
 fn nginx(

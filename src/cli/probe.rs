@@ -37,7 +37,7 @@ pub(super) struct Arguments {
 }
 
 #[cfg(not(feature = "probe"))]
-pub async fn run(_: &Arguments, _: &Global) -> Result<Status, Failure> {
+pub(super) async fn run(_: &Arguments, _: &Global) -> Result<Status, Failure> {
     let help = "install libclang-dev, libxmlsec1-dev and pkg-config, then run `cargo install` \
                 again with `--features probe`";
     let error = crate::input::InputError::new("this pactgate was built without the probe");

@@ -24,8 +24,6 @@ mod vocabulary;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use serde::Serialize;
-
 pub use condition::{Atom, Comparison, Condition, Operand, Variable};
 pub use context::{AtRelease, Bindings, Context};
 pub use duration::Duration;
@@ -37,6 +35,7 @@ pub use mapping::{Mappings, Protocol};
 pub use origin::{Operator, Origin};
 pub use request::{Modality, Status, UseDecision};
 pub use rule::{Effect, Obligation, Party, Rule, Ruling};
+use serde::Serialize;
 pub use tiers::Tier;
 pub use value::{Type, Value};
 pub use version::Version;

@@ -2,7 +2,7 @@
 
 use axum::body::Body;
 use bytes::Bytes;
-use http::{Request, Response};
+use http::{Request, Response, header};
 use jiff::Timestamp;
 
 use super::Proxy;
@@ -11,7 +11,7 @@ use super::saml::SamlFilter;
 use crate::portal::Answered;
 use crate::saml::Delivery;
 use crate::transport::content::is_xml;
-use crate::transport::{Fault, Inspected, Inspector, UpstreamResponse};
+use crate::transport::{Fault, Inspected, Inspector, UpstreamResponse, headers};
 
 impl Proxy {
     /// `oidc` is present if the IdP is an OpenID provider. The SAML gate sees every response, since without a
@@ -51,12 +51,8 @@ impl Proxy {
         let delivery = Delivery { is_interactive: true, prompt, ..Delivery::default() };
         let saml = SamlFilter { proxy: self, delivery, locale, now };
         let mut response = self.through_gates(response, None, &saml).await?;
-        response.headers_mut().append(http::header::SET_COOKIE, cookie);
-        crate::transport::headers::set(
-            response.headers_mut(),
-            http::header::CACHE_CONTROL,
-            "no-store",
-        );
+        response.headers_mut().append(header::SET_COOKIE, cookie);
+        headers::set(response.headers_mut(), header::CACHE_CONTROL, "no-store");
         Ok(response)
     }
 

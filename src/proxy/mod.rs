@@ -10,12 +10,6 @@ mod unfiltered;
 
 use std::sync::Arc;
 
-#[doc(hidden)]
-pub use crate::compat::proxy::*;
-use crate::transport::Fault;
-pub use crate::transport::Upstream;
-use crate::transport::paths::{PathGuard, Route};
-use crate::transport::{body, content};
 use axum::Router;
 use axum::body::Body;
 use axum::response::IntoResponse;
@@ -28,12 +22,18 @@ use tokio::sync::Semaphore;
 use tower_service::Service;
 pub(crate) use unfiltered::check_unfiltered;
 
+#[doc(hidden)]
+pub use crate::compat::proxy::*;
 use crate::input::InputError;
 use crate::oidc::Oidc;
 use crate::portal::{Portal, Served};
 use crate::release::Gate;
 use crate::saml::{Issuers, Saml};
 use crate::settings::{ProxySettings, Settings};
+use crate::transport::Fault;
+pub use crate::transport::Upstream;
+use crate::transport::paths::{PathGuard, Route};
+use crate::transport::{body, content};
 
 /// The handler of the public listener. A reload replaces it whole.
 pub struct Proxy {
@@ -125,7 +125,7 @@ impl Proxy {
         }
     }
 
-    /// A future is as large as its largest branch, and is copied several times. So those that few requests take are boxed.
+    /// A future is as large as its largest branch, and is copied several times. So the rare branches are boxed.
     async fn try_answer(self: &Arc<Self>, request: Request<Body>) -> Result<Response<Body>, Fault> {
         if matches!(*request.method(), Method::CONNECT | Method::TRACE) {
             return Err(Fault::BadMethod);

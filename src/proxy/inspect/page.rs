@@ -1,9 +1,10 @@
 //! Finds form fields and links in HTML as a browser would, and replaces their values without touching the rest.
 
-use crate::refusal::IdpFault;
 use std::ops::Range;
 
 use html5gum::{DefaultEmitter, Emitter, ForwardingEmitter, StartTag, State, Token, Tokenizer};
+
+use crate::refusal::IdpFault;
 
 /// Each may cost a signature and a record.
 pub(super) const MAX_SPOTS: usize = 256;

@@ -9,9 +9,9 @@ mod wording;
 
 use std::collections::{BTreeSet, VecDeque};
 
-use serde::Serialize;
-
+use derive::Declared;
 pub use preference::{PRESETS, Preference};
+use serde::Serialize;
 
 use super::engine::{Bounded, Engine};
 use super::formula::Mode;
@@ -20,7 +20,6 @@ use super::protocol::MAX_SERVICES;
 use super::satisfaction::Side;
 use super::syntax::{Assertion, Constant, Document, Encounter, Fact, Ground, Modal};
 use crate::policy::{Bindings, Policy};
-use derive::Declared;
 
 /// The most steps for one data term, over the whole chain of recipients.
 const MAX_LIVE_STEPS: usize = 200_000;

@@ -98,13 +98,17 @@ impl FindingKind {
 
     /// A clause that explains the kind to an operator, with "it" for the partner.
     pub fn meaning(self) -> &'static str {
-        Self::LISTED[self as usize].2
+        self.row().2
+    }
+
+    fn row(self) -> (Self, &'static str, &'static str) {
+        Self::LISTED.into_iter().find(|it| it.0 == self).unwrap_or((self, "", ""))
     }
 }
 
 impl fmt::Display for FindingKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::LISTED[*self as usize].1)
+        f.pad(self.row().1)
     }
 }
 
@@ -259,6 +263,9 @@ mod tests {
     fn the_table_of_kinds_follows_their_order_and_their_json_names() {
         for (kind, name, _) in FindingKind::LISTED {
             assert_eq!((kind.to_string(), serde_json::json!(kind)), (name.to_owned(), name.into()));
+        }
+        for (place, (kind, ..)) in FindingKind::ALL.into_iter().enumerate() {
+            assert_eq!(kind as usize, place, "programs index the released table by its kinds");
         }
     }
 }

@@ -42,13 +42,13 @@ fn imports_follow_the_layers() {
         forbidden("store", "use crate::{cpu, xml::Node}; crate::admin::f()"),
         ["xml", "admin"]
     );
-    // They are re-exported, and never used.
-    let old_paths = Regex::new(r"pub use crate::compat::\w+::\*;").unwrap();
+    // The old paths are re-exported and never used, and a link in a comment may point anywhere.
+    let no_imports = Regex::new(r"(?m)pub use crate::compat::\w+::\*;|^\s*//.*").unwrap();
     for module in layers().keys() {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module);
         let code = code(&if path.is_dir() { path } else { path.with_extension("rs") });
         assert!(!code.is_empty());
-        let code = old_paths.replace_all(&code, "");
+        let code = no_imports.replace_all(&code, "");
         assert_eq!(forbidden(module, &code), [""; 0], "in {module}");
     }
 }
